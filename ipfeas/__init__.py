@@ -1,0 +1,1 @@
+"""Is there an operating point within all the limits of a power network?"""

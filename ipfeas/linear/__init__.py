@@ -1,0 +1,1 @@
+"""Bounded linear systems and their interior-point methods. Nothing here knows about electricity."""

@@ -1,0 +1,1 @@
+"""The search for an operating point, and optimisation among such points."""

@@ -1,0 +1,27 @@
+"""A network together with where it came from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ipfeas.network.model import Network
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What a reader may need to be told."""
+
+    vm_min_pu: float = 0.9  # for a pandapower bus that states no limit
+    vm_max_pu: float = 1.1
+    max_loading_percent: float = 100.0  # for a pandapower branch that states no limit
+    free_taps: bool = False  # a tap changer that cannot be modelled as a control is then refused
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`network` is the case as stated, tap ranges included. `original` is what its format needs to write it back."""
+
+    network: Network
+    format: str  # "ipfeas", "matpower", "mat", "pypower" or "pandapower"
+    original: Any = None
+    path: Path | None = None

@@ -1,0 +1,79 @@
+"""Parts of a network: what remains after an outage, and its islands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ipfeas.arrays import Indices, Mask
+from ipfeas.network.model import Couplings, Network
+from ipfeas.network.table import Table
+
+MOST_NAMED = 8
+
+
+def subnetwork(
+    network: Network, *, buses: Mask | None = None, branches: Mask | None = None, generators: Mask | None = None
+) -> Network:
+    """Keep the marked rows (all, by default), less whatever hangs on a bus that goes."""
+    buses = np.ones(len(network.buses), bool) if buses is None else buses
+    branches = buses[network.branches.bus].all(axis=0) & (True if branches is None else branches)
+    generators = buses[network.generators.bus] & (True if generators is None else generators)
+    new_bus = _renumbering(buses)
+    bands = network.bands.take(buses[network.bands.bus])
+    loads = network.loads.take(buses[network.loads.bus])
+    sources = network.generators.take(generators)
+    lines = network.branches.take(branches)
+    taps = network.taps.take(branches[network.taps.branch])
+    return replace(
+        network,
+        buses=network.buses.take(buses),
+        bands=replace(bands, bus=new_bus[bands.bus]),
+        loads=replace(loads, bus=new_bus[loads.bus]),
+        generators=replace(sources, bus=new_bus[sources.bus]),
+        branches=replace(lines, bus=new_bus[lines.bus]),
+        taps=replace(taps, branch=_renumbering(branches)[taps.branch]),
+        couplings=_remaining_couplings(network.couplings, generators),
+    )
+
+
+def _renumbering(kept: Mask) -> Indices:
+    return np.cumsum(kept) - 1
+
+
+def _remaining_couplings(couplings: Couplings, generators: Mask) -> Couplings:
+    """A generator that goes gives nothing, so its term drops out and the rest of the coupling still holds."""
+    couplings = couplings.take(generators[couplings.generator].any(axis=0))
+    present = generators[couplings.generator]
+    generator = np.where(present, couplings.generator, couplings.generator[::-1])
+    return replace(couplings, generator=_renumbering(generators)[generator], weight=couplings.weight * present)
+
+
+def on_islands_with(network: Network, buses: Indices) -> Mask:
+    """Mark every bus that shares an island with one of `buses`."""
+    marked = np.zeros(len(network.buses), bool)
+    marked[network.island[buses]] = True
+    return marked[network.island]
+
+
+def energised(network: Network) -> Network:
+    """Leave out, with a note, dead islands that could not hold a voltage.
+
+    With no source and no load an island is simply off, but its shunts would make the balances unsolvable.
+    """
+    loads, branches = network.loads, network.branches
+    drawing = (loads.power != 0) | (loads.current != 0) | (loads.impedance != 0)
+    in_use = on_islands_with(network, np.concatenate([network.generators.bus, loads.bus[drawing]]))
+    if in_use.all():
+        return network
+    needs_supply = np.concatenate([np.flatnonzero(network.buses.shunt), branches.bus[0]])
+    dead = ~in_use & on_islands_with(network, needs_supply)
+    if not dead.any() or dead.all():
+        return network
+    note = f"Left out as de-energised, with no source and no load: {named(network.buses, np.flatnonzero(dead))}."
+    return replace(subnetwork(network, buses=~dead), notes=(*network.notes, note))
+
+
+def named(table: Table, rows: Indices) -> str:
+    """List the first few of `rows` by their labels."""
+    text = ", ".join(str(table.label(row)) for row in rows[:MOST_NAMED])
+    return text + (f" and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else "")

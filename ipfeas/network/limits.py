@@ -1,0 +1,111 @@
+"""The kinds of limit, and how each reads in the user's own names and units."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats
+from ipfeas.network.model import Network
+from ipfeas.network.table import Table
+
+
+class Kind(NamedTuple):
+    table: str  # the attribute of Network whose rows it limits
+    lower_name: str
+    upper_name: str
+    unit: str
+
+
+KINDS = {
+    "p_balance": Kind("buses", "p_balance", "p_balance", "MW"),
+    "q_balance": Kind("buses", "q_balance", "q_balance", "MVAr"),
+    "reference_angle": Kind("buses", "reference_angle", "reference_angle", "deg"),
+    "vm": Kind("bands", "vm_min", "vm_max", "p.u."),
+    "p": Kind("generators", "p_min", "p_max", "MW"),
+    "q": Kind("generators", "q_min", "q_max", "MVAr"),
+    "coupling": Kind("couplings", "coupling_min", "coupling_max", "MVA"),
+    "rating": Kind("branches", "rating", "rating", "MVA"),
+    "current": Kind("branches", "current", "current", "kA"),
+    "flow": Kind("branches", "flow_min", "flow_max", "MW"),
+    "angle": Kind("branches", "angle_min", "angle_max", "deg"),
+    "tap": Kind("taps", "tap_min", "tap_max", "position"),
+    "tap_step": Kind("taps", "tap_step", "tap_step", "position"),
+}
+
+
+def bounds(network: Network) -> dict[str, tuple[Floats, Floats]]:
+    """The lower and upper limit of each quantity. Those with a value at each end of a branch are pairs."""
+    buses, generators, branches = network.buses, network.generators, network.branches
+    zero, none = np.zeros(len(buses)), np.full(branches.s_max.shape, -np.inf)
+    return {
+        "p_balance": (zero, zero),
+        "q_balance": (zero, zero),
+        "reference_angle": (np.where(buses.reference, buses.va, -np.inf), np.where(buses.reference, buses.va, np.inf)),
+        "vm": (network.bands.vm_min, network.bands.vm_max),
+        "p": (generators.p_min, generators.p_max),
+        "q": (generators.q_min, generators.q_max),
+        "coupling": (network.couplings.lower, network.couplings.upper),
+        "rating": (none, branches.s_max),
+        "current": (none, branches.i_max),
+        "flow": (branches.p_min, branches.p_max),
+        "angle": (branches.angle_min, branches.angle_max),
+        "tap": (network.taps.lower, network.taps.upper),
+    }
+
+
+@dataclass(frozen=True, order=True)
+class Limit:
+    """One side of one limit: a key of `KINDS`, a row of its table, and the end if it has two."""
+
+    quantity: str
+    row: int
+    upper: bool = True
+    end: int = 0
+
+    def table(self, network: Network) -> Table:
+        return getattr(network, KINDS[self.quantity].table)
+
+    def value(self, network: Network) -> float | None:
+        """The limit in the model's units."""
+        if self.quantity == "tap_step":
+            return None
+        return float(np.atleast_2d(bounds(network)[self.quantity][self.upper])[self.end, self.row])
+
+    def unit(self, network: Network) -> tuple[float, str]:
+        """The factor from the model's units to the user's, with the user's sign, and the unit's name."""
+        unit = KINDS[self.quantity].unit
+        if unit == "kA":
+            base_kv = network.buses.base_kv[network.branches.bus[self.end, self.row]]
+            return (float(network.base_mva / (np.sqrt(3) * base_kv)), unit) if base_kv > 0 else (1.0, "p.u.")
+        if unit.startswith("M"):
+            sign = network.generators.sign[self.row] if self.quantity in ("p", "q") else 1
+            return float(network.base_mva * sign), unit
+        return (float(np.degrees(1)) if unit == "deg" else 1.0), unit
+
+    def describe(self, network: Network, **amounts: float) -> dict[str, Any]:
+        """The limit as it stands in a result file, with any further `amounts` put into its unit."""
+        kind, label = KINDS[self.quantity], self.table(network).label(self.row)
+        factor, unit = self.unit(network)
+        name = kind.upper_name if self.upper == (factor > 0) else kind.lower_name
+        if self.quantity == "vm" and label.element != "bus":
+            name = "vm_setpoint"
+        value = self.value(network)
+        entry = {**label.as_fields(), "limit": name, "value": _finite(value, factor), "unit": unit}
+        if self.quantity in ("current", "flow"):
+            entry["end"] = ("from", "to")[self.end]
+        if self._is_assumed(network):
+            entry["assumed"] = True
+        return entry | {key: _finite(amount, factor) for key, amount in amounts.items()}
+
+    def _is_assumed(self, network: Network) -> bool:
+        if self.quantity == "vm":
+            return bool(network.bands.assumed[int(self.upper), self.row])
+        return self.quantity in ("rating", "current") and bool(network.branches.assumed[self.row])
+
+
+def _finite(amount: float | None, factor: float) -> float | None:
+    """Fifteen digits undo the rounding of the trip through per unit, so a rating of 57 reads 57."""
+    if amount is None or not np.isfinite(amount * factor):
+        return None
+    return float(f"{amount * factor:.15g}") + 0.0

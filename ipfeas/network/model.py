@@ -1,0 +1,226 @@
+"""The immutable network: per unit on `base_mva`, angles in radians, only what is in service.
+
+An absent limit is infinite. A `bus` column holds row numbers of `Network.buses`, never the user's ids.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ipfeas.arrays import Complexes, Floats, Indices, Mask
+from ipfeas.network.graph import components
+from ipfeas.network.table import Table, column
+
+TOLERANCE = 1e-6
+"""How far a feasible point may miss a balance or a limit: per unit, or radians."""
+
+FROM, TO = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Table):
+    """Electrical nodes. One that is not of element "bus" is internal, such as a star point."""
+
+    base_kv: Floats = column(float, 0.0)  # 0 when unknown
+    shunt: Complexes = column(complex, 0.0)  # admittance to ground
+    reference: Mask = column(bool, False)  # the angle is fixed at `va`
+    vm: Floats = column(float, 1.0)  # the stored state
+    va: Floats = column(float, 0.0)
+    position: Floats = column(float, np.nan, pair=True)  # x and y, for drawing
+
+
+@dataclass(frozen=True, eq=False)
+class Bands(Table):
+    """Limits on voltage magnitude; the tightest on a node hold.
+
+    Each of the user's buses has one row of element "bus", so fused buses are several rows on one node.
+    A row of any other element is a set-point that this element holds.
+    """
+
+    bus: Indices = column(np.intp)
+    vm_min: Floats = column(float, 0.0)
+    vm_max: Floats = column(float, np.inf)
+    assumed: Mask = column(bool, False, pair=True)  # the minimum, the maximum: ours, not the file's
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Table):
+    """Fixed demand: `power + current·|V| + impedance·|V|²`, each part as P + jQ at 1 p.u."""
+
+    bus: Indices = column(np.intp)
+    power: Complexes = column(complex)
+    current: Complexes = column(complex, 0.0)
+    impedance: Complexes = column(complex, 0.0)
+
+    @property
+    def nominal(self) -> Complexes:
+        return self.power + self.current + self.impedance
+
+    def scaled(self, factor: float | Floats) -> Self:
+        return replace(
+            self, power=self.power * factor, current=self.current * factor, impedance=self.impedance * factor
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Table):
+    """Every injection that is not a fixed load, counted into the network. Equal bounds fix it."""
+
+    bus: Indices = column(np.intp)
+    p_min: Floats = column(float, -np.inf)
+    p_max: Floats = column(float, np.inf)
+    q_min: Floats = column(float, -np.inf)
+    q_max: Floats = column(float, np.inf)
+    p: Floats = column(float, 0.0)  # the stored set-points
+    q: Floats = column(float, 0.0)
+    vm: Floats = column(float, np.nan)  # NaN if it does not regulate voltage; never a limit
+    sign: Floats = column(float, 1.0)  # -1 where the user counts consumption: loads, storage
+
+    @property
+    def lower(self) -> Floats:
+        """Bounds on the outputs: every P, then every Q."""
+        return np.concatenate([self.p_min, self.q_min])
+
+    @property
+    def upper(self) -> Floats:
+        return np.concatenate([self.p_max, self.q_max])
+
+
+@dataclass(frozen=True, eq=False)
+class Couplings(Table):
+    """Linear limits on two outputs: `lower ≤ Σ weight · output ≤ upper`.
+
+    They express capability curves, a constant power factor, and the losses of a DC link.
+    """
+
+    generator: Indices = column(np.intp, pair=True)
+    reactive: Mask = column(bool, pair=True)  # the term is Q rather than P
+    weight: Floats = column(float, pair=True)
+    lower: Floats = column(float, -np.inf)
+    upper: Floats = column(float, np.inf)
+
+    def outputs(self, generator_count: int) -> Indices:
+        """Where each term stands in the list of every P followed by every Q."""
+        return self.generator + generator_count * self.reactive
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Table):
+    """A series admittance with a shunt and an ideal transformer at each end. Pairs are [FROM, TO].
+
+    Behind the transformer at end e the voltage is uₑ = Vₑ / ratioₑ, and the power that enters there is
+    Sₑ = uₑ · conj(seriesₑ (uₑ − u_other) + shuntₑ uₑ). The two series admittances differ only in equivalents.
+    """
+
+    bus: Indices = column(np.intp, pair=True)
+    series: Complexes = column(complex, pair=True)
+    shunt: Complexes = column(complex, 0.0, pair=True)
+    ratio: Complexes = column(complex, 1.0, pair=True)
+    s_max: Floats = column(float, np.inf, pair=True)  # on |Sₑ|
+    i_max: Floats = column(float, np.inf, pair=True)  # on |Sₑ| / |Vₑ|
+    p_min: Floats = column(float, -np.inf, pair=True)  # on Re Sₑ
+    p_max: Floats = column(float, np.inf, pair=True)
+    angle_min: Floats = column(float, -np.inf)  # on the bus angle at FROM less that at TO
+    angle_max: Floats = column(float, np.inf)
+    loading_limit: Floats = column(float, 1.0)  # the share of the nameplate that s_max and i_max stand for
+    assumed: Mask = column(bool, False)  # the loading limit is ours, not the file's
+
+
+@dataclass(frozen=True, eq=False)
+class Taps(Table):
+    """Controls of a ratio, each with the label of its branch.
+
+    At `position + n`, the ratio at that end is the branch's times (1 + step·n) · exp(j·shift_step·n).
+    A plain range of the ratio's magnitude has position |ratio| and step 1/|ratio|; a range of its angle has
+    positions in degrees and shift_step π/180. Taps on the same branch multiply.
+    """
+
+    branch: Indices = column(np.intp)
+    end: Indices = column(np.intp, FROM)
+    position: Floats = column(float)
+    lower: Floats = column(float)
+    upper: Floats = column(float)
+    step: Complexes = column(complex, 0.0)
+    shift_step: Floats = column(float, 0.0)
+    discrete: Mask = column(bool, False)  # only whole positions exist
+
+    def factor(self, position: Floats) -> Complexes:
+        moved = position - self.position
+        return (1 + self.step * moved) * np.exp(1j * self.shift_step * moved)
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A state of the network. `taps` holds a position for each row of `Network.taps`."""
+
+    vm: Floats
+    va: Floats
+    p: Floats
+    q: Floats
+    taps: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Every row of `taps` is a free control; `with_fixed_taps` takes them away."""
+
+    base_mva: float
+    buses: Buses
+    bands: Bands
+    loads: Loads
+    generators: Generators
+    branches: Branches
+    couplings: Couplings = field(default_factory=lambda: Couplings.of(0))
+    taps: Taps = field(default_factory=lambda: Taps.of(0))
+    name: str = ""
+    notes: tuple[str, ...] = ()  # every assumption made in reading it
+
+    @cached_property
+    def vm_min(self) -> Floats:
+        tightest = np.zeros(len(self.buses))
+        np.maximum.at(tightest, self.bands.bus, self.bands.vm_min)
+        return tightest
+
+    @cached_property
+    def vm_max(self) -> Floats:
+        tightest = np.full(len(self.buses), np.inf)
+        np.minimum.at(tightest, self.bands.bus, self.bands.vm_max)
+        return tightest
+
+    @cached_property
+    def island(self) -> Indices:
+        """For each bus, the first bus of its island."""
+        return components(len(self.buses), self.branches.bus)
+
+    @cached_property
+    def fixed_angle(self) -> Mask:
+        """The reference buses, and the first bus of each island that has none."""
+        referenced = np.zeros(len(self.buses), bool)
+        referenced[self.island[self.buses.reference]] = True
+        return self.buses.reference | ((self.island == np.arange(len(self.buses))) & ~referenced)
+
+    @property
+    def stored_point(self) -> Point:
+        return Point(self.buses.vm, self.buses.va, self.generators.p, self.generators.q, self.taps.position)
+
+    def at_buses(self, bus: Indices, values: Complexes) -> Complexes:
+        """Add up `values` on the buses where they stand."""
+        total = np.zeros(len(self.buses), complex)
+        np.add.at(total, bus.ravel(), values.ravel())
+        return total
+
+    def ratio_at(self, positions: Floats) -> Complexes:
+        """The ratios at both ends of every branch, with the taps at `positions`."""
+        if not len(self.taps):
+            return self.branches.ratio
+        ratio = self.branches.ratio.copy()
+        np.multiply.at(ratio, (self.taps.end, self.taps.branch), self.taps.factor(positions))
+        return ratio
+
+    def with_load_scale(self, factor: float) -> Self:
+        return self if factor == 1 else replace(self, loads=self.loads.scaled(factor))
+
+    def with_fixed_taps(self) -> Self:
+        return replace(self, taps=Taps.of(0)) if len(self.taps) else self

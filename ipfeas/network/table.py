@@ -1,0 +1,79 @@
+"""Read-only columns of equal length, each row labelled as the user knows it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ipfeas.arrays import Indices, Mask, Objects
+
+
+class Label(NamedTuple):
+    """The user's own name for a row. `part` tells apart the rows that one element became."""
+
+    element: str
+    id: int | str
+    name: str = ""
+    part: str = ""
+
+    def __str__(self) -> str:
+        details = ", ".join(text for text in (self.name, self.part) if text)
+        return f"{self.element} {self.id}" + (f" ({details})" if details else "")
+
+    def as_fields(self) -> dict[str, Any]:
+        """The label as it stands in a result file."""
+        optional = {key: text for key, text in (("name", self.name), ("part", self.part)) if text}
+        return {"element": self.element, "id": self.id, **optional}
+
+
+def column(dtype: DTypeLike, default: object = None, *, pair: bool = False) -> Any:
+    """Declare a column. A pair has shape (2, rows): the two ends of a branch, or two terms."""
+    return field(metadata={"dtype": dtype, "default": default, "pair": pair})
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    element: Objects = column(object)
+    id: Objects = column(object)
+    name: Objects = column(object, "")
+    part: Objects = column(object, "")
+
+    @classmethod
+    def of(cls, rows: int, **given: ArrayLike) -> Self:
+        """Build a table, repeating scalars and filling in the defaults."""
+        columns = {}
+        for spec in fields(cls):
+            value = given.pop(spec.name, spec.metadata["default"] if rows else 0)
+            if value is None:
+                raise TypeError(f"{cls.__name__} needs the column {spec.name}")
+            # Filling an object array from NumPy integers gives Python integers, which JSON accepts.
+            values = np.empty((2, rows) if spec.metadata["pair"] else rows, spec.metadata["dtype"])
+            values[...] = value
+            columns[spec.name] = values
+        if given:
+            raise TypeError(f"{cls.__name__} has no column {', '.join(given)}")
+        return cls(**columns)
+
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        tables = tables or [cls.of(0)]
+        return cls(**{name: np.concatenate([t.columns[name] for t in tables], axis=-1) for name in tables[0].columns})
+
+    def __post_init__(self) -> None:
+        for values in self.columns.values():
+            values.setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @property
+    def columns(self) -> Mapping[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+
+    def take(self, rows: Mask | Indices) -> Self:
+        return replace(self, **{name: values[..., rows] for name, values in self.columns.items()})
+
+    def label(self, row: int | np.integer[Any]) -> Label:
+        return Label(self.element[row], self.id[row], self.name[row], self.part[row])

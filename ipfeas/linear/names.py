@@ -1,0 +1,17 @@
+"""The names of the methods. Importing this loads no numerics."""
+
+DEFAULT_METHOD = "primal-dual"
+
+# Each name's module in this package, and its function there.
+METHODS = {
+    "primal-dual": ("default", "primal_dual"),
+    "affine": ("primal", "affine"),
+    "affine-multiplier": ("primal", "affine_multiplier"),
+    "affine-switch": ("primal", "affine_switch"),
+    "dual": ("dual", "dual"),
+    "dual-multiplier": ("dual", "dual_multiplier"),
+    "two-sided": ("dual", "two_sided"),
+    "combined": ("combined", "combined"),
+    "central-path": ("box_path", "central_path"),
+    "skewed-path": ("box_path", "skewed_path"),
+}

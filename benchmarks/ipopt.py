@@ -1,0 +1,89 @@
+"""The peer: Ipopt with MUMPS from the `casadi` wheel, on the usual polar model with a zero objective."""
+
+import time
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from scipy import sparse
+
+from ipfeas.network.model import Network, Point
+
+
+class IpoptRun(NamedTuple):
+    status: str
+    iterations: int
+    seconds: float  # inside Ipopt: neither building the model nor evaluating it and its derivatives counts
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+class Ipopt:
+    """Exact Hessian, tolerance 1e-6. It models what PGLib uses: fixed ratios, ratings and angle limits."""
+
+    def __init__(self, network: Network, time_limit: float = 300.0) -> None:
+        buses, generators, branches = network.buses, network.generators, network.branches
+        n, count = len(buses), len(generators)
+        x = casadi.MX.sym("x", 2 * n + 2 * count)
+        va, vm, p, q = casadi.vertsplit(x, [0, n, 2 * n, 2 * n + count, 2 * n + 2 * count])
+        load = network.at_buses(network.loads.bus, network.loads.nominal)
+        at_generators = _incidence(generators.bus, n)
+        p_balance = load.real + buses.shunt.real * vm**2 - at_generators @ p
+        q_balance = load.imag - buses.shunt.imag * vm**2 - at_generators @ q
+        rows = []
+        for end in (0, 1):
+            p_flow, q_flow = _flow(network, end, vm, va)
+            p_balance += _incidence(branches.bus[end], n) @ p_flow
+            q_balance += _incidence(branches.bus[end], n) @ q_flow
+            rows.append((p_flow**2 + q_flow**2, np.full(len(branches), -np.inf), branches.s_max[end] ** 2))
+        difference = va[branches.bus[0].tolist()] - va[branches.bus[1].tolist()]
+        rows.append((difference, branches.angle_min, branches.angle_max))
+        limits, lower, upper = [p_balance, q_balance], [np.zeros(2 * n)], [np.zeros(2 * n)]
+        for values, low, high in rows:
+            limited = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
+            limits.append(values[limited.tolist()])
+            lower.append(low[limited])
+            upper.append(high[limited])
+        self._bounds = {
+            "lbx": np.r_[np.where(network.fixed_angle, buses.va, -np.inf), network.vm_min, generators.lower],
+            "ubx": np.r_[np.where(network.fixed_angle, buses.va, np.inf), network.vm_max, generators.upper],
+            "lbg": np.concatenate(lower),
+            "ubg": np.concatenate(upper),
+        }
+        self._flat = np.r_[np.zeros(n), np.ones(n), (generators.lower + generators.upper) / 2]
+        options = {"tol": 1e-6, "constr_viol_tol": 1e-6, "print_level": 0, "sb": "yes", "max_wall_time": time_limit}
+        self._solver = casadi.nlpsol(
+            "peer",
+            "ipopt",
+            {"x": x, "f": 0, "g": casadi.vertcat(*limits)},
+            {"ipopt": options, "print_time": False, "record_time": True},
+        )
+
+    def run(self, start: Point | None = None) -> IpoptRun:
+        """From a flat start with generators in mid-range, or from `start`."""
+        first = self._flat if start is None else np.r_[start.va, start.vm, start.p, start.q]
+        began = time.perf_counter()
+        self._solver(x0=first, **self._bounds)
+        seconds = time.perf_counter() - began
+        stats = self._solver.stats()
+        evaluating = sum(value for key, value in stats.items() if key.startswith("t_wall_nlp_"))
+        return IpoptRun(stats["return_status"], stats["iter_count"], min(seconds, stats["t_wall_total"]) - evaluating)
+
+
+def _incidence(bus: Any, bus_count: int) -> Any:
+    return casadi.DM(sparse.csc_matrix((np.ones(len(bus)), (bus, np.arange(len(bus)))), (bus_count, len(bus))))
+
+
+def _flow(network: Network, end: int, vm: Any, va: Any) -> tuple[Any, Any]:
+    branches = network.branches
+    near, far = branches.bus[end].tolist(), branches.bus[1 - end].tolist()
+    own = np.conj(branches.series + branches.shunt)[end] / np.abs(branches.ratio[end]) ** 2
+    mutual = -np.conj(branches.series[end]) / (branches.ratio[end] * np.conj(branches.ratio[1 - end]))
+    product, angle = vm[near] * vm[far], va[near] - va[far]
+    real, imaginary = product * casadi.cos(angle), product * casadi.sin(angle)
+    return (
+        own.real * vm[near] ** 2 + mutual.real * real - mutual.imag * imaginary,
+        own.imag * vm[near] ** 2 + mutual.imag * real + mutual.real * imaginary,
+    )

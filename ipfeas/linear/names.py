@@ -15,3 +15,9 @@ METHODS = {
     "central-path": ("box_path", "central_path"),
     "skewed-path": ("box_path", "skewed_path"),
 }
+
+PROGRAMME_METHODS = ("skewed-path", "central-path", "affine", "affine-multiplier")
+NORMAL_METHODS = ("affine-multiplier", "affine")
+VARIANTS = ("A", "B", "C", "D", "E")
+NORMS = (2, 4, 8, 16, float("inf"))
+STOPPING_RULES = ("gap", "complementarity")

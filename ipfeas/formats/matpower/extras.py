@@ -1,0 +1,72 @@
+"""Fields beyond the standard tables: those that would change the verdict are refused, and unknown ones noted."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ipfeas.formats.matpower.columns import COLUMNS
+from ipfeas.formats.matpower.struct import Struct, as_numbers
+from ipfeas.formats.matpower.tables import Tables
+
+_NOT_MODELLED = {
+    name: meaning
+    for meaning, names in {
+        "the user's own constraints": "A user_constraints",
+        "callback functions": "userfcn",
+        "interface flow limits": "if",
+        "reserve requirements": "reserves",
+        "soft limits": "softlims",
+        "a DC grid": "busdc convdc branchdc dcbus dcconv dcbranch bus_dc branch_dc source_dc vsc",
+        "FACTS devices": "svc tcsc ssc",
+        "storage units": "storage",
+        "switches": "switch",
+        "candidate branches": "ne_branch",
+        "a three-phase network": "bus3p gen3p load3p line3p xfmr3p shunt3p buslink",
+        "further branch parameters": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
+        "limits on current": "branch_currents",
+    }.items()
+    for name in names.split()
+}
+# PowerModels adds the columns of a table such as `branch_limits` to the elements that its name starts with.
+_MODEL_COLUMNS = frozenset(
+    "c_rating_a rate_a angmin angmax br_r br_x br_status g_fr b_fr g_to b_to tap shift tm_min tm_max ta_min ta_max "
+    "vmin vmax bus_type pmin pmax qmin qmax gen_status pd qd gs bs status".split()
+)
+_HARMLESS = frozenset(
+    "version baseMVA gencost dclinecost areas gentype genfuel bus_name gen_name branch_name dcline_name "
+    "N Cw H fparm order et success iterations f x mu om var lin nle nli qdc nlc cost raw internal".split()
+)
+
+
+def refusals(struct: Struct) -> Iterator[str]:
+    if struct.version not in ("", "1", "2"):
+        yield "version must be '1' or '2'"
+    for name, value in struct.fields.items():
+        if name in _NOT_MODELLED and _holds_data(value):
+            yield f"the field {name} holds {_NOT_MODELLED[name]}, which ipfeas does not model; remove it to go without"
+        elif name not in COLUMNS and name.startswith(("bus_", "gen_", "branch_", "dcline_", "load_", "shunt_")):
+            if overridden := sorted(_MODEL_COLUMNS.intersection(struct.column_names.get(name, ()))):
+                yield f"the field {name} sets {', '.join(overridden)}, which ipfeas does not read from there"
+
+
+def _holds_data(value: Any) -> bool:
+    numbers = as_numbers(value)
+    if numbers is not None:
+        return bool(numbers.any())
+    return bool(value.size) if isinstance(value, np.ndarray) else not (isinstance(value, dict | list) and not value)
+
+
+def notes(struct: Struct, tables: Tables) -> Iterator[str]:
+    known = _HARMLESS | COLUMNS.keys() | _NOT_MODELLED.keys()
+    if unused := [name for name in struct.fields if name not in known]:
+        yield f"Fields that ipfeas does not use: {', '.join(unused)}."
+    for name, width in tables.widths.items():
+        if width > len(COLUMNS[name]):
+            yield f"Columns of {name} past number {len(COLUMNS[name])} are not used."
+    if tables.old_columns:
+        yield "Read as version 1 of the format, which has no angle limits or capability curves."
+    elif struct.version == "1":
+        yield "The case says version 1, but has the columns of version 2 and was read as such."
+    if len(tables.dcline):
+        yield "DC lines are modelled, as in MATPOWER after toggle_dcline."

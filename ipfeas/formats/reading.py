@@ -1,0 +1,106 @@
+"""Read a case from a file or from memory. Formats are told apart by content, and each is imported only when met."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ipfeas.errors import InputError
+from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.text import decode, parse_json, read_bytes, shown
+from ipfeas.network.model import Network
+from ipfeas.network.validation import problems
+
+_DEFAULTS = Assumptions()
+_FORMATS = "ipfeas JSON, MATPOWER (.m, .mat) and pandapower JSON"
+
+
+class NotACaseError(InputError):
+    """One of ipfeas's own files that holds something other than a network, such as a result."""
+
+
+def read_case(source: object, assumptions: Assumptions = _DEFAULTS) -> Case:
+    """Read and validate a path, pandapower net, PYPOWER dict, ipfeas document, Network or Case, leaving it as it is."""
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return replace(parse_case(read_bytes(source), str(source), assumptions), path=Path(source))
+    if isinstance(source, Network):
+        return _validated(Case(source, "ipfeas"))
+    if isinstance(source, Mapping):
+        return _validated(_from_document(source, assumptions))
+    raise InputError(f"a case is a path, a pandapower net or a dict, not {type(source).__name__}")
+
+
+def parse_case(data: bytes, name: str, assumptions: Assumptions = _DEFAULTS) -> Case:
+    """Read the content of a file. `name` stands for it in messages."""
+    with _blamed_on(name):
+        case = _validated(_from_bytes(data, assumptions))
+    return case if case.network.name else replace(case, network=replace(case.network, name=Path(name).stem))
+
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(error.problems, name) from None
+
+
+def _validated(case: Case) -> Case:
+    if found := problems(case.network):
+        raise InputError(found)
+    return case
+
+
+def _from_bytes(data: bytes, assumptions: Assumptions) -> Case:
+    if data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI"):
+        from ipfeas.formats.matpower.mat import read_mat
+
+        return _matpower_case(read_mat(data), "mat")
+    text, notes = decode(data)
+    if text.lstrip().startswith(("{", '"{', "[{")):
+        case = _from_document(_json_object(text), assumptions)
+    else:
+        from ipfeas.formats.matpower.script import read_script
+
+        case = _matpower_case(read_script(text), "matpower")
+    return replace(case, network=replace(case.network, notes=notes + case.network.notes))
+
+
+def _json_object(text: str) -> Mapping[str, Any]:
+    document = parse_json(text)
+    if isinstance(document, str):  # the JSON text of a net, itself saved as JSON
+        document = parse_json(document)
+    if not isinstance(document, dict):
+        raise InputError(f"is a JSON list, not a case; ipfeas reads {_FORMATS}")
+    return document
+
+
+def _from_document(document: Mapping[str, Any], assumptions: Assumptions) -> Case:
+    tag = document.get("format")
+    if isinstance(tag, str) and tag.startswith("ipfeas.") and not tag.startswith("ipfeas.case"):
+        raise NotACaseError(f"is a file of the format {shown(tag)}, not a case")
+    if (isinstance(tag, str) and tag.startswith("ipfeas")) or "buses" in document:
+        from ipfeas.formats.native.reader import read
+
+        return read(document)
+    if "_class" in document or "_module" in document or {"bus", "ext_grid"} <= document.keys():
+        from ipfeas.formats import pandapower
+
+        return pandapower.read(document, assumptions)
+    if "per_unit" in document:
+        raise InputError("is PowerModels JSON, which ipfeas does not read; export it with export_matpower")
+    if "baseMVA" in document or {"bus", "branch"} <= document.keys():
+        from ipfeas.formats.matpower.struct import Struct
+
+        return _matpower_case(Struct.from_mapping(document), "pypower")
+    raise InputError(f'holds no network: an ipfeas case starts with "format": "ipfeas.case/1". ipfeas reads {_FORMATS}')
+
+
+def _matpower_case(struct: Any, format_name: str) -> Case:
+    from ipfeas.formats.matpower.network import to_network
+
+    return Case(to_network(struct), format_name, struct)

@@ -1,0 +1,66 @@
+"""Putting a network together from checked tables."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ipfeas.formats.case import Assumptions
+from ipfeas.formats.pandapower.cells import noted, numbers
+from ipfeas.formats.pandapower.grid import Grid, bus_bands, limited_branches
+from ipfeas.formats.pandapower.loads import Dependence, loads_of
+from ipfeas.formats.pandapower.original import Original
+from ipfeas.formats.pandapower.schema import OPTIONS
+from ipfeas.formats.pandapower.sources import Sources
+from ipfeas.formats.pandapower.state import with_state
+from ipfeas.formats.pandapower.supply import supplied, with_slacks
+from ipfeas.formats.pandapower.tables import joining
+from ipfeas.formats.pandapower.taps import check_changers, taps_of
+from ipfeas.network.model import Bands, Network
+
+
+def network_of(original: Original, assumptions: Assumptions) -> Network:
+    check_changers(original.tables.frames)
+    grid, notes, name = Grid(original.tables), list(original.notes), original.net.get("name")
+    bands = bus_bands(grid, assumptions, notes)
+    branches = limited_branches(grid.branches, assumptions, notes)
+    sources = Sources(grid, notes)
+    network = Network(
+        original.tables.sn_mva,
+        replace(grid.buses, position=grid.positions(original.net)),
+        Bands.joined([bands, sources.bands]),
+        loads_of(grid, Dependence(original, grid), sources.generators, notes),
+        sources.generators,
+        branches,
+        sources.couplings,
+        taps_of(grid, assumptions.free_taps, notes),
+        name if isinstance(name, str) else "",
+    )
+    network = with_state(supplied(with_slacks(network, grid), notes), original.net)
+    return replace(network, notes=(*notes, *_passed_over(original)))
+
+
+def _passed_over(original: Original) -> list[str]:
+    """Notes on what the file holds and the model does not."""
+    tables, controllers = original.tables, original.net.get("controller")
+    notes = []
+    if isinstance(controllers, pd.DataFrame) and "in_service" in controllers:
+        running = controllers.index[numbers(controllers["in_service"]) != 0]
+        notes += noted("Controllers are skipped", ("controller", running.astype(str)))
+    unbalanced = [(element, tables[element].index) for element in ("asymmetric_load", "asymmetric_sgen")]
+    notes += noted("Phases are added up and taken as balanced, as in runpp", *unbalanced)
+    switches, links = tables["switch"], tables["dcline"]
+    is_branch = joining(switches, tables["bus"]) & (switches.z_ohm > 0)
+    rated = switches.index[switches.closed & (switches.in_ka > 0) & ~is_branch]
+    notes += noted("The in_ka of a switch without impedance is not checked", ("switch", rated))
+    stranded = ~tables["bus"].in_service.to_numpy()[links[["from_bus", "to_bus"]].to_numpy()].all(axis=1)
+    notes += noted("Left out, with an end on a bus out of service", ("dcline", links.index[stranded]))
+    stepped = tables["shunt"].index if _has_steps(original) else ()
+    notes += noted("Shunts stay at their present step", ("shunt", stepped))
+    changed = [f"{name}={value}" for name, value in tables.options.items() if value != OPTIONS[name]]
+    return notes + ([f"From user_pf_options: {', '.join(changed)}."] if changed else [])
+
+
+def _has_steps(original: Original) -> bool:
+    shunts = original.net.get("shunt", ())
+    return "max_step" in shunts and bool(np.any(numbers(shunts["max_step"]) > 1))

@@ -1,0 +1,116 @@
+"""A point as pandapower's result tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ipfeas.arrays import Complexes, Indices
+from ipfeas.formats.pandapower.cells import Frame
+from ipfeas.formats.pandapower.grid import Grid
+from ipfeas.formats.pandapower.loads import DEPENDENCE
+from ipfeas.formats.pandapower.sources import LINK_ENDS
+from ipfeas.network.check import branch_flows, demand
+from ipfeas.network.islands import on_islands_with
+from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Table
+
+_PRODUCERS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
+_CONSUMERS = ("load", "storage", "motor", "asymmetric_load")
+
+
+def keys(table: Table) -> list[tuple[str, Any, str]]:
+    return list(zip(table.element, table.id, table.part, strict=True))
+
+
+def matching(table: Table, other: Table) -> Indices:
+    """For each row of `table`, the row of `other` with the same label, or -1."""
+    rows = {key: row for row, key in enumerate(keys(other))}
+    return np.array([rows.get(key, -1) for key in keys(table)], np.intp)
+
+
+class Solution:
+    """A point of `network`, which may be only a part of `grid`. Powers are in MVA with the user's sign."""
+
+    def __init__(self, grid: Grid, network: Network, point: Point) -> None:
+        self.grid, self.network, self.point = grid, network, point
+        live = on_islands_with(network, np.flatnonzero(network.buses.reference))
+        rows = matching(grid.buses, network.buses)
+        self.vm, self.va = (np.append(np.where(live, values, np.nan), np.nan)[rows] for values in (point.vm, point.va))
+        sources, scale = network.generators, network.generators.sign * network.base_mva
+        # A fixed output is met to the tolerance; its set-point is kept exactly.
+        p = np.where(sources.p_min == sources.p_max, sources.p_min, point.p)
+        q = np.where(sources.q_min == sources.q_max, sources.q_min, point.q)
+        self._outputs = dict(zip(keys(sources), (p + 1j * q) * scale, strict=True))
+        self._demand = dict(zip(keys(network.loads), demand(network, point.vm) * network.base_mva, strict=True))
+
+    def _of(self, values: dict[Any, complex], element: str, part: str) -> Complexes:
+        return np.array([values.get((element, i, part), 0) for i in self.grid.tables[element].index], complex)
+
+    def set_outputs(self, element: str, part: str = "") -> Complexes:
+        return self._of(self._outputs, element, part)
+
+    def demand(self, element: str) -> Complexes:
+        """What the model holds of this element among its loads."""
+        total = self._of(self._demand, element, "") + self._of(self._demand, element, DEPENDENCE)
+        return -total if element in _PRODUCERS else total
+
+    def tables(self) -> dict[str, Frame]:
+        """A result table for each element that the network has, with a row for each of the user's."""
+        results = self._passive() | {element: self._injections(element) for element in (*_PRODUCERS, *_CONSUMERS)}
+        results["gen"] = results["gen"].assign(**self._voltages(self.grid.tables["gen"].bus))
+        results["dcline"] = self._links()
+        results["bus"] = self._buses(results)
+        indices = self.grid.tables.indices
+        return {name: _completed(name, frame, indices[name]) for name, frame in results.items() if len(indices[name])}
+
+    def _passive(self) -> dict[str, Frame]:
+        grid, circuit = self.grid, self.grid.circuit
+        vm, va = np.full((2, len(circuit.base_kv)), np.nan)
+        vm[grid.nodes], va[grid.nodes] = self.vm, np.angle(np.exp(1j * self.va))
+        ours = np.append(branch_flows(self.network, self.point), np.zeros((2, 1)), axis=1)
+        flows = np.zeros(circuit.ends.shape, complex)
+        flows[:, grid.circuit_rows] = ours[:, matching(grid.branches, self.network.branches)]
+        results = circuit.results(vm, va, flows)
+        for element in ("ward", "xward"):  # pandapower has counted the constant power as it was read
+            frame = grid.tables[element]
+            change = self.set_outputs(element) + self.demand(element) - (frame.ps_mw + 1j * frame.qs_mvar).to_numpy()
+            result = results[element]
+            results[element] = result.assign(p_mw=result.p_mw + change.real, q_mvar=result.q_mvar + change.imag)
+        return results
+
+    def _injections(self, element: str) -> Frame:
+        power = self.set_outputs(element) + self.demand(element)
+        return pd.DataFrame({"p_mw": power.real, "q_mvar": power.imag}, index=self.grid.tables[element].index)
+
+    def _voltages(self, buses: Any, place: str = "") -> dict[str, Any]:
+        vm, va = (np.append(values, np.nan)[self.grid.row_of_bus[buses]] for values in (self.vm, self.va))
+        return {f"vm{place}_pu": vm, f"va{place}_degree": np.degrees(np.angle(np.exp(1j * va)))}
+
+    def _links(self) -> Frame:
+        links, columns = self.grid.tables["dcline"], {}
+        for end in LINK_ENDS:
+            power = -self.set_outputs("dcline", end)
+            columns |= {f"p_{end}_mw": power.real, f"q_{end}_mvar": power.imag}
+        columns["pl_mw"] = columns["p_from_mw"] + columns["p_to_mw"]
+        for end in LINK_ENDS:
+            columns |= self._voltages(links[f"{end}_bus"], f"_{end}")
+        return pd.DataFrame(columns, index=links.index)
+
+    def _buses(self, results: dict[str, Frame]) -> Frame:
+        buses = self.grid.tables["bus"]
+        drawn = np.zeros(len(buses), complex)
+        for element in (*_PRODUCERS, *_CONSUMERS, "shunt", "ward", "xward"):
+            power = results[element].p_mw.to_numpy(float) + 1j * results[element].q_mvar.to_numpy(float)
+            np.add.at(drawn, self.grid.tables[element].bus, -power if element in _PRODUCERS else power)
+        power = np.where(buses.in_service, [drawn.real, drawn.imag], np.nan)
+        columns = self._voltages(np.arange(len(buses))) | {"p_mw": power[0], "q_mvar": power[1]}
+        return pd.DataFrame(columns, index=buses.index)
+
+
+def _completed(element: str, frame: Frame, index: Any) -> Frame:
+    """What is out of service carries nothing and has no voltage."""
+    whole = frame.astype(float).reindex(index)
+    if element != "switch":
+        whole.loc[~index.isin(frame.index), [name for name in whole if not name.startswith(("vm", "va"))]] = 0.0
+    return whole

@@ -1,0 +1,196 @@
+"""Every injection that is not a fixed load, with its limits and the voltage that it holds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.errors import InputError
+from ipfeas.formats.pandapower.cells import Frame, faults, noted
+from ipfeas.formats.pandapower.grid import SOURCE, Grid, labels
+from ipfeas.formats.pandapower.loads import set_power
+from ipfeas.network.model import Bands, Couplings, Generators
+
+RANGE = "voltage range"
+"""The part of a generator's own voltage limits."""
+
+LINK_ENDS = ("from", "to")
+
+
+def _limits(frame: Frame, quantity: str) -> tuple[Floats, Floats]:
+    """The stated limits, infinite where there are none."""
+    return frame[f"min_{quantity}"].fillna(-np.inf).to_numpy(), frame[f"max_{quantity}"].fillna(np.inf).to_numpy()
+
+
+def sends_forward(links: Frame) -> Any:
+    """A link keeps the direction of its set-point. Set to zero, `runpp` draws its losses at the from bus."""
+    return ((links.p_mw > 0) | ((links.p_mw == 0) & links.max_p_mw.notna() & links.controllable)).to_numpy()
+
+
+class Sources:
+    def __init__(self, grid: Grid, notes: list[str]) -> None:
+        self._grid, self._tables, self._notes = grid, grid.tables, notes
+        self._generators: list[Generators] = []
+        self._bands: list[Bands] = []
+        self._couplings: list[Couplings] = []
+        self._add_external_grids()
+        self._add_generators()
+        for element, sign in (("sgen", 1), ("storage", -1), ("load", -1)):
+            self._add_dispatchable(element, sign)
+        for element, sign in (("asymmetric_sgen", 1), ("ward", -1), ("xward", -1)):
+            self._add_fixed(element, sign)
+        self._add_ward_sources()
+        self._add_links()
+        self.generators = Generators.joined(self._generators)
+        self.bands = Bands.joined(self._bands)
+        self.couplings = Couplings.joined(self._couplings)
+
+    def _add(
+        self, label: dict[str, Any], bus: Indices, power: Any, p: Any, q: Any, sign: int = 1, vm: Any = np.nan
+    ) -> Indices:
+        """Add sources from values in MW and MVAr with the user's sign, and return their rows."""
+        scale = sign / self._tables.sn_mva
+        (p_min, p_max), (q_min, q_max) = ([np.asarray(side) * scale for side in pair][::sign] for pair in (p, q))
+        first = sum(map(len, self._generators))
+        bounds = {"p_min": p_min, "p_max": p_max, "q_min": q_min, "q_max": q_max}
+        stored = {"p": np.real(power) * scale, "q": np.imag(power) * scale}
+        self._generators.append(Generators.of(len(bus), **label, **bounds, **stored, bus=bus, vm=vm, sign=sign))
+        return np.arange(first, first + len(bus))
+
+    def _nodes(self, frame: Frame, column: str = "bus") -> Indices:
+        return self._grid.row_of_bus[frame[column]]
+
+    def _hold(self, label: dict[str, Any], bus: Indices, vm: Any) -> None:
+        self._bands.append(Bands.of(len(bus), **label, bus=bus, vm_min=vm, vm_max=vm))
+
+    def _add_external_grids(self) -> None:
+        grids = self._tables["ext_grid"]
+        p, q = _limits(grids, "p_mw"), _limits(grids, "q_mvar")
+        self._add(labels("ext_grid", grids), self._nodes(grids), 0.0, p, q, vm=grids.vm_pu)
+        held = grids[~grids.controllable]
+        self._hold(labels("ext_grid", held), self._nodes(held), held.vm_pu)
+        self._notes += noted("Not controllable, so the voltage is held at vm_pu", ("ext_grid", held.index))
+
+    def _add_generators(self) -> None:
+        gens = self._tables["gen"]
+        power = (self._enforced(gens, "p_mw", "enforce_p_lims") * gens.scaling).to_numpy()
+        free = (gens.controllable & ~gens.slack).to_numpy()
+        p = np.where(gens.slack, _limits(gens, "p_mw"), self._active_range("gen", gens, power, free))
+        q = self._reactive_range("gen", gens, np.ones(len(gens), bool), p)
+        self._add(labels("gen", gens), self._nodes(gens), power, p, q, vm=gens.vm_pu)
+        held = gens[~gens.controllable]
+        self._hold(labels("gen", held), self._nodes(held), held.vm_pu)
+        ranged = gens[(gens.min_vm_pu > 0) | (gens.max_vm_pu < 2)]  # pandapower fills in 0 and 2
+        lower, upper = _limits(ranged, "vm_pu")
+        band = {"bus": self._nodes(ranged), "vm_min": np.maximum(lower, 0), "vm_max": upper}
+        self._bands.append(Bands.of(len(ranged), **labels("gen", ranged, RANGE), **band))
+
+    def _add_dispatchable(self, element: str, sign: int) -> None:
+        frame = self._tables[element]
+        if element == "load":
+            frame = frame[frame.controllable]
+        elif element == "sgen":
+            frame = frame.assign(
+                p_mw=self._enforced(frame, "p_mw", "enforce_p_lims"),
+                q_mvar=self._enforced(frame, "q_mvar", "enforce_q_lims"),
+            )
+        power, free = set_power(element, frame), frame.controllable.to_numpy()
+        p = self._active_range(element, frame, power.real, free)
+        q = np.where(free, self._reactive_range(element, frame, free, p), power.imag)
+        self._add(labels(element, frame), self._nodes(frame), power, p, q, sign)
+
+    def _enforced(self, frame: Frame, column: str, option: str) -> Any:
+        return frame[column].clip(*_limits(frame, column)) if self._tables.options[option] else frame[column]
+
+    def _active_range(self, element: str, frame: Frame, power: Floats, free: Any) -> Floats:
+        """No capacity is invented: P does not rise above its set-point unless a limit allows it."""
+        lower, upper = frame.min_p_mw.to_numpy(), frame.max_p_mw.to_numpy()
+        no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+        for text, marked in (
+            ("No P limits, so P stays at its set-point", no_lower & no_upper),
+            ("No min_p_mw, so P may fall to 0", no_lower & ~no_upper),
+            ("No max_p_mw, so P may not rise above its set-point", no_upper & ~no_lower),
+        ):
+            self._notes += noted(text, (element, frame.index[marked & free]))
+        filled = np.where(
+            [no_lower, no_upper], [np.fmin(np.minimum(power, 0), upper), np.fmax(power, lower)], [lower, upper]
+        )
+        return np.where(free & ~(no_lower & no_upper), filled, power)
+
+    def _reactive_range(self, element: str, frame: Frame, free: Any, p: Floats) -> Floats:
+        """Call just before adding `frame`: a capability curve becomes couplings on the rows that it will get."""
+        q = np.array(_limits(frame, "q_mvar"))
+        curved = free & np.asarray(frame.get("reactive_capability_curve", False))
+        first, problems = sum(map(len, self._generators)), []
+        for place in np.flatnonzero(curved):
+            unit = frame.iloc[[place]]
+            try:
+                q[:, place] = self._add_curve(labels(element, unit), first + place, unit, p[:, place])
+            except InputError as error:
+                problems += faults(element, unit, [True], error.problems[0])
+        if problems:
+            raise InputError(problems)
+        unlimited = frame.index[free & np.isinf(q).any(axis=0)]
+        self._notes += noted("A missing Q limit is no limit", (element, unlimited))
+        return q
+
+    def _add_curve(self, label: dict[str, Any], row: int, unit: Frame, p: Floats) -> tuple[float, float]:
+        """Add the straight pieces of a curve over the range `p`, and return the extremes of Q."""
+        table = self._tables["q_capability_curve_table"]
+        curve = table[table.id_q_capability_curve == unit.id_q_capability_characteristic.iloc[0]]
+        known, sides = curve.p_mw.to_numpy(), curve[["q_min_mvar", "q_max_mvar"]].to_numpy().T
+        if not len(curve) or np.isnan(sides).any() or np.isnan(known).any() or (np.diff(known) <= 0).any():
+            raise InputError("q_capability_curve_table needs complete rows for its curve, in rising order of p_mw")
+        ends = np.where(np.isinf(p), [known[0] - 1, known[-1] + 1], p)  # the curve is flat beyond its points
+        corners = np.unique([*ends, *known[(known > ends[0]) & (known < ends[1])]])
+        values = np.array([np.interp(corners, known, side) for side in sides])
+        for name, outward, q in zip(("min", "max"), (-1, 1), values, strict=True):
+            slope = np.diff(q) / np.diff(corners) if len(corners) > 1 else np.zeros(1)
+            if (outward * np.diff(slope) > 1e-12).any():
+                raise InputError("its capability curve is not convex between its P limits, which is not supported")
+            intercept = (q - np.append(slope, 0)[: len(q)] * corners)[: len(slope)] / self._tables.sn_mva
+            self._couplings.append(
+                Couplings.of(
+                    len(slope),
+                    **label | {"part": [f"{name} Q curve {piece + 1}" for piece in range(len(slope))]},
+                    generator=row,
+                    reactive=[[False], [True]],
+                    weight=[-slope, np.ones(len(slope))],
+                    **{"upper" if outward > 0 else "lower": intercept},
+                )
+            )
+        return values[0].min(), values[1].max()
+
+    def _add_fixed(self, element: str, sign: int) -> None:
+        frame = self._tables[element]
+        power: Complexes = set_power(element, frame)
+        self._add(labels(element, frame), self._nodes(frame), power, [power.real] * 2, [power.imag] * 2, sign)
+
+    def _add_ward_sources(self) -> None:
+        buses = self._grid.buses
+        nodes = np.flatnonzero(buses.element == "xward")
+        wards = self._tables["xward"].loc[buses.id[nodes].tolist()]
+        self._add(labels("xward", wards, SOURCE), nodes, 0.0, (0.0, 0.0), (-np.inf, np.inf), vm=wards.vm_pu)
+        self._hold(labels("xward", wards, SOURCE), nodes, wards.vm_pu)
+
+    def _add_links(self) -> None:
+        links = self._tables["dcline"]
+        links = links[(self._nodes(links, "from_bus") >= 0) & (self._nodes(links, "to_bus") >= 0)]
+        forward, free = sends_forward(links), (links.controllable & links.max_p_mw.notna()).to_numpy()
+        kept, loss = 1 - links.loss_percent.to_numpy() / 100, links.loss_mw.to_numpy()
+        setting = links.p_mw.abs().to_numpy()
+        sent = np.array([setting, np.where(free, 0, setting), np.where(free, links.max_p_mw, setting)])
+        rows, held = [], ~links.controllable.to_numpy()
+        for end, sending in zip(LINK_ENDS, (forward, ~forward), strict=True):
+            power, *p = np.where(sending, -sent[[0, 2, 1]], sent * kept - loss)
+            nodes, vm = self._nodes(links, f"{end}_bus"), links[f"vm_{end}_pu"]
+            rows.append(
+                self._add(labels("dcline", links, end), nodes, power, p, _limits(links, f"q_{end}_mvar"), vm=vm)
+            )
+            self._hold(labels("dcline", links[held], end), nodes[held], vm[held])
+        weight, lost = np.where([forward, ~forward], kept, 1.0), -loss / self._tables.sn_mva
+        losses = Couplings.of(len(links), **labels("dcline", links), generator=rows, reactive=False, weight=weight)
+        self._couplings.append(replace(losses, lower=lost, upper=lost.copy()))
+        self._notes += noted("No max_p_mw, so P stays at its set-point", ("dcline", links.index[~free & ~held]))
+        self._notes += noted("P may move from 0 to max_p_mw in its present direction", ("dcline", links.index[free]))

@@ -1,0 +1,76 @@
+"""Which islands are energised, and where their angles are fixed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ipfeas.arrays import Indices, Mask
+from ipfeas.errors import InputError
+from ipfeas.formats.pandapower.cells import faults, noted
+from ipfeas.formats.pandapower.grid import SOURCE, Grid
+from ipfeas.formats.pandapower.loads import DEPENDENCE
+from ipfeas.network.islands import on_islands_with, subnetwork
+from ipfeas.network.model import Network
+from ipfeas.network.table import Table
+
+
+def groups(table: Table, marked: Mask) -> list[tuple[str, list[int]]]:
+    elements = dict.fromkeys(table.element[marked])
+    return [(element, table.id[marked & (table.element == element)].tolist()) for element in elements]
+
+
+def with_slacks(network: Network, grid: Grid) -> Network:
+    """Fix the angle wherever `runpp` does: at every external grid and slack generator."""
+    grids, gens = grid.tables["ext_grid"], grid.tables["gen"]
+    nodes, va = grid.row_of_bus[grids.bus], np.zeros(len(network.buses))
+    angles = np.radians(grids.va_degree.to_numpy()) * grid.tables.options["calculate_voltage_angles"]
+    va[nodes] = angles
+    disputed = np.isin(nodes, nodes[np.abs(va[nodes] - angles) > 1e-9])
+    if disputed.any():
+        raise InputError(faults("ext_grid", grids, disputed, "another on the same bus has a different va_degree"))
+    reference = np.zeros(len(va), bool)
+    reference[nodes] = reference[grid.row_of_bus[gens.bus[gens.slack]]] = True
+    return replace(network, buses=replace(network.buses, reference=reference, va=va))
+
+
+def stand_in_slacks(network: Network, slack_nodes: Indices) -> Indices:
+    """The row of the largest `gen` on each island that has none of `slack_nodes`."""
+    sources = network.generators
+    rows = np.flatnonzero((sources.element == "gen") & ~on_islands_with(network, slack_nodes)[sources.bus])
+    rows = rows[np.argsort(-sources.p_max[rows], kind="stable")]
+    return rows[np.unique(network.island[sources.bus[rows]], return_index=True)[1]]
+
+
+def supplied(network: Network, notes: list[str]) -> Network:
+    """Only an `ext_grid` or a `gen` can energise an island. Elsewhere demand stays, to be found unserved.
+
+    An island with neither a slack nor demand is off, as it is in `runpp`.
+    """
+    loads, sources, bands = network.loads, network.generators, network.bands
+    drawing = (loads.nominal != 0) & (loads.part != DEPENDENCE)
+    consuming = np.isin(sources.element, ("load", "ward", "xward")) & (sources.p_max < 0)
+    wanted = on_islands_with(network, np.concatenate([loads.bus[drawing], sources.bus[consuming]]))
+    stand_ins = stand_in_slacks(network, np.flatnonzero(network.buses.reference))
+    stand_ins = stand_ins[wanted[sources.bus[stand_ins]]]
+    reference = network.buses.reference.copy()
+    reference[sources.bus[stand_ins]] = True
+    live = on_islands_with(network, np.flatnonzero(reference))
+    if not (live | wanted).any():
+        raise InputError("nothing is energised: there is no ext_grid or slack gen in service, and no load")
+
+    is_link = sources.element == "dcline"
+    broken = is_link & np.isin(sources.id, sources.id[is_link & ~live[sources.bus]])
+    running = (live[sources.bus] & ~broken) | consuming
+    users = bands.element == "bus"
+    notes += noted("Its island has no slack, so it fixes the angle there", ("gen", sources.id[stand_ins]))
+    notes += noted("Load is cut off from every ext_grid and gen", *groups(bands, users & (wanted & ~live)[bands.bus]))
+    notes += noted("Left out as de-energised, with no load", *groups(bands, users & ~(wanted | live)[bands.bus]))
+    notes += noted("Left out, with no grid to follow", *groups(sources, ~running & (sources.part != SOURCE)))
+    unheld = (bands.element == "dcline") & np.isin(bands.id, sources.id[broken])
+    network = replace(
+        network,
+        buses=replace(network.buses, reference=reference),
+        bands=bands.take(users | (live[bands.bus] & ~unheld)),
+        loads=loads.take(live[loads.bus] | (loads.part != DEPENDENCE)),
+    )
+    return subnetwork(network, buses=live | wanted, generators=running)

@@ -1,0 +1,228 @@
+"""The user's tables, checked, and reduced to what is in service."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ipfeas.errors import InputError
+from ipfeas.formats.pandapower.cells import Frame, faults, indexed, number, numbers, typed
+from ipfeas.formats.pandapower.schema import (
+    CHARACTERISTICS,
+    ELEMENTS,
+    IN_SERVICE,
+    OPTION_CHOICES,
+    OPTIONS,
+    UNSUPPORTED,
+    WINDINGS,
+)
+
+SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Each frame has the user's index and every column of the schema. Only `bus` keeps rows out of service.
+
+    A reference to a bus, and a switch's `element`, is a place in that frame.
+    """
+
+    frames: dict[str, Frame]
+    indices: dict[str, Any]  # of every row, in service or not
+    sn_mva: float
+    f_hz: float
+    options: dict[str, Any]
+
+    def __getitem__(self, name: str) -> Frame:
+        return self.frames[name]
+
+
+def checked(net: Mapping[str, Any]) -> Tables:
+    """Raises InputError with every fault found."""
+    problems: list[str] = []
+    given = {name: indexed(name, _table(net, name), problems) for name in (*ELEMENTS, *UNSUPPORTED)}
+    buses = typed("bus", given["bus"], ELEMENTS["bus"], None, problems)
+    frames = {"bus": buses}
+    for name, kind in UNSUPPORTED.items():
+        rows = _in_service(name, given[name], problems)
+        problems += faults(name, rows, np.ones(len(rows)), f"{kind} are not supported")
+    for name in list(ELEMENTS)[1:]:
+        frames[name] = typed(name, _in_service(name, given[name], problems), ELEMENTS[name], buses.index, problems)
+    for name, columns in CHARACTERISTICS.items():
+        frames[name] = typed(name, _table(net, name), columns, None, problems)
+    sn_mva, f_hz = (_setting(net, name, problems) for name in ("sn_mva", "f_hz"))
+    options = _options(net.get("user_pf_options"), problems)
+    if not buses.in_service.any():
+        raise InputError([*problems, "there is no bus in service"])
+    frames["switch"] = _switches(frames, given, problems)
+    frames["shunt"] = _shunts_at_their_steps(frames, problems)
+    problems += [*_bad_branches(frames, options), *_bad_transformers(frames), *_bad_injections(frames)]
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    for name, frame in frames.items():
+        if "bus" in frame and name != "switch":
+            frames[name] = frame[buses.in_service.to_numpy()[frame.bus]]
+    return Tables(frames, {name: frame.index for name, frame in given.items()}, sn_mva, f_hz, options)
+
+
+def _table(net: Mapping[str, Any], name: str) -> Frame:
+    frame = net.get(name, pd.DataFrame())
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"{name} is not a table")
+    if not frame.columns.is_unique:
+        raise InputError(f"the table {name} has two columns of the same name")
+    return frame
+
+
+def _in_service(name: str, frame: Frame, problems: list[str]) -> Frame:
+    if name == "switch" or not len(frame):
+        return frame
+    return frame[typed(name, frame, {"in_service": IN_SERVICE}, None, problems).in_service.to_numpy()]
+
+
+def _setting(net: Mapping[str, Any], name: str, problems: list[str]) -> float:
+    value = number(net.get(name))
+    if not 0 < value < np.inf:
+        problems.append(f"{name} must be a positive number, not {str(net.get(name))[:40]}")
+    return value
+
+
+def _options(given: Any, problems: list[str]) -> dict[str, Any]:
+    options = dict(OPTIONS)
+    for name, default in OPTIONS.items():
+        if isinstance(given, dict) and name in given:
+            value = given[name]
+            options[name] = number(value) if isinstance(default, float) else type(default)(value)
+    for name, choices in OPTION_CHOICES.items():
+        options[name] = options[name].lower()
+        if options[name] not in choices:
+            problems.append(f"user_pf_options: {name} must be one of {', '.join(choices)}")
+    if not np.isfinite(options["switch_rx_ratio"]):
+        problems.append("user_pf_options: switch_rx_ratio must be a finite number")
+    if options["tdpf"]:
+        problems.append("user_pf_options: the temperature-dependent power flow (tdpf) is not supported")
+    return options
+
+
+def _switches(frames: dict[str, Frame], given: dict[str, Frame], problems: list[str]) -> Frame:
+    """The switches on buses and on branches in service."""
+    switches, places = frames["switch"], np.full(len(frames["switch"]), -1)
+    bus, closed = switches.bus.to_numpy(), switches.closed.to_numpy()
+    for kind, element in SWITCHED.items():
+        chosen, targets = (switches.et == kind).to_numpy() & (bus >= 0), frames[element]
+        unknown = chosen & np.isfinite(switches.element) & ~switches.element.isin(given[element].index)
+        texts = (f"there is no {element} {target:.0f}" for target in switches.element[unknown])
+        problems += faults("switch", switches, unknown, texts)
+        places[chosen] = targets.index.get_indexer(switches.element[chosen])
+        chosen &= places >= 0
+        if kind != "b":
+            ends = targets.filter(like="_bus").to_numpy()[places[chosen]]
+            astray = (ends != bus[chosen, None]).all(axis=1) & (ends >= 0).all(axis=1)
+            fault = f"its bus is not an end of its {element}"
+            problems += faults("switch", switches[chosen], astray & ~closed[chosen], fault)
+            places[np.flatnonzero(chosen)[astray]] = -1
+    switches = switches.assign(element=places)[places >= 0]
+    ties, buses = switches[fusing(switches, frames["bus"])], frames["bus"].vn_kv.to_numpy()
+    differ = np.abs(buses[ties.bus] - buses[ties.element]) > 1e-9 * buses[ties.bus]
+    problems += faults("switch", ties, differ, "it joins buses whose vn_kv differ")
+    return switches
+
+
+def joining(switches: Frame, buses: Frame) -> Any:
+    """Mark the closed switches between two buses in service."""
+    live = buses.in_service.to_numpy()
+    closed = ((switches.et == "b") & switches.closed).to_numpy()
+    return closed & live[switches.bus] & live[np.where(closed, switches.element, 0)]
+
+
+def fusing(switches: Frame, buses: Frame) -> Any:
+    return joining(switches, buses) & (switches.z_ohm.to_numpy() <= 0)
+
+
+def _at_steps(frame: Frame, step: str, table: Frame, columns: list[str]) -> Frame:
+    """For each row, `columns` of its characteristic at its step; NaN where the table has no such row."""
+    keys = ["id_characteristic", "step"]
+    wanted = frame[["id_characteristic_table", step]].set_axis(keys, axis=1)
+    found = table.dropna(subset=keys).drop_duplicates(keys, keep="last")
+    return wanted.merge(found, how="left", on=keys)[columns].set_axis(frame.index)
+
+
+def _shunts_at_their_steps(frames: dict[str, Frame], problems: list[str]) -> Frame:
+    shunts = frames["shunt"].copy()
+    tabular = shunts.step_dependency_table.to_numpy()
+    if tabular.any():
+        power = _at_steps(shunts[tabular], "step", frames["shunt_characteristic_table"], ["p_mw", "q_mvar"])
+        fault = "shunt_characteristic_table has no values for its step"
+        problems += faults("shunt", shunts[tabular], power.isna().any(axis=1), fault)
+        shunts.loc[tabular, ["p_mw", "q_mvar", "step"]] = power.assign(step=1.0)
+    return shunts.drop(columns=["step_dependency_table", "id_characteristic_table"])
+
+
+def _bad_branches(frames: dict[str, Frame], options: dict[str, Any]) -> Iterator[str]:
+    zero = "the impedance is zero; use a closed switch or give it a small reactance"
+    for element, r, x in (
+        ("line", "r_ohm_per_km", "x_ohm_per_km"),
+        ("impedance", "rft_pu", "xft_pu"),
+        ("impedance", "rtf_pu", "xtf_pu"),
+        ("xward", "r_ohm", "x_ohm"),
+    ):
+        frame = frames[element]
+        yield from faults(element, frame, (frame[r] == 0) & (frame[x] == 0), zero)
+    if options["consider_line_temperature"]:
+        lines = frames["line"]
+        fault = "consider_line_temperature needs its temperature_degree_celsius"
+        yield from faults("line", lines, lines.temperature_degree_celsius.isna(), fault)
+
+
+def _bad_transformers(frames: dict[str, Frame]) -> Iterator[str]:
+    for element, suffixes in (("trafo", ["percent"]), ("trafo3w", [f"{side}_percent" for side in WINDINGS])):
+        frame = frames[element]
+        for suffix in suffixes:
+            vk, vkr = frame[f"vk_{suffix}"].abs(), frame[f"vkr_{suffix}"].abs()
+            yield from faults(element, frame, vk == 0, f"the impedance is zero (vk_{suffix})")
+            yield from faults(element, frame, (vk > 0) & (vkr > vk), f"vkr_{suffix} exceeds vk_{suffix}")
+        fault = "spline characteristics (tap_dependent_impedance) are not supported; use trafo_characteristic_table"
+        yield from faults(element, frame, frame.tap_dependent_impedance, fault)
+        tabular = frame[frame.tap_dependency_table.to_numpy()]
+        if len(tabular):
+            columns = ["voltage_ratio", "angle_deg", *(f"{vk}_{suffix}" for vk in ("vk", "vkr") for suffix in suffixes)]
+            found = _at_steps(tabular, "tap_pos", frames["trafo_characteristic_table"], columns)
+            fault = "trafo_characteristic_table has no values for its tap_pos"
+            yield from faults(element, tabular, found.isna().any(axis=1), fault)
+            mixed = tabular.groupby("id_characteristic_table").tap_pos.transform("nunique") > 1
+            fault = "pandapower mixes up transformers that share a characteristic at different taps; give it its own"
+            yield from faults(element, tabular, mixed, fault)
+    yield from _shorted_windings(frames["trafo3w"])
+
+
+def _shorted_windings(frame: Frame) -> list[str]:
+    """Three valid short-circuit voltages can still leave one leg of the star without impedance."""
+    sn, vk, vkr = (
+        np.array([frame[name.format(side)] for side in WINDINGS])
+        for name in ("sn_{}_mva", "vk_{}_percent", "vkr_{}_percent")
+    )
+    pairs = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) / np.minimum(sn, np.roll(sn, -1, axis=0))
+    legs = pairs.sum(axis=0) - 2 * pairs
+    shorted = (np.abs(legs.imag) <= 1e-14 * np.abs(pairs).sum(axis=0)).any(axis=0)
+    return faults("trafo3w", frame, shorted, "one winding's share of the reactance is zero; change a vk slightly")
+
+
+def _bad_injections(frames: dict[str, Frame]) -> Iterator[str]:
+    loads, motors, links = frames["load"], frames["motor"], frames["dcline"]
+    for part in "pq":
+        shares = [f"const_z_{part}_percent", f"const_i_{part}_percent"]
+        yield from faults("load", loads, loads[shares].sum(axis=1) > 100, f"{' + '.join(shares)} exceeds 100")
+    yield from faults("motor", motors, motors.cos_phi > 1, "cos_phi exceeds 1")
+    yield from faults("dcline", links, links.loss_percent >= 100, "loss_percent must be below 100")
+
+
+def stored(net: Mapping[str, Any], element: str, column: str, ids: Any) -> Any:
+    """A column of a result table for these ids, with NaN for whatever it lacks."""
+    frame = net.get(f"res_{element}")
+    if not (isinstance(frame, pd.DataFrame) and column in frame and frame.columns.is_unique):
+        return np.full(len(ids), np.nan)
+    frame = indexed(element, frame, [])
+    values = np.append(numbers(frame[column]), np.nan)[frame.index.get_indexer(ids)]
+    return np.where(np.isfinite(values), values, np.nan)

@@ -86,7 +86,7 @@ def _from_document(document: Mapping[str, Any], assumptions: Assumptions) -> Cas
     if (isinstance(tag, str) and tag.startswith("ipfeas")) or "buses" in document:
         from ipfeas.formats.native.reader import read
 
-        return read(document)
+        return read(document, assumptions)
     if "_class" in document or "_module" in document or {"bus", "ext_grid"} <= document.keys():
         from ipfeas.formats import pandapower
 

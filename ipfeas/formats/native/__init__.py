@@ -1,0 +1,1 @@
+"""ipfeas JSON, the format that holds the whole model."""

@@ -1,0 +1,183 @@
+"""One table of a document as typed columns, with every fault named by its element."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ipfeas.arrays import Indices, Mask
+from ipfeas.formats.native.fields import LAYOUTS, Field, Key
+from ipfeas.formats.text import shown
+
+_LARGEST = 1.7e308
+_MOST_SUGGESTIONS = 50
+_WANTED = {
+    "number": "a finite number",
+    "limit": "a finite number, or null for no limit",
+    "flag": "true or false",
+    "text": "text",
+    "id": "a whole number or text",
+    "reference": "an id, or an object with element, id and part",
+}
+_DTYPES = {"number": float, "limit": float, "flag": bool}
+_SAFE_TYPES = {"flag": {bool}, "text": {str}, "id": {int, str}, "reference": {int, str}}
+
+
+def unknown_field(name: object, known: Iterable[str]) -> str:
+    from difflib import get_close_matches
+
+    spelt, names = str(name)[:50].strip().lower(), list(known)
+    with_unit = [field for field in names if field.startswith(f"{spelt}_")]
+    closest = with_unit[:1] or get_close_matches(spelt, names, 1, 0.5)
+    return f"unknown field {shown(name)}" + (f'; did you mean "{closest[0]}"?' if closest else "")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(value) < _LARGEST)
+
+
+def _is_id(value: Any) -> bool:
+    return isinstance(value, str) or (is_number(value) and value == int(value))
+
+
+def _as_id(value: Any) -> int | str:
+    return str(value) if isinstance(value, str) else int(value)
+
+
+def _is_reference(value: Any) -> bool:
+    if not isinstance(value, Mapping):
+        return _is_id(value)
+    texts = [value.get("element", ""), value.get("part", "")]
+    return value.keys() <= {"element", "id", "part"} and _is_id(value.get("id")) and set(map(type, texts)) == {str}
+
+
+def _fits(value: Any, field: Field) -> bool:
+    match field.kind:
+        case "number" | "limit":
+            return is_number(value) or (value is None and field.kind == "limit")
+        case "flag":
+            return isinstance(value, bool | np.bool_)
+        case "id":
+            return _is_id(value)
+        case "reference":
+            return _is_reference(value)
+    return isinstance(value, str) and (not field.choices or value in field.choices)
+
+
+def _all_fit(values: list[Any], field: Field) -> bool:
+    """A quick test that is never wrongly true."""
+    types = set(map(type, values))
+    if field.kind in ("number", "limit") and types <= {int, float}:
+        try:
+            return bool((abs(np.array(values, float)) < _LARGEST).all())
+        except OverflowError:
+            return False
+    return types <= _SAFE_TYPES.get(field.kind, set())
+
+
+class Sheet:
+    """A faulty value goes to `problems` and reads as the default, so that the rest is still checked."""
+
+    def __init__(self, document: Mapping[str, Any], table: str, problems: list[str]) -> None:
+        self.table, self.layout, self.problems = table, LAYOUTS[table], problems
+        self.rows = self._objects(document.get(table, []))
+        self._present = dict.fromkeys(name for row in self.rows for name in row)
+        self._check_names()
+        self._columns = {name: self._column(name) for name in self.layout.fields if name in self._present}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._columns[name] if name in self._columns else self._defaults(name)
+
+    def given(self, *names: str) -> Mask:
+        """Mark the rows that state any of these fields."""
+        marked = np.zeros(len(self), bool)
+        for name in self._present.keys() & names:
+            marked |= [name in row for row in self.rows]
+        return marked
+
+    def complain(self, rows: Mask, fault: str) -> None:
+        self.problems += [f"{self._describe(row)}: {fault}" for row in np.flatnonzero(rows).tolist()]
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {name: self[name] for name in ("element", "id", "name", "part")}
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return list(zip(self["element"], self["id"], self["part"], strict=True))
+
+    def locate(self, name: str, target: "Sheet") -> Indices:
+        """The rows of `target` that the field refers to; -1 where it refers to nothing."""
+        references = self[name].tolist()
+        found = np.array([target._row_of.get(target._key(value), -1) for value in references], np.intp)
+        for row in np.flatnonzero(found < 0).tolist():
+            if references[row] is not None:
+                self.problems.append(f"{self._describe(row)}: there is no {target._missing(references[row])}")
+        return found
+
+    @cached_property
+    def _row_of(self) -> dict[Key, int]:
+        return {key: row for row, key in enumerate(self.keys)}
+
+    def _key(self, reference: Any) -> Key:
+        if type(reference) is not int and isinstance(reference, Mapping):
+            return reference.get("element", self.layout.element), reference["id"], reference.get("part", "")
+        return self.layout.element, reference, ""
+
+    def _missing(self, reference: Any) -> str:
+        element, identifier, part = self._key(reference)
+        return f"{element} {shown(identifier)}" + (f" ({part})" if part else "")
+
+    def _objects(self, rows: Any) -> list[Mapping[str, Any]]:
+        if not isinstance(rows, list | tuple):
+            self.problems.append(f"{self.table} must be a list of objects")
+            return []
+        strays = [number for number, row in enumerate(rows, 1) if not isinstance(row, dict)]
+        self.problems += [f"{self.table} row {number}: must be an object with named fields" for number in strays]
+        return [] if strays else list(rows)
+
+    def _describe(self, row: int) -> str:
+        stated = self.rows[row]
+        element, identifier = stated.get("element", self.layout.element), stated.get("id")
+        if isinstance(element, str) and _is_id(identifier) and self.table != "taps":
+            return f"{element} {identifier}"
+        return f"{self.table} row {row + 1}"
+
+    def _check_names(self) -> None:
+        layout = self.layout
+        unknown = {name: "" for name in self._present if name not in layout.fields}
+        for count, name in enumerate(unknown):
+            unknown[name] = unknown_field(name, layout.fields if count < _MOST_SUGGESTIONS else ())
+        for number, row in enumerate(self.rows if unknown else ()):
+            self.problems += [f"{self._describe(number)}: {unknown[name]}" for name in row if name in unknown]
+        for name in layout.required:
+            self.complain(~self.given(name), f'"{name}" is missing')
+        for first, second in layout.exclusive:
+            if first in self._present and second in self._present:
+                self.complain(self.given(first) & self.given(second), f"{first} and {second} cannot both be given")
+
+    def _defaults(self, name: str) -> Any:
+        field = self.layout.fields[name]
+        if field.kind == "id":
+            return np.arange(1, len(self) + 1).astype(object)
+        return np.full(len(self), field.default, _DTYPES.get(field.kind, object))
+
+    def _column(self, name: str) -> Any:
+        field, stated = self.layout.fields[name], self.given(name)
+        values = [row[name] for row in self.rows if name in row]
+        column = self._defaults(name)
+        if _all_fit(values, field):
+            column[stated] = values
+            return column
+        for row, value in zip(np.flatnonzero(stated).tolist(), values, strict=True):
+            if not _fits(value, field):
+                wanted = " or ".join(map(shown, field.choices)) or _WANTED[field.kind]
+                self.problems.append(f"{self._describe(row)}: {name} must be {wanted}, not {shown(value)}")
+            elif value is not None:
+                column[row] = _as_id(value) if field.kind == "id" else value
+        return column

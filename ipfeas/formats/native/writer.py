@@ -1,0 +1,248 @@
+"""From the model to an `ipfeas.case/1` document, with defaults left out."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.formats.native.branches import ENDS, range_part
+from ipfeas.formats.native.fields import FORMAT, LAYOUTS, NODE_FIELDS
+from ipfeas.formats.state import keys, tidy
+from ipfeas.network.model import FROM, TO, Network
+from ipfeas.network.table import Table
+
+Row = dict[str, Any]
+_ALWAYS_STATED = {"buses": ("vm_min_pu", "vm_max_pu"), "loads": ("p_mw", "q_mvar")}
+_ROUNDING = 1e-13
+
+
+def to_document(network: Network, description: Sequence[str] = ()) -> dict[str, Any]:
+    header = {"format": FORMAT, "name": network.name, "description": list(description), "notes": list(network.notes)}
+    with np.errstate(all="ignore"):
+        buses, setpoints = _buses(network)
+        ranges, taps = _taps(network)
+        tables = {
+            "buses": buses,
+            "loads": _loads(network),
+            "generators": _generators(network),
+            "branches": _branches(network, ranges),
+            "voltage_setpoints": setpoints,
+            "couplings": _couplings(network),
+            "taps": taps,
+        }
+    document = header | {"base_mva": _plain(network.base_mva)} | tables
+    return {name: value for name, value in document.items() if value}
+
+
+def to_text(document: Mapping[str, Any]) -> str:
+    """One element to a line, with names in their own script so that they can be edited."""
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=lambda scalar: scalar.item()).encode
+
+    def field(name: str, value: Any) -> str:
+        if isinstance(value, list | tuple) and value:
+            return f"  {encode(name)}: [\n" + ",\n".join(f"    {encode(row)}" for row in value) + "\n  ]"
+        return f"  {encode(name)}: {encode(value)}"
+
+    return "{\n" + ",\n".join(field(name, value) for name, value in document.items()) + "\n}\n"
+
+
+def _plain(number: float) -> int | float | None:
+    if np.isinf(number):
+        return None
+    number = tidy(number)
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
+def _rows(table: str, count: int, columns: Mapping[str, Any]) -> list[Row]:
+    layout = LAYOUTS[table]
+    rows: list[Row] = [{} for _ in range(count)]
+    for name, field in layout.fields.items():
+        if name not in columns:
+            continue
+        values = columns[name]
+        stated = np.full(count, name in layout.required or name in _ALWAYS_STATED.get(table, ()))
+        if field.kind in ("number", "limit"):
+            stated |= ~np.isnan(values) & ~np.isclose(values, field.default, rtol=1e-15, atol=0)
+        else:
+            stated |= values != field.default
+        for row, value in zip(np.flatnonzero(stated).tolist(), values[stated].tolist(), strict=True):
+            rows[row][name] = _plain(value) if field.kind in ("number", "limit") else value
+    return rows
+
+
+def _labels(table: Table) -> dict[str, Any]:
+    return {"element": table.element, "id": table.id, "name": table.name, "part": table.part}
+
+
+def _references(table: Table, rows: Indices, usual_element: str) -> Any:
+    references = table.id[rows]
+    for k in np.flatnonzero((table.element[rows] != usual_element) | (table.part[rows] != "")):
+        references[k] = table.label(rows[k])._replace(name="").as_fields()
+    return references
+
+
+def _buses(network: Network) -> tuple[list[Row], list[Row]]:
+    """The rows of `buses`, each node and then the buses fused to one, and those of `voltage_setpoints`."""
+    buses, bands, base = network.buses, network.bands, network.base_mva
+    nodes = _rows(
+        "buses",
+        len(buses),
+        {
+            **_labels(buses),
+            "base_kv": buses.base_kv,
+            "reference": buses.reference,
+            "shunt_g_mw": buses.shunt.real * base,
+            "shunt_b_mvar": buses.shunt.imag * base,
+            "vm_pu": buses.vm,
+            "va_deg": np.degrees(buses.va),
+            "x": buses.position[0],
+            "y": buses.position[1],
+        },
+    )
+    limits = {
+        "vm_min_pu": np.where(bands.vm_min > 0, bands.vm_min, -np.inf),
+        "vm_max_pu": bands.vm_max,
+        "vm_min_assumed": bands.assumed[0],
+        "vm_max_assumed": bands.assumed[1],
+    }
+    at_node, node_keys = _references(buses, bands.bus, "bus"), keys(buses)
+    as_buses = _rows("buses", len(bands), _labels(bands) | limits | {"fused_with": at_node})
+    as_setpoints = _rows("voltage_setpoints", len(bands), _labels(bands) | limits | {"bus": at_node})
+    fused, setpoints = [], []
+    for k, (key, node) in enumerate(zip(keys(bands), bands.bus.tolist(), strict=True)):
+        if key == node_keys[node]:
+            del as_buses[k]["fused_with"]
+            nodes[node] = as_buses[k] | {name: value for name, value in nodes[node].items() if name in NODE_FIELDS}
+        elif key[0] == "bus":
+            fused.append(as_buses[k])
+        else:
+            setpoints.append(as_setpoints[k])
+    return nodes + fused, setpoints
+
+
+def _loads(network: Network) -> list[Row]:
+    loads = network.loads
+    columns = _labels(loads) | {"bus": _references(network.buses, loads.bus, "bus")}
+    for prefix, power in (("", loads.power), ("current_", loads.current), ("impedance_", loads.impedance)):
+        columns |= {f"{prefix}p_mw": power.real * network.base_mva, f"{prefix}q_mvar": power.imag * network.base_mva}
+    return _rows("loads", len(loads), columns)
+
+
+def _generators(network: Network) -> list[Row]:
+    generators = network.generators
+    factor = generators.sign * network.base_mva
+    columns = _labels(generators) | {"bus": _references(network.buses, generators.bus, "bus")}
+    for output, unit in (("p", "mw"), ("q", "mvar")):
+        limits = np.array([generators.columns[f"{output}_min"], generators.columns[f"{output}_max"]]) * factor
+        columns[f"{output}_min_{unit}"], columns[f"{output}_max_{unit}"] = np.where(factor > 0, limits, limits[::-1])
+        columns[f"{output}_{unit}"] = generators.columns[output] * factor
+    return _rows("generators", len(generators), columns | {"vm_pu": generators.vm, "consumes": factor < 0})
+
+
+def _by_end(both: str, each: str, values: Floats, default: float, total: float = 1) -> dict[str, Floats]:
+    """One field where the two ends agree, and otherwise one for each."""
+    alike = np.isclose(values[FROM], values[TO], rtol=_ROUNDING, atol=0)
+    columns = {each.format(end): np.where(alike, default, value) for end, value in zip(ENDS, values, strict=True)}
+    return columns | {both: np.where(alike, values[FROM] * total, default)}
+
+
+def _branches(network: Network, ranges: Mapping[str, Floats]) -> list[Row]:
+    branches, base = network.branches, network.base_mva
+    impedance, base_kv = 1 / branches.series, network.buses.base_kv[branches.bus]
+    uneven = np.where(branches.series[FROM] == branches.series[TO], complex(np.nan, np.nan), impedance[TO])
+    share = np.where(branches.loading_limit > 0, branches.loading_limit, 1.0)
+    current = branches.i_max / share
+    columns = {
+        **_labels(branches),
+        **ranges,
+        "r_pu": impedance[FROM].real,
+        "x_pu": impedance[FROM].imag,
+        "r_to_pu": uneven.real,
+        "x_to_pu": uneven.imag,
+        **_by_end("b_pu", "b_{}_pu", branches.shunt.imag, 0.0, total=2),
+        **_by_end("g_pu", "g_{}_pu", branches.shunt.real, 0.0, total=2),
+        "ratio": abs(branches.ratio[FROM]),
+        "shift_deg": np.angle(branches.ratio[FROM], deg=True),
+        "ratio_to": abs(branches.ratio[TO]),
+        "shift_to_deg": np.angle(branches.ratio[TO], deg=True),
+        **_by_end("rating_mva", "rating_{}_mva", branches.s_max / share * base, np.inf),
+        **_by_end(
+            "current_ka",
+            "current_{}_ka",
+            np.where(base_kv > 0, current * base / (np.sqrt(3) * base_kv), np.inf),
+            np.inf,
+        ),
+        "max_loading_percent": branches.loading_limit * 100,
+        "loading_assumed": branches.assumed,
+        "angle_min_deg": np.degrees(branches.angle_min),
+        "angle_max_deg": np.degrees(branches.angle_max),
+    }
+    for end, name in enumerate(ENDS):
+        columns[name] = _references(network.buses, branches.bus[end], "bus")
+        columns[f"current_{name}_pu"] = np.where(base_kv[end] > 0, np.inf, current[end])
+        columns[f"p_{name}_min_mw"] = branches.p_min[end] * base
+        columns[f"p_{name}_max_mw"] = branches.p_max[end] * base
+    return _rows("branches", len(branches), columns)
+
+
+def _couplings(network: Network) -> list[Row]:
+    couplings = network.couplings
+    columns = _labels(couplings)
+    for term, prefix in enumerate(("", "other_")):
+        generator = couplings.generator[term]
+        columns[f"{prefix}generator"] = _references(network.generators, generator, "gen")
+        columns[f"{prefix}output"] = np.where(couplings.reactive[term], "q", "p")
+        columns[f"{prefix}weight"] = couplings.weight[term] * network.generators.sign[generator]
+    limits = {"min_mva": couplings.lower * network.base_mva, "max_mva": couplings.upper * network.base_mva}
+    return _rows("couplings", len(couplings), columns | limits)
+
+
+def plain_ranges(network: Network) -> dict[str, Mask]:
+    """Mark the taps that are no more than a range of a branch's "ratio", or of its "shift"."""
+    taps = network.taps
+    ratio = network.branches.ratio[FROM, taps.branch]
+
+    def close(first: Any, second: Any) -> Mask:
+        return np.isclose(first, second, rtol=_ROUNDING, atol=_ROUNDING)
+
+    simple = (taps.end == FROM) & ~taps.discrete
+    return {
+        "ratio": simple & close(taps.position, abs(ratio)) & close(taps.step * abs(ratio), 1) & (taps.shift_step == 0),
+        "shift": simple
+        & close(taps.position, np.angle(ratio, deg=True))
+        & (taps.step == 0)
+        & close(taps.shift_step, np.radians(1)),
+    }
+
+
+def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:
+    """The columns of ranges that go on the branches, and the rows of `taps` for the rest."""
+    taps, branches = network.taps, network.branches
+    ranges, left = {}, np.ones(len(taps), bool)
+    for (quantity, plain), unit in zip(plain_ranges(network).items(), ("", "_deg"), strict=True):
+        limits = np.full((2, len(branches)), np.nan)
+        for row in np.flatnonzero(plain):
+            branch, own = taps.branch[row], branches.label(taps.branch[row])
+            if taps.label(row) == own._replace(part=range_part(own.part, quantity)) and np.isnan(limits[0, branch]):
+                limits[:, branch], left[row] = (taps.lower[row], taps.upper[row]), False
+        ranges[f"{quantity}_min{unit}"], ranges[f"{quantity}_max{unit}"] = limits
+    taps = taps.take(left)
+    direction = np.where(taps.step.real < 0, -1, 1)
+    columns = {
+        "branch": _references(branches, taps.branch, "branch"),
+        "end": np.array(ENDS)[taps.end],
+        "position": taps.position,
+        "min": taps.lower,
+        "max": taps.upper,
+        "step_percent": direction * abs(taps.step) * 100,
+        "step_angle_deg": np.angle(direction * taps.step, deg=True),
+        "shift_step_deg": np.degrees(taps.shift_step),
+        "discrete": taps.discrete,
+    }
+    rows = _rows("taps", len(taps), columns)
+    for k, row in enumerate(rows):
+        inherited = branches.label(taps.branch[k])._asdict()
+        rows[k] = {name: value for name, value in taps.label(k)._asdict().items() if value != inherited[name]} | row
+    return ranges, rows

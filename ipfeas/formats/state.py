@@ -1,0 +1,48 @@
+"""What every writer needs: a network that stores a point, and its rows matched to those of the case."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ipfeas.arrays import Indices
+from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Table
+
+
+def with_point(network: Network, point: Point) -> Network:
+    """The same problem, with `point` as its stored state."""
+    generators, taps = network.generators, network.taps
+    regulated = np.where(np.isnan(generators.vm), np.nan, point.vm[generators.bus])
+    return replace(
+        network,
+        buses=replace(network.buses, vm=point.vm.copy(), va=point.va.copy()),
+        generators=replace(generators, p=point.p.copy(), q=point.q.copy(), vm=regulated),
+        branches=replace(network.branches, ratio=network.ratio_at(point.taps)),
+        # A step is a share of the present ratio, so it shrinks as the ratio grows.
+        taps=replace(taps, position=point.taps.copy(), step=taps.step / (1 + taps.step * (point.taps - taps.position))),
+    )
+
+
+def keys(table: Table) -> list[tuple[str, int | str, str]]:
+    return list(zip(table.element, table.id, table.part, strict=True))
+
+
+def rows_in(whole: Table, part: Table) -> Indices:
+    """For each row of `part`, the row of `whole` with its label, or -1. Equal labels pair off in order."""
+
+    def numbered(table: Table) -> list[tuple[object, int]]:
+        seen: Counter[object] = Counter()
+        labels: list[tuple[object, int]] = []
+        for key in keys(table):
+            labels.append((key, seen[key]))
+            seen[key] += 1
+        return labels
+
+    row_of = {label: row for row, label in enumerate(numbered(whole))}
+    return np.array([row_of.get(label, -1) for label in numbered(part)], np.intp)
+
+
+def tidy(number: float) -> float:
+    """Fifteen digits undo the rounding of the trip through per unit, so that a load of 21.7 reads 21.7."""
+    return float(f"{number:.15g}") + 0.0

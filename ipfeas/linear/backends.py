@@ -13,6 +13,7 @@ Matrix = Any
 
 MOST_REFINEMENTS = 12
 REFINED = 1e-8
+LEAST_EFFECT = 1e-4
 SMALL_BLOCK = 48
 # Dense algebra wins until forming B D Bᵀ takes about this many multiplications, or while B is this full.
 DENSE_WORK = 2e6
@@ -55,20 +56,35 @@ class MatrixOperator(ABC):
                 overlap = self._inner(effect, earlier_effect)
                 direction, effect = direction - overlap * earlier, effect - overlap * earlier_effect
             length = np.sqrt(self._inner(effect, effect))
-            if not length > 0:
+            # A direction with next to no effect comes from dependent rows, and would only blow u up.
+            if not length > LEAST_EFFECT * np.sqrt(self._inner(direction, direction)):
                 break
             history.append((direction / length, effect / length))
             share = self._inner(correction, effect) / length**2
             answer, correction = answer + share * direction, correction - share * effect
         answer = answer + correction
-        return answer[: push.size], answer[push.size :]
+        return self._meet_equations(answer[: push.size], answer[push.size :], residual)
+
+    def _meet_equations(self, step: Floats, u: Floats, residual: Floats) -> tuple[Floats, Floats]:
+        """An error in a variable of great weight hardly shows in the norm above, but it does in B Δz."""
+        missed = residual - self.times(step)
+        for _ in range(3):
+            if np.linalg.norm(missed) <= 1e-12 * np.linalg.norm(residual) + 1e-14 * np.linalg.norm(step):
+                break
+            more, more_u = self._solve(np.zeros_like(step), missed)
+            still_missed = residual - self.times(step + more)
+            if not np.linalg.norm(still_missed) < 0.5 * np.linalg.norm(missed):
+                break
+            step, u, missed = step + more, u + more_u, still_missed
+        return step, u
 
     def _correction(self, answer: Floats, push: Floats | float, residual: Floats | float) -> Floats:
         """What the factorisation makes of the error in `answer`, which is Δz followed by u."""
         step, u = answer[: self._d.size], answer[self._d.size :]
-        return np.concatenate(
-            self._solve(push + self.transposed_times(u) - step / self._d, residual - self.times(step))
-        )
+        return np.concatenate(self._solve(self._push_error(step, u, push), residual - self.times(step)))
+
+    def _push_error(self, step: Floats, u: Floats, push: Floats | float) -> Floats:
+        return push + self.transposed_times(u) - step / self._d
 
     def _inner(self, first: Floats, second: Floats) -> float:
         return float(first[: self._d.size] @ (second[: self._d.size] / self._d))
@@ -90,6 +106,10 @@ class DenseRows(MatrixOperator):
     def _solve(self, push: Floats, residual: Floats) -> tuple[Floats, Floats]:
         u = self._root.T @ (self._root @ (residual - self.times(self._d * push)))
         return self._d * (push + self.transposed_times(u)), u
+
+    def _push_error(self, step: Floats, u: Floats, push: Floats | float) -> Floats:
+        """Δz is computed from u, so any error here is rounding, and feeding it back would only spoil B Δz."""
+        return np.zeros_like(step)
 
 
 class _WithSlacks(MatrixOperator):

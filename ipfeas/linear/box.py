@@ -7,14 +7,17 @@ from ipfeas.linear.operator import Operator
 from ipfeas.linear.system import EPSILON, BoundedSystem
 
 FIRST_REACH = 10.0
+# A bound this many reaches away is as good as infinite, and the middle of its range would be a useless start.
+DISTANT = 1e4
 
 
 class WorkingBox:
-    """`system` is the original without its fixed variables, and with infinite bounds `reach` away from `centre`."""
+    """`system` is the original without its fixed variables, and with distant bounds brought within `reach`."""
 
     def __init__(self, original: BoundedSystem, centre: Floats, reach: float) -> None:
-        lower = np.where(np.isinf(original.lower), centre - reach, original.lower)
-        upper = np.where(np.isinf(original.upper), centre + reach, original.upper)
+        lower = np.where(centre - original.lower > DISTANT * reach, centre - reach, original.lower)
+        upper = np.where(original.upper - centre > DISTANT * reach, centre + reach, original.upper)
+        self.has_stand_ins = bool(np.any(lower != original.lower) or np.any(upper != original.upper))
         self.moving = upper - lower > 64 * EPSILON * np.abs(centre)
         self._fixed = np.where(self.moving, 0.0, centre)
         operator, rhs = original.operator, original.rhs

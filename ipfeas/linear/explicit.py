@@ -7,6 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Mask
 from ipfeas.linear.backends import Matrix, operator_for, slack_operator_for
+from ipfeas.linear.box import DISTANT, FIRST_REACH
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.system import EPSILON, BoundedSystem
 
@@ -24,32 +25,53 @@ class MatrixSystem(BoundedSystem):
         return abs(self.matrix)
 
     @cached_property
+    def _coefficients(self) -> Floats:
+        return self._magnitudes @ np.ones(self.matrix.shape[1])
+
+    @cached_property
     def _column_counts(self) -> Floats:
         return np.asarray((self.matrix != 0).sum(axis=0), dtype=float)
 
     @cached_property
     def row_sizes(self) -> Floats:
         """The size of the terms that a row cannot avoid, and at least that of its coefficients or 1."""
-        nearest = np.abs(np.clip(0.0, self.lower, self.upper))
-        columns = self.matrix.shape[1]
-        terms = self._magnitudes @ nearest[:columns] + (nearest[columns:] if self.slacks else 0.0)
-        coefficients = self._magnitudes @ np.ones(columns)
-        sizes = np.maximum(np.maximum(terms, np.abs(self.rhs)), np.minimum(1.0, coefficients))
+        terms = self._row_terms(np.clip(0.0, self.lower, self.upper))
+        sizes = np.maximum(np.maximum(terms, np.abs(self.rhs)), np.minimum(1.0, self._coefficients))
         return np.where(sizes > 0, sizes, 1.0)
 
+    def error(self, z: Floats) -> float:
+        """Large terms that cancel get some room for their rounding, but a point cannot pass by running off."""
+        room = np.minimum(1e-5 * self._row_terms(z), 1e3 * np.maximum(self.row_sizes, self._coefficients))
+        return float(np.max(np.abs(self.residual(z)) / np.maximum(self.row_sizes, room), initial=0.0))
+
+    def _row_terms(self, z: Floats) -> Floats:
+        columns = self.matrix.shape[1]
+        return self._magnitudes @ np.abs(z[:columns]) + (np.abs(z[columns:]) if self.slacks else 0.0)
+
+    def whole_matrix(self) -> Matrix:
+        """B as a sparse array."""
+        from scipy import sparse
+
+        matrix = sparse.csr_array(self.matrix)
+        return sparse.hstack([matrix, -sparse.eye_array(self.slacks)], format="csr") if self.slacks else matrix
+
+    def term_sizes(self, u: Floats) -> Floats:
+        """|B|ᵀ |u|."""
+        return np.concatenate([self._magnitudes.T @ np.abs(u), np.abs(u[: self.slacks])])
+
     def rounding(self, u: Floats, v: Floats) -> Floats:
-        bound = (self._column_counts + 2) * EPSILON * (self._magnitudes.T @ np.abs(u))
-        return np.concatenate([bound, np.zeros(self.slacks)])
+        return np.append(self._column_counts + 2, np.zeros(self.slacks)) * EPSILON * self.term_sizes(u)
 
     def certificate(self, u: Floats) -> Floats | None:
-        """u, corrected if need be so that Bᵀu vanishes wherever it points at an infinite bound."""
+        """u, corrected if need be so that Bᵀu vanishes wherever it points at an infinite or distant bound."""
         u = u / np.max(np.abs(u), initial=np.finfo(float).tiny)
         held = np.zeros(self.lower.size, dtype=bool)
+        distant = DISTANT * FIRST_REACH * np.abs(np.clip(0.0, self.lower, self.upper)).max(initial=1.0)
         for _ in range(MOST_CLEANINGS):
             if self.gap(u) > 0:
                 return u
             v = self.operator.transposed_times(u)
-            leaking = np.isinf(np.where(v > 0, self.upper, self.lower)) & (np.abs(v) > self.rounding(u, v))
+            leaking = (np.abs(np.where(v > 0, self.upper, self.lower)) > distant) & (np.abs(v) > self.rounding(u, v))
             if not leaking.any():
                 return None
             held |= leaking

@@ -75,11 +75,10 @@ def _iterates(
 ) -> Iterator[tuple[Floats, Floats, bool]]:
     """Each iteration's point in the box, its multipliers, and whether the criterion has held. Ends on a breakdown.
 
-    Where the criterion holds only thanks to the stand-ins for infinite bounds, they move out and the method restarts.
+    Where the criterion holds only thanks to the stand-ins for distant bounds, they move out and the method restarts.
     """
     centre = np.clip(np.zeros_like(system.lower) if start is None else start, system.lower, system.upper)
     reach, proof = first_reach(system, centre), None
-    bounded = np.isfinite(system.lower).all() and np.isfinite(system.upper).all()
     for _ in range(MOST_WIDENINGS):
         box = WorkingBox(system, centre, reach)
         if not box.moving.any():
@@ -94,7 +93,7 @@ def _iterates(
                 proof = next((found for found in map(system.certificate, refuting) if found is not None), proof)
                 point = np.clip(box.expand(z), system.lower, system.upper)
                 yield point, multipliers[0] if proof is None else proof, proof is not None
-                if refuting and proof is None and not bounded:
+                if refuting and proof is None and box.has_stand_ins:
                     break
         except Breakdown:
             return

@@ -82,7 +82,7 @@ def follow(programme: StandardForm, point: PathPoint, options: PathOptions) -> I
             point = reduce_skew(point, options.theta)
 
 
-# The deviation at the present μ, its slope in μ, and the point that a step reaches for a given μ and share of its length.
+# The deviation at the present μ, its slope in μ, and the point reached for a given μ and share of the step.
 _Family = tuple[Floats, Floats, Callable[[float, float], PathPoint]]
 
 

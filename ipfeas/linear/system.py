@@ -81,7 +81,7 @@ class Iterate(NamedTuple):
 # A method is given a box that is finite and has an interior, and a start inside it. It never stops of its own accord.
 Method = Callable[[BoundedSystem, Floats], Iterator[Iterate]]
 
-Status = Literal["solved", "inconsistent", "iteration_limit", "time_limit", "stalled"]
+Status = Literal["solved", "inconsistent", "unbounded", "iteration_limit", "time_limit", "stalled"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Convex flow distribution on a graph."""

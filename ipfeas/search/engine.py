@@ -1,0 +1,113 @@
+"""The `sparse` scheme with the `primal-dual` method: one inner iteration for each linearisation."""
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices
+from ipfeas.linear.primal_dual import Direction, PrimalDual
+from ipfeas.linear.system import BoundedSystem
+from ipfeas.search.curvature import damping
+from ipfeas.search.linearisation import Linearisation
+from ipfeas.search.pattern import SymmetricPattern
+from ipfeas.search.problem import State
+from ipfeas.search.start import inside
+from ipfeas.search.steps import Scheme, Step, newly_watched, precision, trusted_length
+
+STIFFNESS = 10.0  # of the damping, against μ
+SLACK_MARGIN = 0.125  # of a row's range of 2
+# Another step on the same factorisation is worth its cost while it leaves less than this share of the residual.
+CONTRACTION = 0.5
+# For the criterion, an unbounded variable may move by this many of its units.
+TRUST = 1.0
+
+
+class Engine:
+    """A state and the interior point that goes with it, over z = [x, values of the watched limits]."""
+
+    def __init__(self, pattern: SymmetricPattern, state: State, method: PrimalDual, watched: Indices) -> None:
+        self.pattern, self.state, self.method, self.watched = pattern, state, method, watched
+        self.problem = state.problem
+
+    @classmethod
+    def at(cls, pattern: SymmetricPattern, state: State, product: float = 1.0) -> "Engine":
+        method, variables = PrimalDual(), state.problem.variables
+        method.extend(variables.lower, variables.upper, state.x, product)
+        return cls(pattern, state, method, np.zeros(0, np.intp))
+
+    def watch(self, rows: Indices, product: float) -> None:
+        if len(rows):
+            lower, upper = self.problem.limits.lower[rows], self.problem.limits.upper[rows]
+            slacks = inside(self.state.limit_values[rows], lower, upper, SLACK_MARGIN, 2.0)
+            self.method.extend(lower, upper, slacks, product)
+            self.watched = np.concatenate([self.watched, rows])
+
+    def linearise(self) -> Linearisation:
+        return Linearisation(self.pattern, self.state, self.watched)
+
+    def residual(self, linearisation: Linearisation) -> Floats:
+        return linearisation.residual(self.state, self.method.z[len(self.state.x) :])
+
+    def limit_multipliers(self) -> Floats:
+        """For each watched row, the multiplier of its upper bound less that of its lower."""
+        return self.method.by_variable(-self.method.sign * self.method.bound_multipliers)[len(self.state.x) :]
+
+    def trusted_step(self, direction: Direction) -> float:
+        return min(direction.primal_step, trusted_length(self.problem, direction.z[: len(self.state.x)]))
+
+    def advance(self, direction: Direction, primal_step: float, dual_step: float) -> None:
+        self.method.advance(direction, primal_step, dual_step)
+        self.state = self.problem.at(self.method.z[: len(self.state.x)])
+
+    def restore(self, linearisation: Linearisation, most: int = 30) -> int:
+        """Remove what the last step left of the residual, on the same factorisation. Returns the steps taken."""
+        count, goal = len(self.state.x), precision(self.problem)
+        residual = self.residual(linearisation)
+        for taken in range(most):
+            if self.state.violation <= goal or np.abs(residual).max() <= goal / 10 or self._unwatched_violation():
+                return taken
+            direction = self.method.restoring_direction(linearisation, residual)
+            if direction.primal_step < 1:
+                return taken
+            z = self.method.z + direction.z
+            state = self.problem.at(z[:count])
+            before, residual = np.abs(residual).max(), linearisation.residual(state, z[count:])
+            left = np.abs(residual).max() / before
+            if not left < 1:
+                return taken
+            self.method.advance(direction, 1.0, 0.0)
+            self.state = state
+            if left > CONTRACTION:
+                return taken + 1
+        return most
+
+    def _unwatched_violation(self) -> bool:
+        violated = self.state.room < 0
+        violated[self.watched] = False
+        return bool(violated.any())
+
+    def inconsistent(self, linearisation: Linearisation, residual: Floats, u: Floats) -> bool:
+        """The criterion, for moves within the bounds and within a trust region where there are none."""
+        method = self.method
+        reach = TRUST * np.concatenate([self.problem.units, np.full(len(self.watched), 2.0)])
+        lower = np.where(np.isinf(method.lower), -reach, method.lower - method.z)
+        upper = np.where(np.isinf(method.upper), reach, method.upper - method.z)
+        return BoundedSystem(linearisation, residual, lower, upper).gap(u) > 0
+
+
+def primal_dual_scheme(pattern: SymmetricPattern, start: State, stiffness: float = STIFFNESS) -> Scheme:
+    engine = Engine.at(pattern, start)
+    method = engine.method
+    while True:
+        product = method.mean_product
+        engine.watch(newly_watched(engine.state, engine.watched), product)
+        linearisation = engine.linearise()
+        linearisation.curvature = damping(linearisation, stiffness * product, np.abs(engine.limit_multipliers()))
+        linearisation.factorise(method.weights())
+        residual = engine.residual(linearisation)
+        direction = method.corrected_direction(linearisation, residual)
+        # A whole step inside the box is itself a solution of the linearisation.
+        inconsistent = direction.primal_reach < 1 and engine.inconsistent(linearisation, residual, direction.u)
+        length = engine.trusted_step(direction)
+        engine.advance(direction, length, direction.dual_step)
+        inner = 1 + (engine.restore(linearisation) if length == 1 else 0)
+        multipliers = direction.u[: engine.problem.equation_count]
+        yield Step(engine.state, inner, linearisation.factorisations, length, inconsistent, multipliers)

@@ -1,0 +1,196 @@
+"""The regime problem: equations W(x) = 0, a box on x, and limits on branch rows.
+
+The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.network.equations import Circuit, Flows
+from ipfeas.network.model import Network, Point
+from ipfeas.search.branch_limits import BranchLimits, RowDerivatives
+from ipfeas.search.pattern import Entries
+from ipfeas.search.variables import NO_SHARES, LoadShares, Variables
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Sizes taken from the admittances, so that nothing in the search depends on the choice of base power."""
+
+    branch: Floats  # |y|
+    bus: Floats  # Σ |y|
+    typical: float  # the median |y|
+    power: float  # what a typical branch carries at an angle of two degrees
+
+
+class Problem:
+    def __init__(self, network: Network, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
+        self.network, self.shares = network, shares
+        self.circuit = Circuit(network)
+        self.variables = Variables(self.circuit, shares, elastic=elastic)
+        self.limits = BranchLimits(network.branches)
+        self.equation_count = 2 * len(network.buses) + len(network.couplings)
+        self.shared_loads = network.loads.take(shares.load) if len(shares.load) else None
+        share = np.ones(len(network.loads))
+        share[shares.load] = 0
+        loads = network.loads
+        self.constant = network.at_buses(loads.bus, share * loads.power)
+        self.linear = network.at_buses(loads.bus, share * loads.current)
+        self.quadratic = network.at_buses(loads.bus, share * loads.impedance) + np.conj(network.buses.shunt)
+        self.end_rows = _balance_rows(network.branches.bus)
+        self.output_rows = np.concatenate([2 * network.generators.bus, 2 * network.generators.bus + 1])
+        self.coupled = network.couplings.outputs(len(network.generators))
+
+    def at(self, x: Floats) -> "State":
+        return State(self, x)
+
+    @property
+    def nominal_demand(self) -> Complexes:
+        return self.network.at_buses(self.network.loads.bus, self.network.loads.nominal)
+
+    @cached_property
+    def scales(self) -> Scales:
+        branches = self.network.branches
+        admittance = np.abs(branches.series[0])
+        typical = float(np.partition(admittance, len(branches) // 2)[len(branches) // 2]) if len(branches) else 30.0
+        typical = typical or 30.0
+        at_buses = np.bincount(branches.bus.ravel(), np.tile(admittance, 2), len(self.network.buses))
+        return Scales(admittance, np.where(at_buses > 0, at_buses, typical), typical, typical / 30)
+
+    @cached_property
+    def units(self) -> Floats:
+        """For each free variable, a move that counts as large."""
+        variables = self.variables
+        units = np.full(len(variables.full_lower), 10 * self.scales.power)
+        units[variables.angle], units[variables.level], units[variables.shares] = 1.0, 0.25, 1.0
+        units[variables.taps] = self.network.taps.upper - self.network.taps.lower
+        return units[variables.free]
+
+    def jacobian_entries(self) -> Entries:
+        """The places of `State.jacobian_values`."""
+        network, variables, column = self.network, self.variables, self.variables.column
+        buses = np.arange(len(network.buses))
+        size = len(self.end_rows)
+        terminal_columns = np.tile(np.repeat(variables.terminal_column, 2, axis=1), 2)
+        coupling_rows = 2 * len(buses) + np.arange(len(network.couplings))
+        rows, columns = zip(
+            (_balance_rows(buses), np.repeat(column[variables.level], 2)),
+            (self.output_rows, column[variables.outputs]),
+            (
+                _balance_rows(network.loads.bus[self.shares.load]),
+                np.repeat(column[variables.shares][self.shares.share], 2),
+            ),
+            (np.tile(coupling_rows, 2), column[variables.outputs][self.coupled.ravel()]),
+            (coupling_rows, column[variables.couplings]),
+            strict=True,
+        )
+        branch_entries = Entries(
+            np.tile(self.end_rows, len(terminal_columns)),
+            terminal_columns.ravel(),
+            (variables.terminal_slot[:, None] * size + np.arange(size)).ravel(),
+            np.repeat(variables.terminal_sign, size),
+        )
+        return Entries.joined([branch_entries, Entries.listed(np.concatenate(rows), np.concatenate(columns))])
+
+
+def _balance_rows(bus: Indices) -> Indices:
+    """The rows of complex values at these buses, viewed as pairs of floats."""
+    rows = np.repeat(2 * bus.ravel(), 2)
+    rows[1::2] += 1
+    return rows
+
+
+class State:
+    """The problem evaluated at the free variables `x`."""
+
+    def __init__(self, problem: Problem, x: Floats) -> None:
+        self.problem, self.x = problem, x
+        variables, network = problem.variables, problem.network
+        full = variables.full(x)
+        self.vm, self.va = np.exp(full[variables.level]), full[variables.angle]
+        self.flows = Flows(problem.circuit, self.vm, self.va, full[variables.taps])
+        self.constant, self.linear, self.quadratic = problem.constant, problem.linear, problem.quadratic
+        self.shares = full[variables.shares]
+        if problem.shared_loads is not None:
+            loads = problem.shared_loads.scaled(self.shares[problem.shares.share])
+            self.constant = self.constant + network.at_buses(loads.bus, loads.power)
+            self.linear = self.linear + network.at_buses(loads.bus, loads.current)
+            self.quadratic = self.quadratic + network.at_buses(loads.bus, loads.impedance)
+        outputs = full[variables.outputs]
+        self.residual = np.zeros(problem.equation_count)
+        balance = self.residual[: 2 * len(self.vm)]
+        balance += (self.constant + self.vm * (self.linear + self.vm * self.quadratic)).view(float)
+        balance += np.bincount(problem.end_rows, self.flows.power.view(float).ravel(), len(balance))
+        balance -= np.bincount(problem.output_rows, outputs, len(balance))
+        if len(network.couplings):
+            coupled = (network.couplings.weight * outputs[problem.coupled]).sum(axis=0)
+            self.residual[len(balance) :] = coupled - full[variables.couplings]
+        self.mismatch = float(np.abs(self.residual).max())
+
+    @property
+    def point(self) -> Point:
+        return self.problem.variables.point(self.x)
+
+    @cached_property
+    def limit_values(self) -> Floats:
+        return self.problem.limits.values(self.flows, self.vm, self.va)
+
+    @cached_property
+    def room(self) -> Floats:
+        return self.problem.limits.room(self.limit_values)
+
+    @cached_property
+    def violation(self) -> float:
+        """The worst mismatch or excess over any limit, per unit; infinite if the state is not a number."""
+        variables = self.problem.variables
+        outside = np.maximum(variables.lower - self.x, self.x - variables.upper).max(initial=0.0)
+        excess = -(self.room * self.problem.limits.unit).min(initial=0.0)
+        return float(max(self.mismatch, excess, outside)) if np.isfinite(self.mismatch) else np.inf
+
+    def limit_derivatives(self, rows: Indices) -> RowDerivatives:
+        return self.problem.limits.derivatives(rows, self.flows, self.vm)
+
+    def shared_demand(self) -> tuple[Complexes, Complexes]:
+        """The whole demand of each load that has a share, and its derivative by the level."""
+        loads = self.problem.shared_loads
+        if loads is None:
+            return np.zeros(0, complex), np.zeros(0, complex)
+        vm = self.vm[loads.bus]
+        return loads.power + vm * (loads.current + vm * loads.impedance), vm * (loads.current + 2 * vm * loads.impedance)
+
+    def jacobian_values(self) -> list[Floats]:
+        """In pieces, to be joined end to end."""
+        couplings = self.problem.network.couplings
+        return [
+            self.flows.gradient.view(float).ravel(),
+            (self.vm * (self.linear + 2 * self.vm * self.quadratic)).view(float),
+            np.full(len(self.problem.output_rows), -1.0),
+            self.shared_demand()[0].view(float),
+            couplings.weight.ravel(),
+            np.full(len(couplings), -1.0),
+        ]
+
+    def jacobian(self) -> sparse.csc_matrix:
+        """∂W/∂x."""
+        entries = self.problem.jacobian_entries()
+        kept = entries.column >= 0
+        values = (np.concatenate(self.jacobian_values())[entries.source] * entries.sign)[kept]
+        shape = (self.problem.equation_count, len(self.x))
+        return sparse.csc_matrix((values, (entries.row[kept], entries.column[kept])), shape)
+
+    def limit_jacobian(self, rows: Indices) -> sparse.csr_matrix:
+        """The gradients of these rows of `Problem.limits` by x."""
+        columns, values = by_terminal(self.problem.variables, self.limit_derivatives(rows))
+        row = np.broadcast_to(np.arange(len(rows)), columns.shape)
+        return sparse.csr_matrix((values.ravel(), (row.ravel(), columns.ravel())), (len(rows), len(self.x)))
+
+
+def by_terminal(variables: Variables, derivatives: RowDerivatives) -> tuple[Indices, Floats]:
+    """The columns and the gradients of some rows, by [terminal, row]. A held variable gives a zero in column 0."""
+    columns = variables.terminal_column.take(derivatives.branch, axis=1)
+    values = derivatives.gradient[variables.terminal_slot] * variables.terminal_sign[:, None] * (columns >= 0)
+    return np.maximum(columns, 0), values

@@ -1,0 +1,97 @@
+"""Where the search begins."""
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices
+from ipfeas.network.model import Network, Point
+from ipfeas.search.pattern import Entries, SymmetricPattern
+from ipfeas.search.problem import Problem
+
+LOSSES = 0.02  # the share of the load that the first dispatch adds
+DISPATCH_MARGIN = 0.05
+VOLTAGE_MARGIN = 0.1
+VOLTAGE_PULL = 3e-3  # towards mid-band, against a typical bus's admittance
+PINNED = 1e6
+COLD_FACTORISATIONS = 2
+
+
+def cold_start(problem: Problem) -> Floats:
+    """A balanced dispatch, with voltages from two Laplacian solves that absorb every ratio and shift.
+
+    A flat start drives huge circulating flows through phase shifters, from which no search recovers.
+    """
+    network = problem.network
+    buses, generators = network.buses, network.generators
+    demand = (problem.nominal_demand + np.conj(buses.shunt)).real
+    p = _dispatch(network, demand)
+    surplus = np.bincount(generators.bus, p, len(buses)) - demand
+    # Whatever the dispatch leaves over is spread across the loads, not poured into the reference bus.
+    share = np.abs(demand) + 1e-12
+    surplus -= share * _island_totals(network, surplus) / _island_totals(network, share)
+
+    taps = np.clip(network.taps.position, network.taps.lower, network.taps.upper)
+    ratio = network.ratio_at(taps)
+    ratio = ratio[0] / ratio[1]
+    laplacian = _Laplacian(network.branches.bus, problem.scales.branch, len(buses))
+    pin = PINNED * problem.scales.bus
+    va = laplacian.solve(np.angle(ratio), network.fixed_angle * pin, buses.va, surplus)
+    pull = np.where(network.vm_max > network.vm_min, VOLTAGE_PULL * problem.scales.typical, pin)
+    level = laplacian.solve(np.log(np.abs(ratio)), pull, np.log(_middle_voltage(network)), 0.0)
+
+    reach = np.abs(demand).sum() + problem.scales.power
+    q = np.mean(_finite_range(generators.q_min, generators.q_max, reach), axis=0)
+    x = problem.variables.vector(Point(np.exp(level), va, p, q, taps))
+    margin = np.where(problem.variables.free < problem.variables.level.stop, VOLTAGE_MARGIN, DISPATCH_MARGIN)
+    return inside(x, problem.variables.lower, problem.variables.upper, margin, problem.units)
+
+
+def inside(z: Floats, lower: Floats, upper: Floats, margin: Floats | float, unit: Floats | float) -> Floats:
+    """Move z to `margin` of each range from its bounds. A range counts as no wider than `unit`."""
+    gap = margin * np.minimum(upper - lower, unit)
+    return np.clip(z, lower + gap, upper - gap)
+
+
+def _dispatch(network: Network, demand: Floats) -> Floats:
+    """On each island, every generator at the same share of its range."""
+    generators, count = network.generators, len(network.buses)
+    island = network.island[generators.bus]
+    fixed = np.abs(np.clip(0, generators.p_min, generators.p_max)).sum()
+    lower, upper = _finite_range(generators.p_min, generators.p_max, 2 * (np.abs(demand).sum() + fixed) + 1e-3)
+    needed = np.bincount(network.island, demand + LOSSES * np.abs(demand), count) - np.bincount(island, lower, count)
+    share = needed / np.maximum(np.bincount(island, upper - lower, count), 1e-12)
+    return lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN)[island] * (upper - lower)
+
+
+def _finite_range(lower: Floats, upper: Floats, reach: float) -> tuple[Floats, Floats]:
+    """The part of each range within `reach` of its value nearest to zero."""
+    nearest = np.clip(0, lower, upper)
+    return np.maximum(lower, nearest - reach), np.minimum(upper, nearest + reach)
+
+
+def _island_totals(network: Network, values: Floats) -> Floats:
+    return np.bincount(network.island, values)[network.island]
+
+
+def _middle_voltage(network: Network) -> Floats:
+    """The middle of an ordinary band, and the voltage nearest 1 p.u. of a very wide one."""
+    lower, upper = network.vm_min, network.vm_max
+    return np.maximum(np.where(upper - lower < 0.5, (lower + upper) / 2, np.clip(1.0, lower, upper)), 0.01)
+
+
+class _Laplacian:
+    """Minimises Σ weight · (x_from − x_to − offset)² + Σ pull · (x − target)² − 2 injection · x."""
+
+    def __init__(self, ends: Indices, weight: Floats, count: int) -> None:
+        self._ends, self._weight = ends, weight * (ends[0] != ends[1])
+        first, second = np.concatenate([ends, np.tile(np.arange(count), (2, 1))], axis=1)
+        self._pattern = SymmetricPattern(count, Entries.listed(first, second))
+        self._degree = np.bincount(ends.ravel(), np.tile(self._weight, 2), count)
+
+    def solve(self, offset: Floats, pull: Floats, target: Floats, injection: Floats | float) -> Floats:
+        self._pattern.fill(np.concatenate([-self._weight, self._degree * (1 + 1e-13) + pull]))
+        if not self._pattern.factorise():
+            return target
+        push = self._weight * offset
+        return self._pattern.solve(
+            np.bincount(self._ends.ravel(), np.concatenate([push, -push]), len(pull)) + pull * target + injection
+        )

@@ -1,0 +1,96 @@
+"""The unknowns of the search, laid out in one vector."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices
+from ipfeas.network.equations import ANGLE, BUS_SLOTS, LEVEL, Circuit
+from ipfeas.network.model import Point
+
+# Bounds closer than this leave no room to move, so the variable is held between them.
+NARROWEST = 1e-9
+# Zero volts has no logarithm, and solves the balances in a way that nobody wants.
+LOWEST_VM = 1e-3
+
+
+@dataclass(frozen=True)
+class LoadShares:
+    """Variables that multiply loads: load `load[k]` draws `share[k]`'s part of its demand."""
+
+    load: Indices
+    share: Indices
+    lower: Floats
+    upper: Floats
+
+
+NO_SHARES = LoadShares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
+
+
+class Variables:
+    """Angles, levels (ln |V|), taps, every P then every Q, load shares, and the value of each coupling.
+
+    The *full* vector has them all. Methods see only the *free* ones, whose bounds do not coincide. With `elastic`,
+    voltages and outputs stay free even then, since their bounds may give way.
+    """
+
+    def __init__(self, circuit: Circuit, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
+        network = circuit.network
+        buses, generators, couplings = network.buses, network.generators, network.couplings
+        groups = [
+            (np.where(network.fixed_angle, buses.va, -np.inf), np.where(network.fixed_angle, buses.va, np.inf)),
+            (np.log(np.maximum(network.vm_min, LOWEST_VM)), np.log(np.maximum(network.vm_max, LOWEST_VM))),
+            (network.taps.lower, network.taps.upper),
+            (generators.lower, generators.upper),
+            (shares.lower, shares.upper),
+            (couplings.lower, couplings.upper),
+        ]
+        edges = accumulate((len(lower) for lower, _ in groups), initial=0)
+        self.angle, self.level, self.taps, self.outputs, self.shares, self.couplings = (
+            slice(*span) for span in pairwise(edges)
+        )
+        self.full_lower, self.full_upper = (np.concatenate(side) for side in zip(*groups, strict=True))
+        is_free = self.full_upper - self.full_lower > NARROWEST
+        if elastic:
+            is_free[self.level] = is_free[self.outputs] = True
+        self.free = np.flatnonzero(is_free)
+        self.count = len(self.free)
+        self.lower, self.upper = self.full_lower[self.free], self.full_upper[self.free]
+        # The place of each full variable among the free ones, or -1. The extra last entry answers for "none".
+        self.column = np.full(len(is_free) + 1, -1)
+        self.column[self.free] = np.arange(self.count)
+        self._held = np.zeros(len(is_free))
+        self._held[~is_free] = (self.full_lower[~is_free] + self.full_upper[~is_free]) / 2
+        self._circuit = circuit
+        self._arrange_terminals(circuit)
+
+    def _arrange_terminals(self, circuit: Circuit) -> None:
+        """A branch touches the terminals θ_from, θ_to, l_from, l_to and its taps; each fills a slot, with a sign."""
+        ends, taps = circuit.network.branches.bus, circuit.network.taps
+        tap_terminals = np.full((circuit.slot_count - BUS_SLOTS, ends.shape[1]), -1)
+        tap_terminals[circuit.tap_slot - BUS_SLOTS, taps.branch] = self.taps.start + np.arange(len(taps))
+        self.terminal_column = self.column.take(np.concatenate([ends, self.level.start + ends, tap_terminals]))
+        self.terminal_slot = np.array([ANGLE, ANGLE, *range(LEVEL, circuit.slot_count)])
+        self.terminal_sign = np.ones(len(self.terminal_slot))
+        self.terminal_sign[1] = -1
+
+    def full(self, x: Floats) -> Floats:
+        full = self._held.copy()
+        full[self.free] = x
+        return full
+
+    def point(self, x: Floats) -> Point:
+        full = self.full(x)
+        p, q = full[self.outputs].reshape(2, -1)
+        return Point(np.exp(full[self.level]), full[self.angle], p, q, full[self.taps])
+
+    def vector(self, point: Point, shares: Floats | float = 1.0) -> Floats:
+        """The free variables at `point`."""
+        couplings = self._circuit.network.couplings
+        full = np.empty(len(self._held))
+        full[self.angle], full[self.level] = point.va, np.log(np.maximum(point.vm, LOWEST_VM))
+        full[self.taps], full[self.shares] = point.taps, shares
+        full[self.outputs] = np.concatenate([point.p, point.q])
+        full[self.couplings] = (couplings.weight * full[self.outputs][couplings.outputs(len(point.p))]).sum(axis=0)
+        return full[self.free]

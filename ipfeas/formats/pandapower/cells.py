@@ -1,6 +1,6 @@
 """Turning a user's table into typed columns, with each fault named by its element."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from ipfeas.network.table import Label
 Frame = Any
 """A pandas DataFrame."""
 
-_NUMBER_KINDS = {
+_LARGEST = 1e30  # products of a few such numbers still do not overflow
+_NUMBER_KINDS: dict[str, tuple[Callable[[Floats], Mask], str]] = {
     "finite": (np.isfinite, "a finite number"),
     "positive": (lambda values: np.isfinite(values) & (values > 0), "a positive number"),
     "nonnegative": (lambda values: values >= 0, "zero or more"),
@@ -48,6 +49,8 @@ def _name(cell: Any) -> str:
 
 def faults(element: str, frame: Frame, faulty: Any, fault: str | Iterable[str]) -> list[str]:
     """One problem for each marked row; `fault` is one text for all, or a text for each of them."""
+    if not np.any(faulty):
+        return []
     rows = frame[np.asarray(faulty, bool)]
     texts = [fault] * len(rows) if isinstance(fault, str) else fault
     labelled = zip(rows.index, names(rows), texts, strict=True)
@@ -103,6 +106,8 @@ def _typed_column(element: str, frame: Frame, name: str, column: Column, buses: 
     if faulty.any():
         found = ("empty" if gap else _shown(cell) for cell, gap in zip(cells[faulty], empty[faulty], strict=True))
         problems += faults(element, frame, faulty, (f"{name} is {text} but must be {expected}" for text in found))
+    if column.kind in ("finite", "positive"):
+        problems += faults(element, frame, valid & (np.abs(values) > _LARGEST), f"{name} is too large")
     return values
 
 

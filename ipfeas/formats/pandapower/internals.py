@@ -36,17 +36,17 @@ def _blaming_input(action: str) -> Iterator[None]:
 
 @cache
 def _template() -> Any:
+    """An empty net to copy, which is many times faster than creating one."""
     return pandapower.create_empty_network()
 
 
-def empty_net() -> Any:
-    """Copying is many times faster than creating."""
-    return copy.deepcopy(_template())
+def empty_table(name: str) -> Frame:
+    return _template()[name].copy()
 
 
 def upgraded(entries: Mapping[str, Any]) -> Any:
     """Decoded tables and settings of an older version, as a net of the installed one."""
-    net = empty_net()
+    net = copy.deepcopy(_template())
     with _blaming_input("convert this file from its version"):
         net.update(copy.deepcopy(dict(entries)))
         pandapower.convert_format(net, drop_invalid_geodata=True)
@@ -122,7 +122,8 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _passive_net(tables: Tables) -> Any:
     """Indices count from zero, because pandapower allocates arrays as long as the largest."""
-    net = empty_net()
+    net = copy.copy(_template())  # shares only the tables that stay empty
+    net._pd2ppc_lookups = copy.deepcopy(net._pd2ppc_lookups)
     net.sn_mva, net.f_hz = tables.sn_mva, tables.f_hz
     for element in PASSIVE:
         net[element] = tables[element].reset_index(drop=True).assign(in_service=True)

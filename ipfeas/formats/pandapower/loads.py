@@ -17,6 +17,8 @@ DEPENDENCE = "voltage dependence"
 
 def set_power(element: str, frame: Frame) -> Complexes:
     """P + jQ in MVA as the table counts it, after `scaling`."""
+    if not len(frame):
+        return np.zeros(0, complex)
     if element == "motor":
         active = (frame.pn_mech_mw * frame.loading_percent / frame.efficiency_percent * frame.scaling).to_numpy()
         return active + 1j * np.abs(active) * np.tan(np.arccos(frame.cos_phi.to_numpy()))
@@ -26,7 +28,7 @@ def set_power(element: str, frame: Frame) -> Complexes:
 
 def partwise(power: Complexes, share: Complexes) -> Complexes:
     """Scale P by the real part of `share`, and Q by its imaginary part."""
-    return power.real * share.real + 1j * power.imag * share.imag
+    return np.asarray(power.real * share.real + 1j * power.imag * share.imag, complex)
 
 
 def _shares(loads: Frame, kind: str) -> Complexes:

@@ -97,7 +97,9 @@ def _from_kilowatts(net: dict[str, Any], entries: document.Entries) -> Original:
     if isinstance(entries.get("std_types"), dict):
         net["std_types"] = {"line": {}, "trafo": {}, "trafo3w": {}} | entries["std_types"]
     for name in ("gen", "sgen"):
-        net.setdefault(name, pd.DataFrame(columns=["p_kw", "q_kvar", "type"]))
+        net.setdefault(name, internals.empty_table(name).rename(columns={"p_mw": "p_kw", "q_mvar": "q_kvar"}))
+        if "p_kw" not in net[name]:
+            raise InputError(f"the file's version is below 2, but the table {name} lacks the column p_kw")
     converted = _converted(net)
     return Original(converted, checked(converted), None, ("Converted from pandapower 1, which counted in kW.",))
 

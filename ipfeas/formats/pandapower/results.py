@@ -88,7 +88,8 @@ class Solution:
         return {f"vm{place}_pu": vm, f"va{place}_degree": np.degrees(np.angle(np.exp(1j * va)))}
 
     def _links(self) -> Frame:
-        links, columns = self.grid.tables["dcline"], {}
+        links = self.grid.tables["dcline"]
+        columns: dict[str, Any] = {}
         for end in LINK_ENDS:
             power = -self.set_outputs("dcline", end)
             columns |= {f"p_{end}_mw": power.real, f"q_{end}_mvar": power.imag}

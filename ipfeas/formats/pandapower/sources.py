@@ -123,7 +123,7 @@ class Sources:
         q = np.array(_limits(frame, "q_mvar"))
         curved = free & np.asarray(frame.get("reactive_capability_curve", False))
         first, problems = sum(map(len, self._generators)), []
-        for place in np.flatnonzero(curved):
+        for place in np.flatnonzero(curved).tolist():
             unit = frame.iloc[[place]]
             try:
                 q[:, place] = self._add_curve(labels(element, unit), first + place, unit, p[:, place])

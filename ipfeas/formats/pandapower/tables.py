@@ -112,6 +112,8 @@ def _switches(frames: dict[str, Frame], given: dict[str, Frame], problems: list[
     bus, closed = switches.bus.to_numpy(), switches.closed.to_numpy()
     for kind, element in SWITCHED.items():
         chosen, targets = (switches.et == kind).to_numpy() & (bus >= 0), frames[element]
+        if not chosen.any():
+            continue
         unknown = chosen & np.isfinite(switches.element) & ~switches.element.isin(given[element].index)
         texts = (f"there is no {element} {target:.0f}" for target in switches.element[unknown])
         problems += faults("switch", switches, unknown, texts)

@@ -10,13 +10,20 @@ from ipfeas.network.model import FROM, TO, Taps
 SECOND = "tap2"
 """The part of a transformer's second changer, and the prefix of its columns."""
 
-_CHANGERS = (("trafo", "tap"), ("trafo", SECOND), ("trafo3w", "tap"))
+
+def _present(frames: dict[str, Frame]) -> list[tuple[str, str]]:
+    """The tables and column prefixes in which some changer has a position or a side."""
+    return [
+        (element, prefix)
+        for element, prefix in (("trafo", "tap"), ("trafo", SECOND), ("trafo3w", "tap"))
+        if frames[element][f"{prefix}_pos"].notna().any() or frames[element][f"{prefix}_side"].any()
+    ]
 
 
 def check_changers(frames: dict[str, Frame]) -> None:
     """Refuse the ideal phase shifters for which pandapower has no angle."""
     problems = []
-    for element, prefix in _CHANGERS:
+    for element, prefix in _present(frames):
         changers = _changers(frames[element], prefix)
         ideal = (changers.changer_type == "Ideal") & (changers.side != "") & ~changers.tabular
         in_degrees, in_percent = changers.step_degree.fillna(0) != 0, changers.step_percent.fillna(0) != 0
@@ -32,7 +39,7 @@ def check_changers(frames: dict[str, Frame]) -> None:
 def taps_of(grid: Grid, free: bool, notes: list[str]) -> Taps:
     """With `free`, a changer whose range the model cannot express exactly is refused; without, it just stays."""
     found, problems = [], []
-    for element, prefix in _CHANGERS:
+    for element, prefix in _present(grid.tables.frames):
         changers = _on_branches(grid, element, _changers(grid.tables[element], prefix))
         ranged = np.ceil(changers.lower) < np.floor(changers.upper)
         moved = (changers.pos - changers.neutral).abs() > 0

@@ -1,1 +1,39 @@
-"""Is there an operating point within all the limits of a power network?"""
+"""Is there an operating point within all the limits of a power network?
+
+The names in `__all__` are the public API. Each is loaded on first use, so importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ipfeas.errors import InputError
+    from ipfeas.studies.margins import margin
+    from ipfeas.studies.repairs import repair
+    from ipfeas.studies.result import Result
+    from ipfeas.studies.solving import solve
+    from ipfeas.studies.verification import Verification, verify
+
+__version__ = "0.1.0"
+
+__all__ = ["InputError", "Result", "Verification", "margin", "repair", "solve", "verify"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Result": "studies.result",
+    "Verification": "studies.verification",
+    "margin": "studies.margins",
+    "repair": "studies.repairs",
+    "solve": "studies.solving",
+    "verify": "studies.verification",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ipfeas' has no attribute {name!r}")
+        return getattr(import_module(f"ipfeas.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -16,6 +16,7 @@ from ipfeas.linear.system import BoundedSystem, Iterate
 
 STEP_SHARE = 0.95  # of the way to the boundary
 LEAST_CENTRING = 0.1
+SHORT_STEP = 0.1
 CORRECTIONS = 2
 CORRECTION_AIM = 0.3  # how much longer a step each correction tries for
 WORTHWHILE_GAIN = 1.1
@@ -101,7 +102,9 @@ class PrimalDual:
             return best
         reached = _products_after(products, best, min(1, best.primal_reach), min(1, best.dual_reach)).mean()
         centre = max(mean * min(1, max((reached / mean) ** 2, LEAST_CENTRING)), least_target)
-        target = centre - products * best.distance * best.multiplier
+        # After a very short predictor its second-order term is huge, and says nothing about the step to come.
+        trust = min(1.0, best.primal_reach / SHORT_STEP)
+        target = centre - trust**2 * products * best.distance * best.multiplier
         best = self.direction(operator, residual, target, gradient)
         for _ in range(CORRECTIONS):
             if best.primal_step == 1:

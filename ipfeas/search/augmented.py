@@ -27,11 +27,11 @@ class PatternCache:
             np.array([problem.equation_count]),
         ]
         if self._pattern is None or not all(map(np.array_equal, structure, self._structure)):
-            self._structure, self._pattern = structure, _augmented_pattern(problem)
+            self._structure, self._pattern = structure, augmented_pattern(problem)
         return self._pattern
 
 
-def _augmented_pattern(problem: Problem) -> SymmetricPattern:
+def augmented_pattern(problem: Problem) -> SymmetricPattern:
     """Its values come in this order: branch forms, share-by-level terms, the diagonal, the Jacobian."""
     variables, shares = problem.variables, problem.shares
     size = variables.count + problem.equation_count

@@ -66,7 +66,9 @@ class BranchLimits:
         rating, current, flow, _ = self._places
         apparent = np.sqrt(flows.power.real**2 + flows.power.imag**2)
         difference = va.take(self._angle_ends[0]) - va.take(self._angle_ends[1])
-        values = np.concatenate([apparent.take(rating), apparent.take(current), flows.power.take(flow).real, difference])
+        values = np.concatenate(
+            [apparent.take(rating), apparent.take(current), flows.power.take(flow).real, difference]
+        )
         values /= self.unit
         if len(current):
             values[self._current] += self.upper[self._current] * (1 - vm.take(self._ends.take(current)))

@@ -110,4 +110,4 @@ def primal_dual_scheme(pattern: SymmetricPattern, start: State, stiffness: float
         engine.advance(direction, length, direction.dual_step)
         inner = 1 + (engine.restore(linearisation) if length == 1 else 0)
         multipliers = direction.u[: engine.problem.equation_count]
-        yield Step(engine.state, inner, linearisation.factorisations, length, inconsistent, multipliers)
+        yield Step(engine.state, inner, linearisation.factorisations, length, 1 if inconsistent else None, multipliers)

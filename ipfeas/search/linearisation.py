@@ -32,6 +32,7 @@ class Curvature:
     diagonal: Floats
     shares: Floats  # joins each shared load's share to the level of its bus
     stiffness: float
+    regularisation: float = REGULARISATION
 
 
 class Linearisation:
@@ -88,7 +89,8 @@ class Linearisation:
         size = np.full(self._equations, 1 / problem.scales.typical)
         size[: 2 * len(problem.scales.bus)] = np.repeat(problem.scales.bus, 2)
         while self._raises <= MOST_RAISES:
-            self._delta = size * (REGULARISATION * RAISE**self._raises * problem.scales.typical / self.curvature.stiffness)
+            regularisation = self.curvature.regularisation * RAISE**self._raises
+            self._delta = size * (regularisation * problem.scales.typical / self.curvature.stiffness)
             diagonal = np.concatenate([self.curvature.diagonal + self._weights, -self._delta])
             self._fill([self._branches.ravel(), self.curvature.shares, diagonal])
             self._raises += 1
@@ -100,7 +102,9 @@ class Linearisation:
     def project(self, push: Floats, residual: Floats) -> tuple[Floats, Floats]:
         count, limits = self._count, residual[self._equations :]
         slack_push = push[count:] + self._slack_weights * limits
-        right_side = np.concatenate([push[:count] + self._rows_transposed_times(slack_push), residual[: self._equations]])
+        right_side = np.concatenate(
+            [push[:count] + self._rows_transposed_times(slack_push), residual[: self._equations]]
+        )
         while (answer := self._solve(right_side)) is None:
             self._factorise()
         moved = self._rows_times(answer[:count])

@@ -59,7 +59,9 @@ class SymmetricPattern:
             (entries.sign.take(order), entries.source.take(order).astype(np.int32), starts.astype(np.int32)),
             (len(places), self.value_count),
         )
-        self.upper = sparse.csc_matrix((np.zeros(len(rows)), rows.astype(np.int32), pointers.astype(np.int32)), (size, size))
+        self.upper = sparse.csc_matrix(
+            (np.zeros(len(rows)), rows.astype(np.int32), pointers.astype(np.int32)), (size, size)
+        )
         self.lower = self.upper.T
         self._solver: Any = None
 

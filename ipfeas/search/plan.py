@@ -2,40 +2,60 @@
 
 from collections.abc import Iterator
 
-from ipfeas.network.model import Network, Point
-from ipfeas.search.augmented import PatternCache
-from ipfeas.search.engine import primal_dual_scheme
-from ipfeas.search.outer import Attempt, Observer, Search
-from ipfeas.search.problem import Problem, State
-from ipfeas.search.start import COLD_FACTORISATIONS, cold_start, inside
+import numpy as np
 
-WARM_MARGIN = 0.02
+from ipfeas.network.check import Evaluation
+from ipfeas.network.model import TOLERANCE, Network, Point
+from ipfeas.search.augmented import PatternCache
+from ipfeas.search.effort import Effort
+from ipfeas.search.engine import primal_dual_scheme
+from ipfeas.search.outer import Attempt, Search
+from ipfeas.search.problem import Problem, State
+from ipfeas.search.start import COLD_FACTORISATIONS, cold_start, warm_start
+
 # A stored state whose mismatch is below this share of a typical flow is a solved snapshot, and the best start.
 SNAPSHOT = 0.05
+PATIENCE = 8
+LEAST_VIOLATION_PATIENCE = 80
 
 
 def begin_search(
     network: Network,
     method: str,
     scheme: str,
+    effort: Effort,
     *,
     start: Point | None = None,
     cache: PatternCache | None = None,
-    observer: Observer | None = None,
 ) -> Search:
-    problem = Problem(network)
-    return Search(problem, _attempts(problem, method, scheme, start, cache or PatternCache()), observer)
+    """If `start`, or else the stored state, checks as it is, the search has ended before it began."""
+    with np.errstate(all="ignore"):
+        problem = Problem(network)
+        given = start or network.stored_point
+        state = problem.at(problem.variables.vector(given))
+        if state.mismatch <= 2 * TOLERANCE and Evaluation(network, given).feasible:
+            return Search(network, iter(()), effort, given)
+    warm = given if start is not None or state.mismatch < SNAPSHOT * problem.scales.power else None
+    return Search(network, _attempts(problem, method, scheme, warm, cache or PatternCache()), effort)
 
 
-def _attempts(problem: Problem, method: str, scheme: str, start: Point | None, cache: PatternCache) -> Iterator[Attempt]:
-    for state, factorisations in _starts(problem, start):
-        yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), 10, factorisations)
+def _attempts(problem: Problem, method: str, scheme: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:
+    for state, factorisations in _starts(problem, warm):
+        yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), PATIENCE, factorisations)
+    yield _least_violation_attempt(problem.network)
 
 
-def _starts(problem: Problem, start: Point | None) -> Iterator[tuple[State, int]]:
+def _starts(problem: Problem, warm: Point | None) -> Iterator[tuple[State, int]]:
     """Each start, with the factorisations that it took."""
-    variables = problem.variables
-    warm = variables.vector(start or problem.network.stored_point)
-    if start is not None or problem.at(warm).mismatch < SNAPSHOT * problem.scales.power:
-        yield problem.at(inside(warm, variables.lower, variables.upper, WARM_MARGIN, problem.units)), 0
+    if warm is not None:
+        yield problem.at(warm_start(problem, warm)), 0
     yield problem.at(cold_start(problem)), COLD_FACTORISATIONS
+
+
+def _least_violation_attempt(network: Network) -> Attempt:
+    """The last resort. It cannot jam against a limit, and if it fails too it ends at the nearest miss."""
+    from ipfeas.search.optimise import least_violation
+
+    problem = Problem(network, elastic=True)
+    steps = least_violation(problem.at(cold_start(problem)))
+    return Attempt("elastic", steps, LEAST_VIOLATION_PATIENCE, COLD_FACTORISATIONS)

@@ -160,7 +160,9 @@ class State:
         if loads is None:
             return np.zeros(0, complex), np.zeros(0, complex)
         vm = self.vm[loads.bus]
-        return loads.power + vm * (loads.current + vm * loads.impedance), vm * (loads.current + 2 * vm * loads.impedance)
+        return loads.power + vm * (loads.current + vm * loads.impedance), vm * (
+            loads.current + 2 * vm * loads.impedance
+        )
 
     def jacobian_values(self) -> list[Floats]:
         """In pieces, to be joined end to end."""

@@ -10,6 +10,7 @@ from ipfeas.search.problem import Problem
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05
 VOLTAGE_MARGIN = 0.1
+WARM_MARGIN = 0.02
 VOLTAGE_PULL = 3e-3  # towards mid-band, against a typical bus's admittance
 PINNED = 1e6
 COLD_FACTORISATIONS = 2
@@ -38,11 +39,15 @@ def cold_start(problem: Problem) -> Floats:
     pull = np.where(network.vm_max > network.vm_min, VOLTAGE_PULL * problem.scales.typical, pin)
     level = laplacian.solve(np.log(np.abs(ratio)), pull, np.log(_middle_voltage(network)), 0.0)
 
-    reach = np.abs(demand).sum() + problem.scales.power
-    q = np.mean(_finite_range(generators.q_min, generators.q_max, reach), axis=0)
+    q = np.mean(_finite_range(generators.q_min, generators.q_max, problem.scales.power), axis=0)
     x = problem.variables.vector(Point(np.exp(level), va, p, q, taps))
     margin = np.where(problem.variables.free < problem.variables.level.stop, VOLTAGE_MARGIN, DISPATCH_MARGIN)
     return inside(x, problem.variables.lower, problem.variables.upper, margin, problem.units)
+
+
+def warm_start(problem: Problem, point: Point, shares: Floats | float = 1.0) -> Floats:
+    variables = problem.variables
+    return inside(variables.vector(point, shares), variables.lower, variables.upper, WARM_MARGIN, problem.units)
 
 
 def inside(z: Floats, lower: Floats, upper: Floats, margin: Floats | float, unit: Floats | float) -> Floats:

@@ -1,11 +1,13 @@
 """What every scheme hands to the outer loop, and the guards that they share."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
+from ipfeas.linear.operator import Breakdown
 from ipfeas.search.problem import Problem, State
 
 # A limit is watched once less than this share of its room is left, and stays watched.
@@ -22,12 +24,20 @@ class Step(NamedTuple):
     inner_iterations: int
     factorisations: int
     length: float  # of the step taken, as a share of the whole
-    inconsistent: bool  # the criterion held for this linearisation
+    criterion_at: int | None = None  # the inner iteration at which the criterion held, if it did
     multipliers: Floats | None = None  # of the equations, if the scheme has them
 
 
 # A scheme goes on for as long as it can move. The outer loop decides when to stop.
 Scheme = Iterator[Step]
+
+
+def until_breakdown(steps: Scheme) -> Scheme:
+    """The steps of a scheme for as long as its arithmetic holds."""
+    try:
+        yield from takewhile(lambda step: np.isfinite(step.state.violation), steps)
+    except Breakdown:
+        return
 
 
 def newly_watched(state: State, watched: Indices) -> Indices:

@@ -1,0 +1,87 @@
+"""Reach a verdict on one network, by turns searching for a point and for a proof."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ipfeas.network.check import Evaluation
+from ipfeas.network.model import Network, Point
+from ipfeas.proof.certificate import Certificate
+from ipfeas.proof.prover import prove
+from ipfeas.search.augmented import PatternCache
+from ipfeas.search.effort import Effort, log
+from ipfeas.search.outer import Search
+from ipfeas.search.plan import begin_search
+from ipfeas.search.whole_taps import settle, with_continuous_taps
+from ipfeas.studies.finding import Finding, Reason
+from ipfeas.studies.options import Options
+
+
+@dataclass
+class Judge:
+    """Judges networks against one deadline, a reading of `time.monotonic`, and adds up the work in `effort`."""
+
+    options: Options
+    deadline: float
+    cache: PatternCache = field(default_factory=PatternCache)
+    effort: Effort = field(default_factory=Effort)
+
+    def verdict(self, network: Network, start: Point | None = None) -> Finding:
+        """Both `prove` and the search hand back only what their independent checks have passed."""
+        if certificate := prove(network, deadline=self.deadline, effort="cheap"):
+            return self._infeasible(network, certificate, None)
+        search = self._search(with_continuous_taps(network), start)
+        ending = search.run(self.deadline, pause_on_doubt=True)
+        if search.point is None and (certificate := self._prove(network, "cone", search)):
+            return self._infeasible(network, certificate, search)
+        if ending == "doubt":
+            ending = search.run(self.deadline)
+        if search.point is not None:
+            return self._on_whole_taps(network, search.point)
+        if certificate := self._prove(network, "semidefinite", search):
+            return self._infeasible(network, certificate, search)
+        nearest_miss = search.nearest_miss or start or network.stored_point
+        return self.unresolved(network, nearest_miss, "iteration_limit" if ending == "iteration_limit" else "stalled")
+
+    def find(self, network: Network, start: Point | None = None) -> Point | None:
+        """Search, with no attempt at a proof, and give up at the first doubt."""
+        if prove(network, deadline=self.deadline, effort="cheap"):
+            return None
+        search = self._search(network, start)
+        if search.run(self.deadline, pause_on_doubt=True) == "doubt" and start is not None:
+            search = self._search(network, None)
+            search.run(self.deadline, pause_on_doubt=True)
+        return search.point
+
+    def checked(self, network: Network, point: Point | None) -> Finding | None:
+        if point is None or not Evaluation(network, point).feasible:
+            return None
+        return Finding(network, "feasible", point, effort=self.effort)
+
+    def unresolved(self, network: Network, nearest_miss: Point | None, reason: Reason = "stalled") -> Finding:
+        reason = "time_limit" if time.monotonic() >= self.deadline else reason
+        return Finding(network, "unresolved", nearest_miss, reason=reason, effort=self.effort)
+
+    def _search(self, network: Network, start: Point | None) -> Search:
+        options = self.options
+        return begin_search(network, options.method, options.scheme, self.effort, start=start, cache=self.cache)
+
+    def _prove(self, network: Network, effort: Literal["cone", "semidefinite"], search: Search) -> Certificate | None:
+        if time.monotonic() >= self.deadline:
+            return None
+        log.info("looking for a proof in the %s relaxation", effort)
+        balances = None if search.multipliers is None else search.multipliers[: 2 * len(network.buses)]
+        hint = None if balances is None else np.hypot(balances[::2], balances[1::2])
+        return prove(network, deadline=self.deadline, effort=effort, hint=hint)
+
+    def _infeasible(self, network: Network, certificate: Certificate, search: Search | None) -> Finding:
+        return Finding(network, "infeasible", search and search.nearest_miss, certificate, effort=self.effort)
+
+    def _on_whole_taps(self, network: Network, point: Point) -> Finding:
+        if not network.taps.discrete.any():
+            return Finding(network, "feasible", point, effort=self.effort)
+        log.info("settling on whole tap positions")
+        found = self.checked(network, point) or self.checked(network, settle(network, point, self.find))
+        return found or self.unresolved(network, point)

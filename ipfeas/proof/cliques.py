@@ -1,0 +1,40 @@
+"""Cliques of a chordal extension: the sets of nodes that get a semidefinite block."""
+
+import heapq
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices
+
+LARGEST_CLIQUE = 12
+MOST_WORK = 1e6  # entries that the blocks put into each factorisation, which its time and memory follow
+
+
+def cliques(pairs: Indices) -> list[list[int]]:
+    """Eliminate nodes by least degree while the cliques stay small enough, and list those of three nodes or more."""
+    neighbours: dict[int, set[int]] = {}
+    for a, b in pairs[:, pairs[0] != pairs[1]].T.tolist():
+        neighbours.setdefault(a, set()).add(b)
+        neighbours.setdefault(b, set()).add(a)
+    queue = sorted((len(around), node) for node, around in neighbours.items())
+    containing: dict[int, list[set[int]]] = {node: [] for node in neighbours}
+    found = []
+    while queue and queue[0][0] < LARGEST_CLIQUE:
+        degree, node = heapq.heappop(queue)
+        if node not in neighbours or degree != len(neighbours[node]):
+            continue
+        around = neighbours.pop(node)
+        if degree >= 2 and not any(around <= earlier for earlier in containing[node]):
+            found.append(sorted({node, *around}))
+        for other in around:
+            containing[other].append(around)
+            neighbours[other] = (neighbours[other] | around) - {node, other}
+            heapq.heappush(queue, (len(neighbours[other]), other))
+    return found
+
+
+def affordable(found: list[list[int]], importance: Floats) -> list[list[int]]:
+    """As many cliques as `MOST_WORK` allows, the most important first and then the smallest."""
+    ranked = sorted(found, key=lambda clique: (-importance[clique].max(), len(clique)))
+    work = np.cumsum([(len(clique) * (2 * len(clique) + 1)) ** 2 for clique in ranked])
+    return ranked[: np.searchsorted(work, MOST_WORK)]

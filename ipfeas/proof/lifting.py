@@ -1,0 +1,168 @@
+"""The relaxation's variables, in which every constraint is linear: |V|² by node and V[a]·conj(V[b]) by pair.
+
+Across a small impedance the product differs from |V|² only in its last digits. So a pair is held as
+
+    V[a]·conj(V[b]) = ratio · (mean − drop / stiffness² + j · turn / stiffness)
+
+where `mean` is the mean of |V[a] / ratio|² and |V[b]|². The stiffness is the root of the admittance, so `drop` is of
+the size of the branch's losses.
+"""
+
+import numpy as np
+
+from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.proof.certificate import Squares, flushed
+from ipfeas.proof.conic import Affine, Programme
+from ipfeas.proof.domain import Domain
+from ipfeas.proof.families import Rows, Terms
+
+HIGHEST_VM = 10.0  # stands in for an absent vm_max, to keep the relaxation bounded
+
+
+class Lifting:
+    def __init__(self, programme: Programme, domain: Domain, nodes: Indices, pairs: Indices) -> None:
+        """`pairs` has shape (2, count), in any order and with any repeats."""
+        self._programme, self._domain, self.nodes = programme, domain, nodes
+        self._keys = np.unique(self._key(*pairs[:, pairs[0] != pairs[1]]))
+        self.pairs = np.array(np.divmod(self._keys, domain.node_count))
+        self.ratio, self.stiffness = self._scales()
+        self.square = np.full(domain.node_count, -1)
+        self.square[nodes] = programme.variables(len(nodes))
+        self.drop, self.turn = programme.variables(len(self._keys)), programme.variables(len(self._keys))
+        self._magnitude = np.full(domain.node_count, -1)
+        self._output = np.full(domain.outputs.shape[1], -1)
+
+    def _key(self, a: Indices, b: Indices) -> Indices:
+        return np.minimum(a, b) * self._domain.node_count + np.maximum(a, b)
+
+    def pair_of(self, a: Indices, b: Indices) -> Indices:
+        """The number of each pair, or −1 if it has no variables."""
+        keys = self._key(a, b)
+        at = np.searchsorted(self._keys, keys)
+        return np.where(np.append(self._keys, -1)[at] == keys, at, -1)
+
+    def _scales(self) -> tuple[Complexes, Floats]:
+        """Each pair takes its scales from its strongest branch."""
+        domain = self._domain
+        used = np.zeros(domain.node_count, bool)
+        used[self.nodes] = True
+        terminal = np.flatnonzero(used[domain.node])
+        terminal = terminal[domain.node[terminal] < domain.node[terminal ^ 1]]
+        terminal = terminal[np.argsort(np.abs(domain.mutual[terminal]))]
+        pair = self.pair_of(domain.node[terminal], domain.node[terminal ^ 1])
+        terminal, pair = terminal[pair >= 0], pair[pair >= 0]
+        ratio, stiffness = np.ones(len(self._keys), complex), np.ones(len(self._keys))
+        ratio[pair] = domain.ratio[terminal] / domain.ratio[terminal ^ 1]
+        stiffness[pair] = np.sqrt(np.maximum(np.abs(domain.mutual[terminal]), 1.0))
+        return ratio, stiffness
+
+    def products(self, terms: Terms, count: int) -> Affine:
+        row, (a, b), coefficient = terms
+        same = a == b
+        own = row[same], self.square[a[same]], coefficient[same]
+        row, a, b, coefficient = row[~same], a[~same], b[~same], coefficient[~same]
+        pair = self.pair_of(a, b)
+        ratio, stiffness, (first, second) = self.ratio[pair], self.stiffness[pair], self.pairs[:, pair]
+        weight = coefficient * np.where(a < b, ratio, np.conj(ratio))
+        return Affine(
+            np.concatenate([own[0], row, row, row, row]),
+            np.concatenate([own[1], self.square[first], self.square[second], self.drop[pair], self.turn[pair]]),
+            np.concatenate(
+                [
+                    own[2],
+                    weight / (2 * np.abs(ratio) ** 2),
+                    weight / 2,
+                    -weight / stiffness**2,
+                    np.where(a < b, 1j, -1j) * weight / stiffness,
+                ]
+            ),
+            np.zeros(count),
+        )
+
+    def expression(self, rows: Rows) -> Affine:
+        """The sum of each row's terms, which is complex."""
+        domain, count = self._domain, len(rows.upper)
+        products = list(rows.products)
+        for row, terminal, weight in rows.flows:
+            near, far = domain.node[terminal], domain.node[terminal ^ 1]
+            products.append(Terms(row, np.array([near, near]), weight * domain.own[terminal]))
+            products.append(Terms(row, np.array([near, far]), weight * domain.mutual[terminal]))
+        parts = [Affine.fixed(np.bincount(row, value, count)) for row, _, value in rows.constants]
+        parts += [self.magnitudes(terms, count) for terms in rows.magnitudes]
+        parts += [self._linear(self._output, terms, count) for terms in rows.outputs]
+        if products:
+            parts.append(
+                self.products(Terms(*(np.concatenate(part, axis=-1) for part in zip(*products, strict=True))), count)
+            )
+        return parts[0].plus(*parts[1:])
+
+    def magnitudes(self, terms: Terms, count: int) -> Affine:
+        return self._linear(self._magnitude, terms, count)
+
+    def _linear(self, columns: Indices, terms: Terms, count: int) -> Affine:
+        """Magnitudes and outputs get their variables when a row first needs them."""
+        row, at, coefficient = (part[terms.coefficient != 0] for part in terms)
+        if len(new := at[columns[at] < 0]):
+            new = np.unique(new)
+            columns[new] = self._programme.variables(len(new))
+        return Affine(row, columns[at], coefficient, np.zeros(count))
+
+    def add_box(self) -> slice:
+        """Bound the variables, once every row has been expressed. Gives the rows that this takes."""
+        programme, domain, first_row = self._programme, self._domain, self._programme.row_count
+        low, high = (
+            np.maximum(domain.vm[0], 0.0),
+            np.where(np.isinf(domain.vm[1]), HIGHEST_VM + domain.vm[0], domain.vm[1]),
+        )
+        outputs, nodes = np.flatnonzero(self._output >= 0), self.nodes
+        columns = np.concatenate([self.square[nodes], self._output[outputs]])
+        least, most = np.hstack([[low[nodes] ** 2, high[nodes] ** 2], domain.outputs[:, outputs]])
+        sides = Affine.of((np.tile(columns, 2), np.repeat([1.0, -1.0], len(columns))), constant=np.r_[-least, most])
+        programme.nonnegative(sides.only(np.isfinite(sides.constant)))
+        if len(nodes := np.flatnonzero(self._magnitude >= 0)):
+            # |V| lies under the root of |V|², and over its chord.
+            square, magnitude, low, high = self.square[nodes], self._magnitude[nodes], low[nodes], high[nodes]
+            programme.second_order(
+                Affine.of((square, 1.0), constant=1.0),
+                Affine.of((square, 1.0), constant=-1.0),
+                Affine.of((magnitude, 2.0)),
+            )
+            programme.nonnegative(
+                Affine.of((magnitude, 1.0), (square, -1 / (low + high)), constant=1e-7 - low * high / (low + high))
+            )
+        return slice(first_row, programme.row_count)
+
+    def add_cones(self, pair: Indices) -> Indices:
+        """|V[a]·conj(V[b])|² ≤ |V[a]|²·|V[b]|². Gives the rows whose multipliers `pair_squares` needs."""
+        a, b = self.square[self.pairs[:, pair]]
+        shrink, stiffness, drop = np.abs(self.ratio[pair]) ** -2, self.stiffness[pair], self.drop[pair]
+        return self._programme.second_order(
+            Affine.of((drop, 1 - stiffness**-2), (a, shrink), (b, 1.0)),
+            Affine.of((drop, 1 + stiffness**-2), (a, -shrink), (b, -1.0)),
+            Affine.of((self.turn[pair], 2.0)),
+            Affine.of((a, stiffness * shrink), (b, -stiffness)),
+        )[3]
+
+    def add_blocks(self, cliques: list[list[int]]) -> None:
+        """V·Vᴴ is semidefinite on each clique: as a real matrix, [[Re, −Im], [Im, Re]]."""
+        entries = []
+        for clique in cliques:
+            nodes, size = np.tile(clique, 2), len(clique)
+            column, row = np.tril_indices(2 * size)
+            weight = np.where(row == column, 1.0, np.sqrt(2)) * np.where((row < size) & (column >= size), 1j, 1.0)
+            entries.append((np.array([nodes[row], nodes[column]]), weight))
+        at, weight = (np.concatenate(part, axis=-1) for part in zip(*entries, strict=True))
+        triangles = self.products(Terms(np.arange(len(weight)), at, weight), len(weight))
+        self._programme.semidefinite(triangles, [2 * len(clique) for clique in cliques])
+
+    def pair_squares(self, nodes: Indices, coefficients: Complexes, tilts: Floats) -> Squares:
+        """One square for each product, which cancels it exactly. `tilts` says how its two nodes share the cost."""
+        crossing = (nodes[0] != nodes[1]) & (coefficients != 0)
+        nodes, pair = nodes[:, crossing], self.pair_of(*nodes[:, crossing])
+        ratio = self.ratio[pair]
+        weight = coefficients[crossing] * ratio
+        size, difference = np.abs(weight), 2 * self.stiffness[pair] * tilts[pair]
+        larger = np.sqrt((np.hypot(size, difference) + np.abs(difference)) / 2)
+        first = np.where(difference > 0, larger, size / (2 * larger))
+        entries = np.array([first / ratio, np.conj(weight) / (2 * first)])
+        return Squares(np.full(len(pair), 2), nodes.T.ravel(), flushed(entries.T.ravel()))

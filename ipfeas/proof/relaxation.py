@@ -1,0 +1,193 @@
+"""A convex relaxation of part of a network, and the certificates that its multipliers give."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.proof.certificate import Certificate, Multipliers, flushed
+from ipfeas.proof.checker import WeightedSum
+from ipfeas.proof.cliques import affordable, cliques
+from ipfeas.proof.conic import Affine, Programme
+from ipfeas.proof.domain import SLACK, Domain
+from ipfeas.proof.families import FAMILIES, Rows
+from ipfeas.proof.lifting import Lifting
+
+BALANCES = ("p_balance", "q_balance")
+CONE_FAMILIES = (
+    *("coupling", "flow", "rating", "current", "current_squared"),
+    *("angle_min", "angle_max", "ratio_min", "ratio_max"),
+)
+# Passive losses follow from the cones.
+ALL_FAMILIES = tuple(name for name in FAMILIES if name not in (*BALANCES, "losses"))
+# Where there is no vm_max, |V|² must end with a positive coefficient. This much is set aside for it.
+RESERVE = 1e-7
+NEGLIGIBLE = 1e-5  # as a share of the largest multiplier of a balance
+
+
+class Placed(NamedTuple):
+    """The multipliers of `rows` of a family are `factor` times those of the programme's rows `at`."""
+
+    rows: Indices
+    at: Indices
+    factor: complex
+
+
+class Relaxation:
+    """The balances of the buses `inside` and the limits of the branches that touch them. The rest is dropped.
+
+    It minimises the power missing from the balances or, with `load_scale`, maximises the factor on the loads; those
+    that depend on voltage are taken at their present size, and any growth as constant power. With `importance`, one
+    number for each bus, it has every family and semidefinite blocks; without, it has cones.
+    """
+
+    def __init__(
+        self, domain: Domain, inside: Mask, *, importance: Floats | None = None, load_scale: bool = False
+    ) -> None:
+        self.domain, self.programme = domain, Programme()
+        self._placed: dict[str, list[Placed]] = {}
+        near = _rows_near(domain, inside)
+        limits = dict(_limits(domain, near, CONE_FAMILIES if importance is None else ALL_FAMILIES))
+        pairs = [terms.at for _, rows in limits.values() for terms in rows.products]
+        edges = np.hstack([domain.node[near["terminal"]].reshape(-1, 2).T, *pairs])
+        self.cliques = [] if importance is None else affordable(cliques(edges), _by_node(domain, importance))
+        within = np.array([pair for nodes in self.cliques for pair in combinations(nodes, 2)], np.intp).reshape(-1, 2).T
+        self._lifting = lifting = Lifting(
+            self.programme, domain, np.union1d(edges, near["bus"]), np.hstack([edges, within])
+        )
+        self._add_balances(near["bus"], load_scale)
+        for name, (index, rows) in limits.items():
+            self._add_limit(name, index, rows)
+        self._box = lifting.add_box()
+        self._unbounded = lifting.nodes[np.isinf(domain.vm[1, lifting.nodes])]
+        self.programme.charge(lifting.square[self._unbounded], -RESERVE)
+        self._tilts = lifting.add_cones(np.setdiff1d(np.arange(lifting.pairs.shape[1]), lifting.pair_of(*within)))
+        if self.cliques:
+            lifting.add_blocks(self.cliques)
+
+    def _add_balances(self, buses: Indices, load_scale: bool) -> None:
+        network = self.domain.network
+        if load_scale:
+            growth = self.programme.variables(1)
+            self.programme.charge(growth, -1.0)
+            load = network.at_buses(network.loads.bus, network.loads.nominal)[buses]
+        for name, part in zip(BALANCES, (1, -1j), strict=True):
+            expression, lower, upper = self._balance(name, buses)
+            if load_scale:
+                more = Affine.of((growth.repeat(len(buses)), part * load))
+                self._add_range(name, buses, expression.plus(more), lower, upper)
+                continue
+            missing = self.programme.variables(len(buses))
+            self.programme.charge(missing, 1.0)
+            self.programme.nonnegative(Affine.of((missing, 1.0)))
+            self._add_side(name, buses, expression.plus(Affine.of((missing, 1.0))), lower, -1)
+            self._add_side(name, buses, expression.plus(Affine.of((missing, -1.0))), upper, 1)
+
+    def _balance(self, name: str, buses: Indices) -> tuple[Affine, Floats, Floats]:
+        """An output that no coupling ties needs no variable: it only widens the range of its balance."""
+        domain, rows = self.domain, FAMILIES[name].rows(self.domain, buses)
+        (outputs,) = rows.outputs
+        tied = np.isin(outputs.at, domain.network.couplings.outputs(len(domain.network.generators)))
+        tied &= np.isfinite(domain.outputs[:, outputs.at]).any(axis=0)
+        low, high = (np.bincount(outputs.row[~tied], side[outputs.at[~tied]], len(buses)) for side in domain.outputs)
+        rows = rows._replace(outputs=[outputs._replace(coefficient=outputs.coefficient * tied)])
+        return self._lifting.expression(rows), low - SLACK, high + SLACK
+
+    def _add_limit(self, name: str, index: Indices, rows: Rows) -> None:
+        expression = self._lifting.expression(rows)
+        if rows.lower is not None:
+            self._add_range(name, index, expression, rows.lower, rows.upper)
+            return
+        radius = Affine.fixed(rows.upper).plus(*(self._lifting.magnitudes(terms, len(index)) for terms in rows.growth))
+        at = self.programme.second_order(radius, expression, expression.times(-1j))
+        self._placed[name] = [Placed(index, at[1], -1), Placed(index, at[2], -1j)]
+
+    def _add_range(self, name: str, index: Indices, expression: Affine, lower: Floats, upper: Floats) -> None:
+        equal = upper - lower < 10 * SLACK
+        if equal.any():
+            at = self.programme.zero(expression.only(equal).shifted(-(lower[equal] + upper[equal]) / 2))
+            self._placed.setdefault(name, []).append(Placed(index[equal], at, -1))
+        self._add_side(name, index, expression, np.where(equal, -np.inf, lower), -1)
+        self._add_side(name, index, expression, np.where(equal, np.inf, upper), 1)
+
+    def _add_side(self, name: str, index: Indices, expression: Affine, bound: Floats, sign: int) -> None:
+        if (kept := np.isfinite(bound)).any():
+            at = self.programme.nonnegative(expression.only(kept).shifted(-bound[kept]).times(-sign))
+            self._placed.setdefault(name, []).append(Placed(index[kept], at, sign))
+
+    def certificates(self, duals: Floats) -> Iterator[Certificate]:
+        """Candidates from the programme's multipliers, the shortest first."""
+        multipliers = {name: _gathered(parts, duals) for name, parts in self._placed.items()}
+        if self.cliques:
+            yield from self._factored(_above(multipliers, 0.0), duals)
+            return
+        largest = max((np.abs(multipliers[name].values).max() for name in BALANCES if name in multipliers), default=0)
+        for least in (NEGLIGIBLE * largest, 0.0):
+            kept = _above(multipliers, least)
+            nodes, coefficients, _ = WeightedSum(self.domain, kept).form()
+            yield Certificate(kept, self._lifting.pair_squares(nodes, coefficients, duals[self._tilts]))
+
+    def _factored(self, multipliers: dict[str, Multipliers], duals: Floats) -> Iterator[Certificate]:
+        """The blocks' own multipliers are too rough to use. Factor what is left after the bounds' share instead."""
+        from ipfeas.proof.factoring import nearest_squares  # scipy.sparse.linalg is slow to import
+
+        nodes, left_over = self._lifting.nodes, np.zeros(self.domain.node_count)
+        left_over[nodes] = (self.programme.matrix[self._box].T @ duals[self._box])[self._lifting.square[nodes]]
+        left_over[self._unbounded] += RESERVE
+        floor = np.full(len(left_over), -np.inf)
+        floor[self._unbounded] = np.maximum(left_over[self._unbounded], RESERVE) / 8
+        pairs, coefficients, _ = WeightedSum(self.domain, multipliers).form()
+        if squares := nearest_squares(pairs, coefficients, left_over, floor):
+            yield Certificate(multipliers, squares)
+
+
+def _gathered(parts: list[Placed], duals: Floats) -> Multipliers:
+    rows, slot = np.unique(np.concatenate([part.rows for part in parts]), return_inverse=True)
+    values = np.zeros(len(rows), complex)
+    np.add.at(values, slot, np.concatenate([part.factor * duals[part.at] for part in parts]))
+    return Multipliers(rows, flushed(values))
+
+
+def _above(multipliers: dict[str, Multipliers], least: float) -> dict[str, Multipliers]:
+    kept = {name: np.abs(values) > least for name, (_, values) in multipliers.items()}
+    return {
+        name: Multipliers(rows[kept[name]], values[kept[name]])
+        for name, (rows, values) in multipliers.items()
+        if kept[name].any()
+    }
+
+
+def _by_node(domain: Domain, by_bus: Floats) -> Floats:
+    return np.concatenate([by_bus, by_bus[domain.bus[domain.tapped]]])
+
+
+def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
+    """The rows that bear on these buses, for each thing that a family can count."""
+    network = domain.network
+    touching = inside[network.branches.bus].any(axis=0)
+    # An output with no limit on either side would need its multipliers to cancel to the last bit.
+    limited = np.isfinite(domain.outputs).any(axis=0)[network.couplings.outputs(len(network.generators))]
+    coupled = inside[network.generators.bus[network.couplings.generator]]
+    return {
+        "bus": np.flatnonzero(inside),
+        "branch": np.flatnonzero(touching),
+        "terminal": np.flatnonzero(touching.repeat(2)),
+        "coupling": np.flatnonzero(coupled.any(axis=0) & (limited | (network.couplings.weight == 0)).all(axis=0)),
+        "ratio": np.flatnonzero(touching[domain.tapped // 2]),
+    }
+
+
+def _limits(
+    domain: Domain, near: dict[str, Indices], names: tuple[str, ...]
+) -> Iterator[tuple[str, tuple[Indices, Rows]]]:
+    """The rows of each family that limit anything."""
+    for name in names:
+        family = FAMILIES[name]
+        if not len(index := near[family.over]):
+            continue
+        rows = family.rows(domain, index)
+        applies = np.isfinite(rows.upper) | (False if rows.lower is None else np.isfinite(rows.lower))
+        if applies.any():
+            yield name, (index[applies], rows if applies.all() else family.rows(domain, index[applies]))

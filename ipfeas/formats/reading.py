@@ -1,19 +1,20 @@
 """Read a case from a file or from memory. Formats are told apart by content, and each is imported only when met."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.text import decode, parse_json, read_bytes, shown
+from ipfeas.formats.text import blamed_on, decode, parse_json, read_bytes, shown
 from ipfeas.network.model import Network
 from ipfeas.network.validation import problems
 
 _DEFAULTS = Assumptions()
+_OPENING = 10_000  # characters
 _FORMATS = "ipfeas JSON, MATPOWER (.m, .mat) and pandapower JSON"
 
 
@@ -36,17 +37,9 @@ def read_case(source: object, assumptions: Assumptions = _DEFAULTS) -> Case:
 
 def parse_case(data: bytes, name: str, assumptions: Assumptions = _DEFAULTS) -> Case:
     """Read the content of a file. `name` stands for it in messages."""
-    with _blamed_on(name):
+    with blamed_on(name):
         case = _validated(_from_bytes(data, assumptions))
     return case if case.network.name else replace(case, network=replace(case.network, name=Path(name).stem))
-
-
-@contextmanager
-def _blamed_on(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(error.problems, name) from None
 
 
 def _validated(case: Case) -> Case:
@@ -64,10 +57,20 @@ def _from_bytes(data: bytes, assumptions: Assumptions) -> Case:
     if text.lstrip().startswith(("{", '"{', "[{")):
         case = _from_document(_json_object(text), assumptions)
     else:
+        _check_is_script(text)
         from ipfeas.formats.matpower.script import read_script
 
         case = _matpower_case(read_script(text), "matpower")
     return replace(case, network=replace(case.network, notes=notes + case.network.notes))
+
+
+def _check_is_script(text: str) -> None:
+    if text.startswith("# Created by Octave"):
+        raise InputError("is in Octave's own text format; save it again with the option -v7")
+    if re.search(r"^def \w+\(", text[:_OPENING], re.MULTILINE):
+        raise InputError("is Python code, which ipfeas never runs; pass the dict that it returns to ipfeas.solve")
+    if text.lstrip().startswith("<") or not any(sign in text for sign in ("baseMVA", "function", ".bus")):
+        raise InputError(f"holds no network in a format that ipfeas reads: {_FORMATS}")
 
 
 def _json_object(text: str) -> Mapping[str, Any]:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ipfeas.arrays import Indices
-from ipfeas.network.model import Network, Point
+from ipfeas.arrays import Indices, Mask
+from ipfeas.network.model import FROM, Network, Point
 from ipfeas.network.table import Table
 
 
@@ -22,6 +23,24 @@ def with_point(network: Network, point: Point) -> Network:
         # A step is a share of the present ratio, so it shrinks as the ratio grows.
         taps=replace(taps, position=point.taps.copy(), step=taps.step / (1 + taps.step * (point.taps - taps.position))),
     )
+
+
+def plain_ranges(network: Network) -> dict[str, Mask]:
+    """Mark the taps that are no more than a range of a branch's "ratio", or of its "shift"."""
+    taps = network.taps
+    ratio = network.branches.ratio[FROM, taps.branch]
+
+    def close(first: Any, second: Any) -> Mask:
+        return np.isclose(first, second, rtol=1e-13, atol=1e-13)
+
+    simple = (taps.end == FROM) & ~taps.discrete
+    return {
+        "ratio": simple & close(taps.position, abs(ratio)) & close(taps.step * abs(ratio), 1) & (taps.shift_step == 0),
+        "shift": simple
+        & close(taps.position, np.angle(ratio, deg=True))
+        & (taps.step == 0)
+        & close(taps.shift_step, np.radians(1)),
+    }
 
 
 def keys(table: Table) -> list[tuple[str, int | str, str]]:

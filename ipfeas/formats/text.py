@@ -3,6 +3,8 @@
 import codecs
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +40,15 @@ class Text(NamedTuple):
 
     content: str
     notes: tuple[str, ...] = ()
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """Name the file in any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(error.problems, name) from None
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -105,10 +116,8 @@ def line_at(text: str, offset: int) -> int:
 
 
 def read_json(path: FilePath) -> Any:
-    try:
+    with blamed_on(str(path)):
         return parse_json(decode(read_bytes(path)).content)
-    except InputError as error:
-        raise InputError(error.problems, str(path)) from None
 
 
 def parse_json(text: str) -> Any:

@@ -41,6 +41,7 @@ COLUMNS: dict[str, type[IntEnum]] = {
     "dcline": DcLine,
     "branch_oltc_pst": TapRange,
 }
+VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "branch_oltc_pst": 4}
 
 # What each function returns, in its own order and counted from 1.
@@ -53,6 +54,15 @@ INDEX_FUNCTIONS = {
 # What `define_constants` defines.
 CONSTANTS = {
     **{column.name: column + 1 for table in (Bus, Gen, Branch) for column in table},
-    **{"PQ": PQ, "PV": PV, "REF": REFERENCE, "NONE": ISOLATED},
-    **{"PW_LINEAR": 1, "POLYNOMIAL": 2, "MODEL": 1, "STARTUP": 2, "SHUTDOWN": 3, "NCOST": 4, "COST": 5},
+    "PQ": PQ,
+    "PV": PV,
+    "REF": REFERENCE,
+    "NONE": ISOLATED,
+    "PW_LINEAR": 1,
+    "POLYNOMIAL": 2,
+    "MODEL": 1,
+    "STARTUP": 2,
+    "SHUTDOWN": 3,
+    "NCOST": 4,
+    "COST": 5,
 }

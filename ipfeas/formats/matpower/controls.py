@@ -10,6 +10,8 @@ from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.tables import Rows, Tables
 from ipfeas.network.model import Couplings, Generators, Taps
 
+LOWER_CURVE, UPPER_CURVE = "lower capability curve", "upper capability curve"
+
 
 def couplings(tables: Tables) -> list[Couplings]:
     return [_power_factors(tables), *_capability_curves(tables), _dc_losses(tables)]
@@ -61,7 +63,7 @@ def _capability_curves(tables: Tables) -> list[Couplings]:
         lower, upper = (-np.inf, bound) if is_upper else (bound, np.inf)
         return _on_own_outputs(gen, stated & ~faulty, part, weight, lower, upper)
 
-    return [side("lower capability curve", q1_min, q2_min, False), side("upper capability curve", q1_max, q2_max, True)]
+    return [side(LOWER_CURVE, q1_min, q2_min, False), side(UPPER_CURVE, q1_max, q2_max, True)]
 
 
 def dc_terminals(tables: Tables) -> Generators:

@@ -1,11 +1,13 @@
 """Fields beyond the standard tables: those that would change the verdict are refused, and unknown ones noted."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ipfeas.formats.matpower.columns import COLUMNS
+from ipfeas.formats.matpower.columns import COLUMNS, Gen
+from ipfeas.formats.matpower.controls import has_constant_power_factor
 from ipfeas.formats.matpower.struct import Struct, as_numbers
 from ipfeas.formats.matpower.tables import Tables
 
@@ -29,13 +31,13 @@ _NOT_MODELLED = {
     for name in names.split()
 }
 # PowerModels adds the columns of a table such as `branch_limits` to the elements that its name starts with.
-_MODEL_COLUMNS = frozenset(
-    "c_rating_a rate_a angmin angmax br_r br_x br_status g_fr b_fr g_to b_to tap shift tm_min tm_max ta_min ta_max "
-    "vmin vmax bus_type pmin pmax qmin qmax gen_status pd qd gs bs status".split()
+_MODEL_COLUMNS = re.compile(
+    "c_rating_a|rate_a|angmin|angmax|br_r|br_x|br_status|g_fr|b_fr|g_to|b_to|tap|shift|tm_min|tm_max|ta_min|ta_max|"
+    "vmin|vmax|bus_type|pmin|pmax|qmin|qmax|gen_status|pd|qd|gs|bs|status"
 )
-_HARMLESS = frozenset(
-    "version baseMVA gencost dclinecost areas gentype genfuel bus_name gen_name branch_name dcline_name "
-    "N Cw H fparm order et success iterations f x mu om var lin nle nli qdc nlc cost raw internal".split()
+_HARMLESS = re.compile(
+    "version|baseMVA|gencost|dclinecost|areas|gentype|genfuel|(bus|gen|branch|dcline)_name|"
+    "N|Cw|H|fparm|order|et|success|iterations|f|x|mu|om|var|lin|nle|nli|qdc|nlc|cost|raw|internal"
 )
 
 
@@ -45,9 +47,9 @@ def refusals(struct: Struct) -> Iterator[str]:
     for name, value in struct.fields.items():
         if name in _NOT_MODELLED and _holds_data(value):
             yield f"the field {name} holds {_NOT_MODELLED[name]}, which ipfeas does not model; remove it to go without"
-        elif name not in COLUMNS and name.startswith(("bus_", "gen_", "branch_", "dcline_", "load_", "shunt_")):
-            if overridden := sorted(_MODEL_COLUMNS.intersection(struct.column_names.get(name, ()))):
-                yield f"the field {name} sets {', '.join(overridden)}, which ipfeas does not read from there"
+        extends = name not in COLUMNS and name.startswith(("bus_", "gen_", "branch_", "dcline_", "load_", "shunt_"))
+        if extends and (overridden := list(filter(_MODEL_COLUMNS.fullmatch, struct.column_names.get(name, ())))):
+            yield f"the field {name} sets {', '.join(overridden)}, which ipfeas does not read from there"
 
 
 def _holds_data(value: Any) -> bool:
@@ -58,8 +60,8 @@ def _holds_data(value: Any) -> bool:
 
 
 def notes(struct: Struct, tables: Tables) -> Iterator[str]:
-    known = _HARMLESS | COLUMNS.keys() | _NOT_MODELLED.keys()
-    if unused := [name for name in struct.fields if name not in known]:
+    known = COLUMNS.keys() | _NOT_MODELLED.keys()
+    if unused := [name for name in struct.fields if name not in known and not _HARMLESS.fullmatch(name)]:
         yield f"Fields that ipfeas does not use: {', '.join(unused)}."
     for name, width in tables.widths.items():
         if width > len(COLUMNS[name]):
@@ -68,5 +70,8 @@ def notes(struct: Struct, tables: Tables) -> Iterator[str]:
         yield "Read as version 1 of the format, which has no angle limits or capability curves."
     elif struct.version == "1":
         yield "The case says version 1, but has the columns of version 2 and was read as such."
+    gen = tables.gen
+    if count := has_constant_power_factor(*gen[[Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]]).sum():
+        yield f"A gen with PMIN < 0, PMAX = 0 and one Q limit of 0 keeps a constant power factor ({count} in all)."
     if len(tables.dcline):
         yield "DC lines are modelled, as in MATPOWER after toggle_dcline."

@@ -12,6 +12,10 @@ from ipfeas.errors import InputError
 from ipfeas.formats.matpower.columns import COLUMNS, FEWEST_COLUMNS, Branch, Gen, TapRange
 
 
+class Opaque:
+    """Something in a .mat file that is not data, such as an object or a function handle."""
+
+
 @dataclass(frozen=True, eq=False)
 class Struct:
     """Values are matrices of floats, text, cell arrays (matrices of objects) and dicts of the same."""
@@ -21,6 +25,18 @@ class Struct:
     column_names: dict[str, list[str]] = field(default_factory=dict)  # from PowerModels' %column_names% comments
     heading: str = ""  # the comments before the data, which hold the credit and licence
     variable: str | None = "mpc"  # None where the fields are bare variables, as in version 1
+    other_variables: dict[str, Any] = field(default_factory=dict)  # that a .mat file holds beside the case
+
+    @staticmethod
+    def among(variables: dict[str, Any]) -> tuple[dict[str, Any], str | None]:
+        """The fields of the one case in a workspace, and the variable that holds them."""
+        cases = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
+        if "mpc" in cases or len(cases) == 1:
+            name = "mpc" if "mpc" in cases else cases[0]
+            return variables[name], name
+        if cases:
+            raise InputError(f"holds several cases ({', '.join(cases)}); name the one to read mpc")
+        return variables, None
 
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any]) -> Self:

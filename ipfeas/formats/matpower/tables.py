@@ -39,7 +39,7 @@ class Tables:
     def __init__(self, struct: Struct) -> None:
         self.problems: list[str] = []
         if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in struct.fields]:
-            raise InputError(f"the case has no {' and no '.join(missing)}; the file may be cut off")
+            raise InputError(f"the case lacks {', '.join(missing)}; the file may be cut off")
         self.base_mva = self._base(struct)
         bus, gen, branch, dcline, self.tap_ranges = (self._table(struct, name) for name in COLUMNS)
         if self.problems:

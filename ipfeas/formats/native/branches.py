@@ -103,6 +103,8 @@ def _tap_changers(sheet: Sheet, branches: Sheet) -> Taps:
     branch = sheet.locate("branch", branches)
     if not len(sheet) or not len(branches):
         return Taps.of(0)
+    has_range = branches.given("ratio_min", "ratio_max", "shift_min_deg", "shift_max_deg")
+    sheet.complain((branch >= 0) & has_range[branch], "its branch already has a range of ratio or shift")
     labels = {name: np.where(sheet.given(name), sheet[name], own[branch]) for name, own in branches.labels.items()}
     return Taps.of(
         len(sheet),

@@ -143,7 +143,10 @@ class Sheet:
 
     def _describe(self, row: int) -> str:
         stated = self.rows[row]
-        element, identifier = stated.get("element", self.layout.element), stated.get("id")
+        element, identifier = (
+            stated.get("element", self.layout.element),
+            stated.get("id", None if "id" in self.layout.required else row + 1),
+        )
         if isinstance(element, str) and _is_id(identifier) and self.table != "taps":
             return f"{element} {identifier}"
         return f"{self.table} row {row + 1}"

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.formats.native.branches import ENDS, range_part
 from ipfeas.formats.native.fields import FORMAT, LAYOUTS, NODE_FIELDS
-from ipfeas.formats.state import keys, tidy
-from ipfeas.network.model import FROM, TO, Network
+from ipfeas.formats.state import keys, plain_ranges, tidy
+from ipfeas.network.model import FROM, TO, Branches, Network, Taps
 from ipfeas.network.table import Table
 
 Row = dict[str, Any]
@@ -32,7 +32,7 @@ def to_document(network: Network, description: Sequence[str] = ()) -> dict[str, 
             "couplings": _couplings(network),
             "taps": taps,
         }
-    document = header | {"base_mva": _plain(network.base_mva)} | tables
+    document = header | {"base_mva": plain_number(network.base_mva)} | tables
     return {name: value for name, value in document.items() if value}
 
 
@@ -48,7 +48,7 @@ def to_text(document: Mapping[str, Any]) -> str:
     return "{\n" + ",\n".join(field(name, value) for name, value in document.items()) + "\n}\n"
 
 
-def _plain(number: float) -> int | float | None:
+def plain_number(number: float) -> int | float | None:
     if np.isinf(number):
         return None
     number = tidy(number)
@@ -68,7 +68,7 @@ def _rows(table: str, count: int, columns: Mapping[str, Any]) -> list[Row]:
         else:
             stated |= values != field.default
         for row, value in zip(np.flatnonzero(stated).tolist(), values[stated].tolist(), strict=True):
-            rows[row][name] = _plain(value) if field.kind in ("number", "limit") else value
+            rows[row][name] = plain_number(value) if field.kind in ("number", "limit") else value
     return rows
 
 
@@ -199,22 +199,9 @@ def _couplings(network: Network) -> list[Row]:
     return _rows("couplings", len(couplings), columns | limits)
 
 
-def plain_ranges(network: Network) -> dict[str, Mask]:
-    """Mark the taps that are no more than a range of a branch's "ratio", or of its "shift"."""
-    taps = network.taps
-    ratio = network.branches.ratio[FROM, taps.branch]
-
-    def close(first: Any, second: Any) -> Mask:
-        return np.isclose(first, second, rtol=_ROUNDING, atol=_ROUNDING)
-
-    simple = (taps.end == FROM) & ~taps.discrete
-    return {
-        "ratio": simple & close(taps.position, abs(ratio)) & close(taps.step * abs(ratio), 1) & (taps.shift_step == 0),
-        "shift": simple
-        & close(taps.position, np.angle(ratio, deg=True))
-        & (taps.step == 0)
-        & close(taps.shift_step, np.radians(1)),
-    }
+def step_fields(step: Complexes) -> dict[str, Floats]:
+    direction = np.where(step.real < 0, -1, 1)
+    return {"step_percent": direction * abs(step) * 100, "step_angle_deg": np.angle(direction * step, deg=True)}
 
 
 def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:
@@ -228,16 +215,20 @@ def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:
             if taps.label(row) == own._replace(part=range_part(own.part, quantity)) and np.isnan(limits[0, branch]):
                 limits[:, branch], left[row] = (taps.lower[row], taps.upper[row]), False
         ranges[f"{quantity}_min{unit}"], ranges[f"{quantity}_max{unit}"] = limits
-    taps = taps.take(left)
-    direction = np.where(taps.step.real < 0, -1, 1)
+    mixed = taps.branch[left]  # a branch has either ranges or rows of `taps`
+    for limit in ranges.values():
+        limit[mixed] = np.nan
+    return ranges, _tap_changers(taps.take(np.isin(taps.branch, mixed)), branches)
+
+
+def _tap_changers(taps: Taps, branches: Branches) -> list[Row]:
     columns = {
         "branch": _references(branches, taps.branch, "branch"),
         "end": np.array(ENDS)[taps.end],
         "position": taps.position,
         "min": taps.lower,
         "max": taps.upper,
-        "step_percent": direction * abs(taps.step) * 100,
-        "step_angle_deg": np.angle(direction * taps.step, deg=True),
+        **step_fields(taps.step),
         "shift_step_deg": np.degrees(taps.shift_step),
         "discrete": taps.discrete,
     }
@@ -245,4 +236,4 @@ def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:
     for k, row in enumerate(rows):
         inherited = branches.label(taps.branch[k])._asdict()
         rows[k] = {name: value for name, value in taps.label(k)._asdict().items() if value != inherited[name]} | row
-    return ranges, rows
+    return rows

@@ -1,0 +1,150 @@
+"""From the model to MATPOWER's tables. What they cannot hold exactly is refused by name."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.errors import InputError
+from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, PQ, PV, REFERENCE, Branch, Bus
+from ipfeas.formats.matpower.export_sources import Sources, alike, filled_table
+from ipfeas.formats.matpower.struct import Struct
+from ipfeas.formats.state import plain_ranges
+from ipfeas.network.islands import named
+from ipfeas.network.model import FROM, TO, Network
+from ipfeas.network.table import Table
+
+
+def to_struct(network: Network, description: Sequence[str] = ()) -> tuple[Struct, list[str]]:
+    """The struct, and notes on whatever it states differently."""
+    with np.errstate(all="ignore"):
+        numbers, notes = _bus_numbers(network), list(_notes(network))
+        sources = Sources(network, numbers)
+        fields = {
+            "version": "2",
+            "baseMVA": network.base_mva,
+            "bus": _bus_table(network, numbers),
+            "gen": sources.gen[sources.is_gen],
+            "branch": _branch_table(network, numbers),
+        }
+        ranges, held = _tap_ranges(network, fields["branch"])
+    if found := list(_refusals(network, sources.held, held)):
+        raise InputError(found)
+    if sources.dc_lines:
+        fields["dcline"] = np.array(sources.dc_lines)
+    if len(network.taps):
+        fields["branch_oltc_pst"] = ranges
+    generators = network.generators.take(sources.is_gen)
+    for element, table, ids in (
+        ("bus", network.buses, numbers),
+        ("gen", generators, None),
+        ("branch", network.branches, None),
+    ):
+        if any(names := _names(table, element, np.arange(1, len(table) + 1) if ids is None else ids)):
+            fields[f"{element}_name"] = names
+    heading = "\n".join(f"% {line}" for text in description for line in text.split("\n"))
+    column_names = {"branch_oltc_pst": ["tm_min", "tm_max", "ta_min", "ta_max"]} if len(network.taps) else {}
+    return Struct(fields, network.name, column_names, heading), notes
+
+
+def _refusals(network: Network, couplings_held: Mask, taps_held: Mask) -> Iterator[str]:
+    branches, loads = network.branches, network.loads
+    lacks: dict[str, tuple[Table, Mask]] = {
+        "limits on current": (branches, np.isfinite(branches.i_max)),
+        "limits on active flow": (branches, np.isfinite(branches.p_min) | np.isfinite(branches.p_max)),
+        "a rating that is 0 or differs by end": (branches, ~alike(*branches.s_max) | (branches.s_max == 0)),
+        "an angle difference fixed at 0": (branches, (branches.angle_min == 0) & (branches.angle_max == 0)),
+        "an impedance that differs by end": (branches, ~alike(*branches.series)),
+        "a branch shunt with losses, or one that differs by end": (
+            branches,
+            ~alike(*branches.shunt) | ~alike(branches.shunt.real, 0),
+        ),
+        "loads that vary with voltage": (loads, (loads.current != 0) | (loads.impedance != 0)),
+        "these couplings": (network.couplings, ~couplings_held),
+        "tap changers other than a plain range of ratio or shift": (network.taps, ~taps_held),
+    }
+    for what, (table, faulty) in lacks.items():
+        if len(rows := np.flatnonzero(np.atleast_2d(faulty).any(axis=0))):
+            yield f"MATPOWER's format cannot hold {what}: {named(table, rows)}"
+
+
+def _notes(network: Network) -> Iterator[str]:
+    if len(network.bands) > len(set(network.bands.bus.tolist())):
+        yield "Fused buses and voltage set-points became one bus with the tightest of their limits."
+    if not _has_bus_numbers(network):
+        yield "Buses are numbered from 1; bus_name holds their ids."
+
+
+def _has_bus_numbers(network: Network) -> bool:
+    ids = network.buses.id.tolist()
+    return all(isinstance(number, int) and 0 < number < 2**53 for number in ids) and len(set(ids)) == len(ids)
+
+
+def _bus_numbers(network: Network) -> Indices:
+    return network.buses.id.astype(np.intp) if _has_bus_numbers(network) else np.arange(1, len(network.buses) + 1)
+
+
+def _names(table: Table, element: str, ids: Indices) -> list[str]:
+    """The names, or the whole label where the row's place no longer tells it."""
+    labels = map(table.label, range(len(table)))
+    return [
+        label.name if (label.element, label.id, label.part) == (element, number, "") else str(label)
+        for label, number in zip(labels, ids.tolist(), strict=True)
+    ]
+
+
+def _bus_table(network: Network, numbers: Indices) -> Floats:
+    buses, generators, base = network.buses, network.generators, network.base_mva
+    load = network.at_buses(network.loads.bus, network.loads.power) * base
+    regulated = np.isin(np.arange(len(buses)), generators.bus[~np.isnan(generators.vm)])
+    columns: dict[int, Any] = {
+        Bus.BUS_I: numbers,
+        Bus.BUS_TYPE: np.where(network.fixed_angle, REFERENCE, np.where(regulated, PV, PQ)),
+        Bus.PD: load.real,
+        Bus.QD: load.imag,
+        Bus.GS: buses.shunt.real * base,
+        Bus.BS: buses.shunt.imag * base,
+        Bus.BUS_AREA: 1,
+        Bus.VM: buses.vm,
+        Bus.VA: np.degrees(buses.va),
+        Bus.BASE_KV: buses.base_kv,
+        Bus.ZONE: 1,
+        Bus.VMAX: network.vm_max,
+        Bus.VMIN: network.vm_min,
+    }
+    return filled_table(len(buses), Bus.VMIN + 1, columns)
+
+
+def _branch_table(network: Network, numbers: Indices) -> Floats:
+    """A ratio at the to end moves to the from end, which rescales the admittances between the two."""
+    branches = network.branches
+    scale, ratio = abs(branches.ratio[TO]) ** 2, branches.ratio[FROM] / branches.ratio[TO]
+    impedance, rating = scale / branches.series[FROM], branches.s_max[FROM] * network.base_mva
+    columns: dict[int, Any] = {
+        Branch.F_BUS: numbers[branches.bus[FROM]],
+        Branch.T_BUS: numbers[branches.bus[TO]],
+        Branch.BR_R: impedance.real,
+        Branch.BR_X: impedance.imag,
+        Branch.BR_B: 2 * branches.shunt[FROM].imag / scale,
+        Branch.RATE_A: np.where(np.isinf(rating), 0, rating),
+        Branch.TAP: np.where(ratio == 1, 0, abs(ratio)),
+        Branch.SHIFT: np.angle(ratio, deg=True),
+        Branch.BR_STATUS: 1,
+        Branch.ANGMIN: np.degrees(branches.angle_min).clip(-NO_ANGLE_LIMIT),
+        Branch.ANGMAX: np.degrees(branches.angle_max).clip(None, NO_ANGLE_LIMIT),
+    }
+    return filled_table(len(branches), Branch.ANGMAX + 1, columns)
+
+
+def _tap_ranges(network: Network, branch: Floats) -> tuple[Floats, Mask]:
+    """`branch_oltc_pst`, and which taps it holds."""
+    taps = network.taps
+    ratio, shift = np.where(branch[:, Branch.TAP] == 0, 1, branch[:, Branch.TAP]), branch[:, Branch.SHIFT]
+    ranges, held = np.array([ratio, ratio, shift, shift]).T, np.zeros(len(taps), bool)
+    for column, plain in zip((0, 2), plain_ranges(network).values(), strict=True):
+        rows = np.flatnonzero(plain & (network.branches.ratio[TO, taps.branch] == 1))
+        rows = rows[np.unique(taps.branch[rows], return_index=True)[1]]
+        ranges[taps.branch[rows], column], ranges[taps.branch[rows], column + 1] = taps.lower[rows], taps.upper[rows]
+        held[rows] = True
+    return ranges, held

@@ -4,7 +4,7 @@ DEFAULT_METHOD = "primal-dual"
 
 # Each name's module in this package, and its function there.
 METHODS = {
-    "primal-dual": ("default", "primal_dual"),
+    "primal-dual": ("primal_dual", "primal_dual"),
     "affine": ("primal", "affine"),
     "affine-multiplier": ("primal", "affine_multiplier"),
     "affine-switch": ("primal", "affine_switch"),

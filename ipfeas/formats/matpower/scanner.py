@@ -11,14 +11,14 @@ STRING = r"'(?:[^'\n]|'')*+'"
 _TOKEN = re.compile(
     rf"""(?P<gap>(?:[^\S\n]++|[%\#][^\n]*+|\.\.\.[^\n]*+\n?)*+)
     (?:(?P<number>{NUMBER})|(?P<name>[A-Za-z]\w*+)|(?P<string>{STRING}|"(?:[^"\n]|"")*+")
-      |(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||[\s\S])|(?P<finish>\Z))""",
+      |(?P<newline>\n(?:\s++|[%\#][^\n]*+)*+)|(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||[\s\S])|(?P<finish>\Z))""",
     re.VERBOSE,
 )
 _BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
 
 
 class Token(NamedTuple):
-    kind: str  # "number", "name", "string", "symbol" or "finish"
+    kind: str  # "number", "name", "string", "symbol", "newline" (with any comment lines after it) or "finish"
     text: str
     start: int
     end: int
@@ -27,7 +27,7 @@ class Token(NamedTuple):
 
 class Scanner:
     def __init__(self, text: str) -> None:
-        self.text = _with_line_comments(text) if "%{" in text or "#{" in text else text
+        self.text = _with_line_comments(text) if "{" in text and ("%{" in text or "#{" in text) else text
         self.jump(0)
 
     def jump(self, offset: int) -> None:
@@ -41,7 +41,8 @@ class Scanner:
         match = _TOKEN.match(self.text, offset)
         assert match and match.lastgroup
         start, end = match.span(match.lastgroup)
-        return Token(match.lastgroup, self.text[start:end], start, end, start > offset)
+        text = "\n" if match.lastgroup == "newline" else match[match.lastgroup]
+        return Token(match.lastgroup, text, start, end, start > offset)
 
     def take(self) -> Token:
         token = self.token

@@ -1,7 +1,9 @@
 """One table of a document as typed columns, with every fault named by its element."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -83,7 +85,7 @@ class Sheet:
     def __init__(self, document: Mapping[str, Any], table: str, problems: list[str]) -> None:
         self.table, self.layout, self.problems = table, LAYOUTS[table], problems
         self.rows = self._objects(document.get(table, []))
-        self._present = dict.fromkeys(name for row in self.rows for name in row)
+        self._present = Counter(chain.from_iterable(self.rows))
         self._check_names()
         self._columns = {name: self._column(name) for name in self.layout.fields if name in self._present}
 
@@ -91,13 +93,15 @@ class Sheet:
         return len(self.rows)
 
     def __getitem__(self, name: str) -> Any:
-        return self._columns[name] if name in self._columns else self._defaults(name)
+        if name not in self._columns:
+            self._columns[name] = self._defaults(name)
+        return self._columns[name]
 
     def given(self, *names: str) -> Mask:
         """Mark the rows that state any of these fields."""
         marked = np.zeros(len(self), bool)
         for name in self._present.keys() & names:
-            marked |= [name in row for row in self.rows]
+            marked |= self._present[name] == len(self) or [name in row for row in self.rows]
         return marked
 
     def complain(self, rows: Mask, fault: str) -> None:
@@ -114,7 +118,8 @@ class Sheet:
     def locate(self, name: str, target: "Sheet") -> Indices:
         """The rows of `target` that the field refers to; -1 where it refers to nothing."""
         references = self[name].tolist()
-        found = np.array([target._row_of.get(target._key(value), -1) for value in references], np.intp)
+        row_of, key = target._row_of, target._key
+        found = np.array([row_of.get(key(value), -1) for value in references], np.intp)
         for row in np.flatnonzero(found < 0).tolist():
             if references[row] is not None:
                 self.problems.append(f"{self._describe(row)}: there is no {target._missing(references[row])}")

@@ -8,6 +8,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ipfeas.errors import InputError
+    from ipfeas.flow.costs import FlowCost
+    from ipfeas.linear.path import PathOptions
+    from ipfeas.studies.flow import FlowResult, distribute_flow
+    from ipfeas.studies.linear import LinearResult, LinearSystem, normal_solution, solve_programme, solve_system
     from ipfeas.studies.margins import margin
     from ipfeas.studies.repairs import repair
     from ipfeas.studies.result import Result
@@ -16,15 +20,41 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "Result", "Verification", "margin", "repair", "solve", "verify"]
+__all__ = [
+    "FlowCost",
+    "FlowResult",
+    "InputError",
+    "LinearResult",
+    "LinearSystem",
+    "PathOptions",
+    "Result",
+    "Verification",
+    "distribute_flow",
+    "margin",
+    "normal_solution",
+    "repair",
+    "solve",
+    "solve_programme",
+    "solve_system",
+    "verify",
+]
 
 _HOMES = {
+    "FlowCost": "flow.costs",
+    "FlowResult": "studies.flow",
     "InputError": "errors",
+    "LinearResult": "studies.linear",
+    "LinearSystem": "studies.linear",
+    "PathOptions": "linear.path",
     "Result": "studies.result",
     "Verification": "studies.verification",
+    "distribute_flow": "studies.flow",
     "margin": "studies.margins",
+    "normal_solution": "studies.linear",
     "repair": "studies.repairs",
     "solve": "studies.solving",
+    "solve_programme": "studies.linear",
+    "solve_system": "studies.linear",
     "verify": "studies.verification",
 }
 

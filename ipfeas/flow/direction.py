@@ -31,7 +31,7 @@ def find_direction(graph: Graph, stiffness: Floats, gradient: Floats, imbalance:
         if not detour @ (tree_stiffness * detour) > accuracy**2 * (flows @ (stiffness * flows)):
             break
         preconditioned = tree.potentials(tree_stiffness * detour)
-        product = residual @ preconditioned
+        product = float(residual @ preconditioned)
         search = preconditioned + product / previous * search
         drops = graph.drops(search)
         change = conductance * drops

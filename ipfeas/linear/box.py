@@ -14,9 +14,9 @@ DISTANT = 1e4
 class WorkingBox:
     """`system` is the original without its fixed variables, and with distant bounds brought within `reach`."""
 
-    def __init__(self, original: BoundedSystem, centre: Floats, reach: float) -> None:
-        lower = np.where(centre - original.lower > DISTANT * reach, centre - reach, original.lower)
-        upper = np.where(original.upper - centre > DISTANT * reach, centre + reach, original.upper)
+    def __init__(self, original: BoundedSystem, centre: Floats, reach: float, distant: float = DISTANT) -> None:
+        lower = np.where(centre - original.lower > distant * reach, centre - reach, original.lower)
+        upper = np.where(original.upper - centre > distant * reach, centre + reach, original.upper)
         self.has_stand_ins = bool(np.any(lower != original.lower) or np.any(upper != original.upper))
         self.moving = upper - lower > 64 * EPSILON * np.abs(centre)
         self._fixed = np.where(self.moving, 0.0, centre)

@@ -9,13 +9,17 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
-from ipfeas.linear.box import WorkingBox, first_reach
+from ipfeas.linear.box import DISTANT, WorkingBox, first_reach
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.linear.operator import Breakdown
-from ipfeas.linear.system import BoundedSystem, Method, Outcome, Status
+from ipfeas.linear.system import BoundedSystem, Iterate, Method, Outcome, Status
 
 WIDENING = 30.0
-MOST_WIDENINGS = 10
+MOST_RESTARTS = 12
+NEARLY_SOLVED = 1e-5
+MOST_IDLE = 6
+MOST_ZOOMS = 2
+ZOOM = 30.0
 
 
 def find_method(name: str) -> Method:
@@ -42,59 +46,85 @@ def run(
     residual of a system that it knows to be inconsistent. `deadline` is a reading of `time.monotonic`.
     """
     iterate = find_method(method) if isinstance(method, str) else method
-    factorisations = system.operator.factorisations
-    best = np.clip(np.zeros_like(system.lower) if start is None else start, system.lower, system.upper)
-    u, least, iterations, criterion_at = np.zeros_like(system.rhs), np.inf, 0, None
+    centre = np.clip(np.zeros_like(system.lower) if start is None else start, system.lower, system.upper)
+    record, factorisations = _Record(system, centre), system.operator.factorisations
     status: Status = "stalled"
     with np.errstate(all="ignore"):
-        if system.error(best) <= tolerance and (start is not None or np.all(system.lower == system.upper)):
-            return Outcome("solved", best, u, 0, 0)
-        for z, multipliers, proves in islice(_iterates(system, iterate, start, margin), max_iterations):
-            iterations += 1
-            error = system.error(z)
-            if error <= least:
-                best, least = z, error
-            if criterion_at is None:
-                u, criterion_at = multipliers, iterations if proves else None
-            if error <= tolerance or (proves and not persist):
+        if system.error(centre) <= tolerance and (start is not None or np.all(system.lower == system.upper)):
+            return Outcome("solved", centre, record.u, 0, 0)
+        for _ in islice(_iterations(record, iterate, start, margin), max_iterations):
+            if record.least <= tolerance or (record.criterion_at and not persist):
                 break
             if time.monotonic() > deadline:
                 status = "time_limit"
                 break
-    if least <= tolerance:
-        status, criterion_at = "solved", None
-    elif criterion_at is not None:
+    if record.least <= tolerance:
+        status, record.criterion_at = "solved", None
+    elif record.criterion_at:
         status = "inconsistent"
-    elif iterations == max_iterations:
+    elif record.iterations == max_iterations:
         status = "iteration_limit"
-    return Outcome(status, best, u, iterations, system.operator.factorisations - factorisations, criterion_at)
+    factorisations = system.operator.factorisations - factorisations
+    return Outcome(status, record.z, record.u, record.iterations, factorisations, record.criterion_at)
 
 
-def _iterates(
-    system: BoundedSystem, method: Method, start: Floats | None, margin: float
-) -> Iterator[tuple[Floats, Floats, bool]]:
-    """Each iteration's point in the box, its multipliers, and whether the criterion has held. Ends on a breakdown.
+class _Record:
+    """The point with the least error so far, and the certificate or else the last multipliers."""
 
-    Where the criterion holds only thanks to the stand-ins for distant bounds, they move out and the method restarts.
+    def __init__(self, system: BoundedSystem, z: Floats) -> None:
+        self.system, self.z, self.u = system, z, np.zeros_like(system.rhs)
+        self.least, self.iterations, self.idle = np.inf, 0, 0
+        self.criterion_at: int | None = None
+
+    def add(self, box: WorkingBox, iterate: Iterate) -> bool:
+        """Count an iteration. True if it shows that the box's stand-in bounds are too near."""
+        self.iterations += 1
+        z = np.clip(box.expand(iterate.z), self.system.lower, self.system.upper)
+        error = self.system.error(z)
+        self.idle = 0 if error < 0.9 * self.least else self.idle + 1
+        if error <= self.least:
+            self.z, self.least = z, error
+        if self.criterion_at:
+            return False
+        self.u = iterate.multipliers[0]
+        refuting = [u for u in iterate.multipliers if box.system.gap(u) > 0]
+        for certificate in map(self.system.certificate, refuting):
+            if certificate is not None:
+                self.u, self.criterion_at = certificate, self.iterations
+                return False
+        return bool(refuting) and box.has_stand_ins
+
+    @property
+    def stuck_near_solution(self) -> bool:
+        return self.least < NEARLY_SOLVED and self.idle >= MOST_IDLE and not self.criterion_at
+
+
+def _iterations(record: _Record, method: Method, start: Floats | None, margin: float) -> Iterator[None]:
+    """Add iterations to the record, one for each `next`, until the method breaks down.
+
+    The method restarts in a wider box if the criterion holds only thanks to stand-in bounds. It restarts in a small
+    one if it sticks just short of a solution: with no interior, the weights spread further than a solve can resolve.
     """
-    centre = np.clip(np.zeros_like(system.lower) if start is None else start, system.lower, system.upper)
-    reach, proof = first_reach(system, centre), None
-    for _ in range(MOST_WIDENINGS):
-        box = WorkingBox(system, centre, reach)
+    system, zooms = record.system, 0
+    centre, reach, distant = record.z, first_reach(record.system, record.z), DISTANT
+    for _ in range(MOST_RESTARTS):
+        box = WorkingBox(system, centre, reach, distant)
         if not box.moving.any():
-            proof = system.certificate(box.system.rhs)
-            yield centre, box.system.rhs, proof is not None
+            record.add(box, Iterate(box.system.lower, (box.system.rhs,)))
+            yield
             return
         try:
-            for z, multipliers in method(box.system, box.inside(start, margin)):
-                if not np.isfinite(z).all():
+            for iterate in method(box.system, box.inside(start, margin)):
+                if not np.isfinite(iterate.z).all():
                     return
-                refuting = [] if proof is not None else [u for u in multipliers if box.system.gap(u) > 0]
-                proof = next((found for found in map(system.certificate, refuting) if found is not None), proof)
-                point = np.clip(box.expand(z), system.lower, system.upper)
-                yield point, multipliers[0] if proof is None else proof, proof is not None
-                if refuting and proof is None and box.has_stand_ins:
+                too_small = record.add(box, iterate)
+                yield
+                if too_small:
+                    reach *= WIDENING
+                    break
+                if record.stuck_near_solution and zooms < MOST_ZOOMS:
+                    centre, reach, distant = record.z, ZOOM * record.least * max(1.0, np.abs(record.z).max()), 1.0
+                    start, zooms, record.idle = None, zooms + 1, 0
                     break
         except Breakdown:
             return
-        reach *= WIDENING

@@ -99,7 +99,7 @@ def nearest(
     tolerance: float,
     deadline: float = np.inf,
 ) -> Outcome:
-    """Minimise ½ Σ weights (z − target)² over the system. Slacks have weight zero. Only the method's work is counted."""
+    """Minimise ½ Σ weights (z − target)², where slacks have weight zero. Finding a first point is not counted."""
     first = run(system, start=target, tolerance=tolerance, deadline=deadline)
     if first.status != "solved":
         return first
@@ -152,7 +152,7 @@ def _with_guesses(
 def _guesses(
     system: BoundedSystem, weights: Floats, target: Floats, iterate: NormalIterate, side: Floats
 ) -> Iterator[NormalIterate]:
-    """The optimum with variables held at their lower (`side` −1) or upper (+1) bounds, and corrections of that choice."""
+    """The optimum with variables held at lower (`side` −1) or upper (+1) bounds, then with that choice corrected."""
     operator, lower, upper = system.operator, system.lower, system.upper
     z, u, slope, _ = iterate
     stiffness = np.where(weights > 0, weights, (weights * (upper - lower) ** 2).max() / (upper - lower) ** 2)

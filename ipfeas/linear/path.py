@@ -79,7 +79,7 @@ def follow(programme: StandardForm, point: PathPoint, options: PathOptions) -> I
             visited.append(point)
         yield visited
         if options.reduce_skew:
-            point = reduce_skew(point, options.theta)
+            point = reduce_skew(point, options)
 
 
 # The deviation at the present μ, its slope in μ, and the point reached for a given μ and share of the step.
@@ -200,14 +200,18 @@ def _norm(values: Floats, norm: float) -> float:
     return largest * float(np.sum(np.abs(values / largest) ** norm)) ** (1 / norm)
 
 
-def reduce_skew(point: PathPoint, theta: float) -> PathPoint:
-    """Move to the path t̃ = max(level, min(μt, x∘g)) with the highest level whose 2-norm cone holds the point."""
+def reduce_skew(point: PathPoint, options: PathOptions) -> PathPoint:
+    """Move to the path t̃ = max(level, min(μt, x∘g)) with the highest level whose cone holds the point.
+
+    That is the 2-norm cone for p ≤ 4. A longer step lands only in the cone of p/2, so that one is used.
+    """
+    theta, norm = options.theta, 2 if options.variant in "AB" else max(2, options.norm / 2)
     products = point.x * point.g
     capped = np.minimum(point.mu * point.t, products)
 
     def holds(level: float) -> bool:
         t = np.maximum(level, capped)
-        return bool(np.sum((t - products) ** 2 / t) <= theta * level)
+        return _norm((t - products) / np.sqrt(t), norm) ** 2 <= theta * level
 
     low, high = point.mu * point.t.min(), products.min() / (1 - np.sqrt(theta))
     if not holds(low):

@@ -12,12 +12,12 @@ from ipfeas.linear.explicit import MatrixSystem, inequality_system
 from ipfeas.linear.methods import run
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.path import PathOptions, PathPoint, StandardForm, follow
-from ipfeas.linear.primal import LEAST_MULTIPLIER
 from ipfeas.linear.standard import Standardised, extended_start, interior_start
 from ipfeas.linear.system import EPSILON, STEP_SHARE, Outcome, Status, longest_step
 
 # The multiples of the data's own scale that successive attempts assume for the optimal x and g.
 SCALES = (1e1, 1e3, 1e6, 1e10, 1e14)
+FLOOR_SHARE = 0.1
 NO_INTERIOR = "the interior start led to no optimum, so the method ran on the extended problem"
 
 
@@ -96,7 +96,8 @@ def affine_scaling(
         x, u = x + min(1.0, step_share * longest_step(x, repair)) * repair, u + du
         g = programme.c - a.transposed_times(u)
         yield PathPoint.through(x, u, g)
-        d = x / np.maximum(LEAST_MULTIPLIER, g) if by_multipliers else x * x
+        # ε shrinks with the gap. A fixed tiny one would let variables with a negative g jam the step.
+        d = x / np.maximum(FLOOR_SHARE * (x @ np.abs(g)) / x.sum(), g) if by_multipliers else x * x
 
 
 class _Search:

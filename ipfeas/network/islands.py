@@ -55,19 +55,22 @@ def on_islands_with(network: Network, buses: Indices) -> Mask:
     return marked[network.island]
 
 
-def energised(network: Network) -> Network:
-    """Leave out, with a note, dead islands that could not hold a voltage.
+def dead_buses(network: Network) -> Mask:
+    """The islands with no source and no load, except lone bare buses, which hold any voltage as they are.
 
-    With no source and no load an island is simply off, but its shunts would make the balances unsolvable.
+    Such an island is simply off, but its shunts would make the balances unsolvable.
     """
-    loads, branches = network.loads, network.branches
+    loads = network.loads
     drawing = (loads.power != 0) | (loads.current != 0) | (loads.impedance != 0)
-    in_use = on_islands_with(network, np.concatenate([network.generators.bus, loads.bus[drawing]]))
-    if in_use.all():
-        return network
-    needs_supply = np.concatenate([np.flatnonzero(network.buses.shunt), branches.bus[0]])
-    dead = ~in_use & on_islands_with(network, needs_supply)
-    if not dead.any() or dead.all():
+    dead = ~on_islands_with(network, np.concatenate([network.generators.bus, loads.bus[drawing]]))
+    if dead.any():
+        dead &= on_islands_with(network, np.concatenate([np.flatnonzero(network.buses.shunt), network.branches.bus[0]]))
+    return ~dead if dead.all() else dead
+
+
+def energised(network: Network) -> Network:
+    """Leave out the dead buses, with a note."""
+    if not (dead := dead_buses(network)).any():
         return network
     note = f"Left out as de-energised, with no source and no load: {named(network.buses, np.flatnonzero(dead))}."
     return replace(subnetwork(network, buses=~dead), notes=(*network.notes, note))

@@ -1,132 +1,155 @@
-"""Local optimisation on the search's engine: the same steps, with an objective and the true Hessian."""
+"""Local optimisation on the search's engine: the same steps, with an objective and, near the end, the true Hessian."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ipfeas.arrays import Floats
-from ipfeas.linear.operator import Breakdown
-from ipfeas.linear.primal_dual import ElasticPrimalDual
-from ipfeas.search.curvature import damping, lagrangian
-from ipfeas.search.engine import Engine
-from ipfeas.search.linearisation import Curvature, Linearisation
+from ipfeas.linear.primal_dual import Direction, ElasticPrimalDual
 from ipfeas.search.augmented import augmented_pattern
-from ipfeas.search.problem import Problem, State
+from ipfeas.search.curvature import damping, lagrangian
+from ipfeas.search.engine import STIFFNESS, Engine
+from ipfeas.search.linearisation import Curvature, Linearisation
+from ipfeas.search.problem import State
 from ipfeas.search.steps import Scheme, Step, precision
+from ipfeas.search.weights import relaxation_units
 
-E = lambda k, d: float(os.environ.get(k, d))
-FIRST_GAP, LAST_GAP = E("FG", 0.3), 1e-7  # Σ distance · multiplier, against the size of the objective
-FALL = E("FALL", 0.2)
-LEAST_STIFFNESS = E("LS", 1e-5)
-MOST_STIFFENINGS = 14
-VOLTAGE_UNIT = 0.1
-HARD = 1e4
+# Σ distance · multiplier at the start and at the end, for an objective whose size is about 1.
+FIRST_GAP, LAST_GAP = 0.3, 1e-7
+# The same for each bound of an elastic problem, whose prices are about 1.
+FIRST_ELASTIC_PRODUCT, LAST_ELASTIC_PRODUCT = 0.05, 1e-10
+FALL = 0.2
+# Mismatches, in typical flows. Further out than the first, multipliers are too poor to build a Hessian from.
+SECOND_ORDER_WITHIN = 0.3
+TOLERATED_MISMATCH = 0.2
+MOST_HALVINGS = 6
+# Damping, against the typical size of the true Hessian.
+FIRST_ORDER_STIFFNESS, LEAST_STIFFNESS = 0.03, 1e-5
+STIFFENING, MOST_STIFFENINGS = 8.0, 8
+REGULARISATION = 1e-12
 
 
 @dataclass(frozen=True)
 class Objective:
-    """Σ linear · x + ½ Σ weight · (x − centre)² over the free variables. `size` is a value that counts as large."""
+    """Σ linear · x + ½ Σ weight · (x − centre)² over the free variables."""
 
-    linear: Floats
+    linear: Floats | float = 0.0
     weight: Floats | float = 0.0
     centre: Floats | float = 0.0
-    size: float = 1.0
+
+    def value(self, x: Floats) -> float:
+        return float(np.sum(self.linear * x + self.weight * (x - self.centre) ** 2 / 2))
 
     def slope(self, x: Floats) -> Floats:
         return self.linear + self.weight * (x - self.centre)
 
 
-def minimise(start: State, objective: Objective) -> Scheme:
-    """Steps towards a local minimum within all limits. They end there, or where they can do no more."""
-    problem = start.problem
-    bound_count = 2 * problem.variables.count + problem.limits.count
-    product = FIRST_GAP * objective.size / bound_count
-    engine = Engine.at(augmented_pattern(problem), start, product)
-    engine.watch(np.arange(problem.limits.count), product)
-    return _descend(engine, objective, product, product * LAST_GAP / FIRST_GAP)
+class Descent:
+    """Follows the central path down to `last_target`. The steps end at a local minimum, if they end."""
 
+    def __init__(self, engine: Engine, objective: Objective, target: float, last_target: float) -> None:
+        self.engine, self.objective = engine, objective
+        self._target, self._last_target = target, last_target
+        self._u = np.zeros(engine.problem.equation_count)
+        self._stiffness = 0.0
+        self.finished = False
 
-def least_violation(start: State) -> Scheme:
-    """Steps towards a power flow with the least weighted sum of excesses over limits. The problem must be elastic."""
-    problem = start.problem
-    variables, limits = problem.variables, problem.limits
-    product = E("EP", 0.03)
-    method = ElasticPrimalDual(
-        np.concatenate([variables.lower, limits.lower]),
-        np.concatenate([variables.upper, limits.upper]),
-        np.concatenate([start.x, start.limit_values]),
-        np.concatenate([1 / relaxation_units(problem)[variables.free], np.ones(limits.count)]),
-        product,
-    )
-    engine = Engine(augmented_pattern(problem), start, method, np.arange(limits.count))
-    return _descend(engine, Objective(np.zeros(variables.count)), product, E("EL", 1e-10))
+    @classmethod
+    def within_limits(cls, start: State, objective: Objective) -> "Descent":
+        problem = start.problem
+        bound_count = 2 * problem.variables.count + problem.limits.count + 1
+        engine = Engine.at(augmented_pattern(problem), start, FIRST_GAP / bound_count)
+        engine.watch(np.arange(problem.limits.count), FIRST_GAP / bound_count)
+        return cls(engine, objective, FIRST_GAP / bound_count, LAST_GAP / bound_count)
 
-
-def relaxation_units(problem: Problem) -> Floats:
-    """For each full variable, the excess that weighs as much as doubling a branch's rating."""
-    variables, generators = problem.variables, problem.network.generators
-    units = np.full(len(variables.full_lower), 1 / HARD)
-    units[variables.level] = VOLTAGE_UNIT
-    bounds = np.abs([generators.lower, generators.upper])
-    size = np.where(np.isfinite(bounds), bounds, 0).max(axis=0).reshape(2, -1).max(axis=0)
-    demand = np.abs(problem.nominal_demand).sum()
-    units[variables.outputs] = np.tile(np.clip(size, 1e-3 * problem.scales.power, demand + problem.scales.power), 2)
-    return units
-
-
-def _descend(engine: Engine, objective: Objective, target: float, last_target: float) -> Scheme:
-    problem, method = engine.problem, engine.method
-    count, equations = problem.variables.count, problem.equation_count
-    u, stiffness = np.zeros(equations + len(engine.watched)), 0.0
-    while True:
-        linearisation = engine.linearise()
-        least = 10 * target + LEAST_STIFFNESS * problem.scales.typical * np.abs(u).mean()
-        stiffness = _factorise_convex(engine, linearisation, objective, u[:equations], max(stiffness / 4, least))
-        # Solving for the change of u keeps the error that δ causes proportional to that change.
-        slope = -linearisation.transposed_times(u)
-        slope[:count] += objective.slope(engine.state.x)
-        residual = engine.residual(linearisation)
-        if E("MEH", 1):
-            direction = method.corrected_direction(linearisation, residual, slope, target)
-        else:
-            direction = method.direction(linearisation, residual, np.full(method.distance.shape, target), slope)
-        length = engine.trusted_step(direction)
-        engine.advance(direction, length, direction.dual_step)
-        u[:equations] += length * direction.u[:equations]
-        last = target <= last_target
-        inner = 1 + engine.restore(linearisation, 8 if last else int(E("RS", 1)))
-        left = float(np.abs(engine.residual(linearisation)).max())
-        if E("V", 0):
-            print(
-                f"   t {target:.0e} mu {method.mean_product:.0e} st {stiffness:.0e} u {abs(u).max():.0e} left {left:.0e} ad {direction.dual_step:.2f} f {objective.linear @ engine.state.x:.7f} dx {abs(direction.z[:count] / problem.units).max():.0e}"
-            )
-        yield Step(engine.state, inner, linearisation.factorisations, length, None, u[:equations].copy())
-        gain = -length * float(objective.slope(engine.state.x) @ direction.z[:count])
-        centred = length > 0.5 and method.mean_product < 3 * target
-        if centred and gain < 10 * target * method.distance.size:
-            if last and left <= precision(problem):
-                return
-            if left < E("LF", 1e3) * target * method.distance.size / objective.size * problem.scales.power + 1e-6:
-                target = max(last_target, FALL * target)
-
-
-def _factorise_convex(
-    engine: Engine, linearisation: Linearisation, objective: Objective, u: Floats, stiffness: float
-) -> float:
-    """Factorise, with the least damping from `stiffness` up that makes the Hessian convex along the equations."""
-    exact = lagrangian(linearisation, -u, engine.limit_multipliers())
-    unit = damping(linearisation, 1.0)
-    for attempt in range(MOST_STIFFENINGS):
-        linearisation.curvature = Curvature(
-            exact.branches + stiffness * unit.branches,
-            exact.diagonal + stiffness * unit.diagonal + objective.weight,
-            exact.shares,
-            stiffness,
-            E("RG", 1e-12) * 4**attempt,  # rounding, too, can turn the sign of a pivot
+    @classmethod
+    def to_least_violation(cls, start: State) -> "Descent":
+        """Towards the power flow with the least weighted sum of excesses over limits. The problem must be elastic."""
+        problem = start.problem
+        variables, limits = problem.variables, problem.limits
+        method = ElasticPrimalDual(
+            np.concatenate([variables.lower, limits.lower]),
+            np.concatenate([variables.upper, limits.upper]),
+            np.concatenate([start.x, start.limit_values]),
+            np.concatenate([1 / relaxation_units(problem), np.ones(limits.count)]),
+            FIRST_ELASTIC_PRODUCT,
         )
+        engine = Engine(augmented_pattern(problem), start, method, np.arange(limits.count))
+        return cls(engine, Objective(), FIRST_ELASTIC_PRODUCT, LAST_ELASTIC_PRODUCT)
+
+    def steps(self) -> Scheme:
+        engine, method, problem = self.engine, self.engine.method, self.engine.problem
+        while True:
+            linearisation = engine.linearise()
+            self._factorise(linearisation)
+            direction = self._direction(linearisation)
+            length = self._guarded_length(direction)
+            gain = -length * float(self.objective.slope(engine.state.x) @ direction.z[: problem.variables.count])
+            engine.advance(direction, length, direction.dual_step)
+            self._u = self._u + length * direction.u[: len(self._u)]
+            is_last = self._target <= self._last_target
+            inner = 1 + engine.restore(linearisation, 8 if is_last else 1)
+            left = float(np.abs(engine.residual(linearisation)).max())
+            yield Step(engine.state, inner, linearisation.factorisations, length, None, self._u)
+
+            gap = self._target * max(method.distance.size, 1)
+            if (
+                length > 0.5
+                and gain < 10 * gap
+                and (method.mean_product < 3 * self._target or not method.distance.size)
+            ):
+                if left > (precision(problem) if is_last else 1e3 * gap * problem.scales.power + 1e-6):
+                    # The objective has settled, and only drift along its flat directions keeps the residual up.
+                    self._stiffness *= 4 * STIFFENING
+                elif is_last:
+                    self.finished = True
+                    return
+                else:
+                    self._target = max(self._last_target, FALL * self._target)
+
+    def _factorise(self, linearisation: Linearisation) -> None:
+        engine, scales = self.engine, self.engine.problem.scales
+        hessian_size = scales.typical * np.abs(self._u).mean()
+        least = STIFFNESS * self._target + LEAST_STIFFNESS * hessian_size
+        self._stiffness = max(self._stiffness / 4, least)
+        if engine.state.mismatch <= SECOND_ORDER_WITHIN * scales.power and self._factorise_exact(linearisation):
+            return
+        self._stiffness = STIFFNESS * engine.method.mean_product + FIRST_ORDER_STIFFNESS * hessian_size
+        curvature = damping(linearisation, self._stiffness, np.abs(engine.limit_multipliers()))
+        linearisation.curvature = replace(curvature, diagonal=curvature.diagonal + self.objective.weight)
         linearisation.factorise(engine.method.weights())
-        if engine.pattern.negative_pivots() == len(u):
-            return stiffness
-        stiffness *= 8
-    raise Breakdown("no damping makes the Hessian convex")
+
+    def _factorise_exact(self, linearisation: Linearisation) -> bool:
+        """Add to the true Hessian as little damping as makes it convex along the equations."""
+        engine = self.engine
+        exact, unit = lagrangian(linearisation, -self._u, engine.limit_multipliers()), damping(linearisation, 1.0)
+        for attempt in range(MOST_STIFFENINGS):
+            linearisation.curvature = Curvature(
+                exact.branches + self._stiffness * unit.branches,
+                exact.diagonal + self._stiffness * unit.diagonal + self.objective.weight,
+                exact.shares,
+                self._stiffness,
+                REGULARISATION * 4**attempt,  # rounding, too, can turn the sign of a pivot
+            )
+            linearisation.factorise(engine.method.weights())
+            if engine.pattern.negative_pivots() == len(self._u):
+                return True
+            self._stiffness *= STIFFENING
+        return False
+
+    def _direction(self, linearisation: Linearisation) -> Direction:
+        """It solves for the change of u, so the error that δ causes vanishes with that change."""
+        engine = self.engine
+        slope = -linearisation.transposed_times(np.concatenate([self._u, np.zeros(len(engine.watched))]))
+        slope[: len(engine.state.x)] += self.objective.slope(engine.state.x)
+        return engine.method.corrected_direction(linearisation, engine.residual(linearisation), slope, self._target)
+
+    def _guarded_length(self, direction: Direction) -> float:
+        state, problem = self.engine.state, self.engine.problem
+        allowed = max(state.mismatch, TOLERATED_MISMATCH * problem.scales.power)
+        length = self.engine.trusted_step(direction)
+        for _ in range(MOST_HALVINGS):
+            if problem.at(state.x + length * direction.z[: len(state.x)]).mismatch <= allowed:
+                break
+            length /= 2
+        return length

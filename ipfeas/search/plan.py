@@ -54,8 +54,8 @@ def _starts(problem: Problem, warm: Point | None) -> Iterator[tuple[State, int]]
 
 def _least_violation_attempt(network: Network) -> Attempt:
     """The last resort. It cannot jam against a limit, and if it fails too it ends at the nearest miss."""
-    from ipfeas.search.optimise import least_violation
+    from ipfeas.search.optimise import Descent
 
     problem = Problem(network, elastic=True)
-    steps = least_violation(problem.at(cold_start(problem)))
+    steps = Descent.to_least_violation(problem.at(cold_start(problem))).steps()
     return Attempt("elastic", steps, LEAST_VIOLATION_PATIENCE, COLD_FACTORISATIONS)

@@ -24,7 +24,7 @@ def cold_start(problem: Problem) -> Floats:
     network = problem.network
     buses, generators = network.buses, network.generators
     demand = (problem.nominal_demand + np.conj(buses.shunt)).real
-    p = _dispatch(network, demand)
+    p = _dispatch(network, demand, problem.scales.power)
     surplus = np.bincount(generators.bus, p, len(buses)) - demand
     # Whatever the dispatch leaves over is spread across the loads, not poured into the reference bus.
     share = np.abs(demand) + 1e-12
@@ -39,7 +39,7 @@ def cold_start(problem: Problem) -> Floats:
     pull = np.where(network.vm_max > network.vm_min, VOLTAGE_PULL * problem.scales.typical, pin)
     level = laplacian.solve(np.log(np.abs(ratio)), pull, np.log(_middle_voltage(network)), 0.0)
 
-    q = np.mean(_finite_range(generators.q_min, generators.q_max, problem.scales.power), axis=0)
+    q = np.mean(_finite_range(generators.q_min, generators.q_max, problem.scales.power, problem.scales.power), axis=0)
     x = problem.variables.vector(Point(np.exp(level), va, p, q, taps))
     margin = np.where(problem.variables.free < problem.variables.level.stop, VOLTAGE_MARGIN, DISPATCH_MARGIN)
     return inside(x, problem.variables.lower, problem.variables.upper, margin, problem.units)
@@ -56,21 +56,26 @@ def inside(z: Floats, lower: Floats, upper: Floats, margin: Floats | float, unit
     return np.clip(z, lower + gap, upper - gap)
 
 
-def _dispatch(network: Network, demand: Floats) -> Floats:
-    """On each island, every generator at the same share of its range."""
+def _dispatch(network: Network, demand: Floats, power: float) -> Floats:
+    """On each island, every generator at the same share of its range. A range counts only as far as it is needed."""
     generators, count = network.generators, len(network.buses)
     island = network.island[generators.bus]
-    fixed = np.abs(np.clip(0, generators.p_min, generators.p_max)).sum()
-    lower, upper = _finite_range(generators.p_min, generators.p_max, 2 * (np.abs(demand).sum() + fixed) + 1e-3)
-    needed = np.bincount(network.island, demand + LOSSES * np.abs(demand), count) - np.bincount(island, lower, count)
-    share = needed / np.maximum(np.bincount(island, upper - lower, count), 1e-12)
-    return lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN)[island] * (upper - lower)
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(island, values, count)[island]
+
+    needed = np.bincount(network.island, demand + LOSSES * np.abs(demand), count)[island]
+    deficit = needed - total(np.clip(0, generators.p_min, generators.p_max))
+    down, up = power + 2 * np.maximum(-deficit, 0), power + 2 * np.maximum(deficit, 0)
+    lower, upper = _finite_range(generators.p_min, generators.p_max, down, up)
+    share = (needed - total(lower)) / np.maximum(total(upper - lower), 1e-12)
+    return lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN) * (upper - lower)
 
 
-def _finite_range(lower: Floats, upper: Floats, reach: float) -> tuple[Floats, Floats]:
-    """The part of each range within `reach` of its value nearest to zero."""
+def _finite_range(lower: Floats, upper: Floats, down: Floats | float, up: Floats | float) -> tuple[Floats, Floats]:
+    """The part of each range that is at most `down` below, and `up` above, its value nearest to zero."""
     nearest = np.clip(0, lower, upper)
-    return np.maximum(lower, nearest - reach), np.minimum(upper, nearest + reach)
+    return np.maximum(lower, nearest - down), np.minimum(upper, nearest + up)
 
 
 def _island_totals(network: Network, values: Floats) -> Floats:

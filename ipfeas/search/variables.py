@@ -32,7 +32,7 @@ class Variables:
     """Angles, levels (ln |V|), taps, every P then every Q, load shares, and the value of each coupling.
 
     The *full* vector has them all. Methods see only the *free* ones, whose bounds do not coincide. With `elastic`,
-    voltages and outputs stay free even then, since their bounds may give way.
+    bounds may give way, so held voltages and outputs with crossed bounds are free too.
     """
 
     def __init__(self, circuit: Circuit, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
@@ -53,7 +53,8 @@ class Variables:
         self.full_lower, self.full_upper = (np.concatenate(side) for side in zip(*groups, strict=True))
         is_free = self.full_upper - self.full_lower > NARROWEST
         if elastic:
-            is_free[self.level] = is_free[self.outputs] = True
+            is_free[self.level] = True
+            is_free[self.outputs] |= generators.lower > generators.upper
         self.free = np.flatnonzero(is_free)
         self.count = len(self.free)
         self.lower, self.upper = self.full_lower[self.free], self.full_upper[self.free]
@@ -79,6 +80,12 @@ class Variables:
         full = self._held.copy()
         full[self.free] = x
         return full
+
+    def on_shares(self, values: Floats | float) -> Floats:
+        """A vector over the free variables that is zero but for the load shares."""
+        full = np.zeros(len(self._held))
+        full[self.shares] = values
+        return full[self.free]
 
     def point(self, x: Floats) -> Point:
         full = self.full(x)

@@ -1,0 +1,74 @@
+"""A common measure for limits of different kinds: moves of one unit each are taken to matter equally.
+
+The unit is a branch's own rating, half of an angle or flow range, a generator's size, and 0.1 p.u. of voltage.
+"""
+
+import numpy as np
+
+from ipfeas.arrays import Floats
+from ipfeas.network.limits import Limit
+from ipfeas.search.branch_limits import QUANTITIES
+from ipfeas.search.engine import Engine
+from ipfeas.search.problem import Problem
+
+VOLTAGE_UNIT = 0.1
+# For bounds that describe what a device is, not how far it may be driven: tap ranges and couplings.
+RIGID_UNIT = 1e-4
+# A bound binds if the point is within this share of a unit of it.
+BINDING_WITHIN = 1e-4
+
+
+def generator_sizes(problem: Problem) -> Floats:
+    """The largest finite bound of each generator, in P or Q, up to the whole demand."""
+    generators, power = problem.network.generators, problem.scales.power
+    bounds = np.abs([generators.p_min, generators.p_max, generators.q_min, generators.q_max])
+    largest = np.where(np.isfinite(bounds), bounds, 0).max(axis=0)
+    demand = np.abs(problem.nominal_demand).sum() or power
+    return np.where(largest > 0, np.clip(largest, 1e-6 * demand, demand), demand)
+
+
+def relaxation_units(problem: Problem) -> Floats:
+    """The unit of each free variable. Branch rows are scaled to a unit of 1 already."""
+    variables = problem.variables
+    units = np.full(len(variables.full_lower), RIGID_UNIT)
+    units[variables.level] = VOLTAGE_UNIT
+    units[variables.outputs] = np.tile(generator_sizes(problem), 2)
+    return units[variables.free]
+
+
+def binding_limits(engine: Engine, most: int) -> list[tuple[Limit, float]]:
+    """The limits that hold an optimum back, each with its share of what relaxing all by one unit would gain."""
+    problem, method = engine.problem, engine.method
+    units = np.concatenate([relaxation_units(problem), np.ones(len(engine.watched))])
+    units[units == RIGID_UNIT] = 1.0
+    units = units[method.variable]
+    gain = np.where(method.distance < BINDING_WITHIN * units, method.multiplier * units, 0.0)
+    limits = [
+        (_limit_on(engine, method.variable[bound], bool(method.sign[bound] < 0)), float(gain[bound] / gain.sum()))
+        for bound in np.argsort(-gain, kind="stable")[:most]
+        if gain[bound] > 1e-4 * gain.max()
+    ]
+    return [(limit, share) for limit, share in limits if limit is not None]
+
+
+def _limit_on(engine: Engine, index: int, upper: bool) -> Limit | None:
+    """The user's limit behind a bound on z[index], if there is one."""
+    problem = engine.problem
+    network, variables = problem.network, problem.variables
+    if index >= variables.count:
+        row = engine.watched[index - variables.count]
+        end, branch = divmod(int(problem.limits.place[row]), len(network.branches))
+        return Limit(QUANTITIES[problem.limits.quantity[row]], branch, upper, end)
+    full = int(variables.free[index])
+    if variables.level.start <= full < variables.level.stop:
+        bands = network.bands
+        value, tightest = (bands.vm_max, network.vm_max) if upper else (bands.vm_min, network.vm_min)
+        rows = np.flatnonzero((bands.bus == full - variables.level.start) & (value == tightest[bands.bus]))
+        return Limit("vm", int(rows[0]), upper) if len(rows) else None
+    if variables.outputs.start <= full < variables.outputs.stop:
+        reactive, row = divmod(full - variables.outputs.start, len(network.generators))
+        return Limit("pq"[reactive], row, upper)
+    for quantity, span in (("tap", variables.taps), ("coupling", variables.couplings)):
+        if span.start <= full < span.stop:
+            return Limit(quantity, full - span.start, upper)
+    return None

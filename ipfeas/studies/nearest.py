@@ -1,0 +1,89 @@
+"""`solve --nearest`: the feasible point with the least weighted movement from the case's set-points."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats, Indices
+from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Table
+from ipfeas.search.optimise import Descent, Objective
+from ipfeas.search.problem import Problem, State
+from ipfeas.search.weights import VOLTAGE_UNIT, generator_sizes
+from ipfeas.studies.finding import Finding
+from ipfeas.studies.optimum import Study, caveat, optimise
+from ipfeas.studies.verdict import Judge
+
+# In units; the barrier leaves a point about this far from a set-point that lies on a limit.
+SMALLEST_MOVE = 1e-4
+
+
+class SetPoints(NamedTuple):
+    """Set-points of one kind. `factor` turns the model's units into the user's."""
+
+    quantity: str
+    unit_name: str
+    table: Table
+    rows: Indices
+    variable: Indices  # in the full vector
+    value: Floats
+    unit: Floats
+    factor: Floats
+
+
+def move_nearer(judge: Judge, found: Finding) -> tuple[Finding, dict[str, Any], str]:
+    """The nearer finding, the result's `nearest` section, and its summary."""
+    network = found.network
+    assert found.point is not None
+    moves, remark = _moves(network, found.point), "the first point found: the optimisation failed"
+    if moves and (optimum := optimise(judge, Study(Problem, _least_movement), network, found.point)):
+        if nearer := judge.checked(network, optimum.point):
+            found, moves, remark = nearer, _moves(network, optimum.point), caveat(optimum)
+    if not moves:
+        return found, {"moves": []}, "The case's own set-points give an operating point within all limits."
+    count = f"{len(moves)} set-point" + "s" * (len(moves) > 1)
+    return found, {"moves": moves}, f"The nearest operating point found moves {count} ({remark})."
+
+
+def _set_points(problem: Problem) -> list[SetPoints]:
+    """A generator is set by P, and by its voltage or else Q. The first on a reference bus takes up the slack."""
+    network, variables = problem.network, problem.variables
+    generators, taps, count = network.generators, network.taps, len(network.generators)
+    movable = np.flatnonzero(network.buses.reference[generators.bus] & (generators.p_min < generators.p_max))
+    slack = movable[np.unique(generators.bus[movable], return_index=True)[1]]
+    p = np.setdiff1d(np.arange(count), slack)
+    vm = np.flatnonzero(generators.vm > 0)
+    q = np.setdiff1d(np.arange(count), np.concatenate([vm, slack]))
+    size, power = generator_sizes(problem), network.base_mva * generators.sign
+    outputs, levels, tap = variables.outputs.start, variables.level.start + generators.bus, np.arange(len(taps))
+    tap_range = np.maximum(taps.upper - taps.lower, 1e-9)
+    return [
+        SetPoints("p", "MW", generators, p, outputs + p, generators.p[p], size[p], power[p]),
+        SetPoints("q", "MVAr", generators, q, outputs + count + q, generators.q[q], size[q], power[q]),
+        SetPoints("vm", "p.u.", generators, vm, levels[vm], generators.vm[vm], VOLTAGE_UNIT + 0.0 * vm, 1.0 + 0.0 * vm),
+        SetPoints("tap", "position", taps, tap, variables.taps.start + tap, taps.position, tap_range, 1.0 + 0.0 * tap),
+    ]
+
+
+def _least_movement(start: State) -> Descent:
+    variables = start.problem.variables
+    weight, pull = np.zeros((2, len(variables.full_lower)))
+    for kind in _set_points(start.problem):
+        np.add.at(weight, kind.variable, kind.unit**-2.0)
+        np.add.at(pull, kind.variable, kind.unit**-2.0 * (np.log(kind.value) if kind.quantity == "vm" else kind.value))
+    centre = pull / np.where(weight > 0, weight, 1)
+    return Descent.within_limits(start, Objective(weight=weight[variables.free], centre=centre[variables.free]))
+
+
+def _moves(network: Network, point: Point) -> list[dict[str, Any]]:
+    """Largest first, by their size in units."""
+    reached = {"p": point.p, "q": point.q, "vm": point.vm[network.generators.bus], "tap": point.taps}
+    moves = []
+    for kind in _set_points(Problem(network)):
+        new = reached[kind.quantity][kind.rows]
+        size = np.abs(new - kind.value) / kind.unit
+        for k in np.flatnonzero(size > SMALLEST_MOVE):
+            values = {"value": float(kind.value[k] * kind.factor[k]), "new_value": float(new[k] * kind.factor[k])}
+            label = kind.table.label(kind.rows[k]).as_fields()
+            moves.append((size[k], label | {"quantity": kind.quantity, **values, "unit": kind.unit_name}))
+    return [move for _, move in sorted(moves, key=lambda entry: -entry[0])]

@@ -1,0 +1,79 @@
+"""Run a descent for a study: against the judge's deadline, from several starts, and onto whole tap positions."""
+
+import time
+from collections.abc import Callable
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats
+from ipfeas.network.model import TOLERANCE, Network, Point
+from ipfeas.search.optimise import Descent
+from ipfeas.search.problem import Problem, State
+from ipfeas.search.start import cold_start, warm_start
+from ipfeas.search.steps import until_breakdown
+from ipfeas.search.whole_taps import nearest_whole, with_taps_held
+from ipfeas.studies.verdict import Judge
+
+MOST_ITERATIONS = 150
+
+
+class Optimum(NamedTuple):
+    state: State
+    descent: Descent
+    converged: bool
+
+    @property
+    def point(self) -> Point:
+        return self.state.point
+
+
+class Study(NamedTuple):
+    """How to pose an optimisation on a network. `elastic` problems end outside their limits on purpose."""
+
+    problem: Callable[[Network], Problem]
+    descent: Callable[[State], Descent]
+    elastic: bool = False
+
+
+def optimise(judge: Judge, study: Study, network: Network, start: Point | None = None) -> Optimum | None:
+    """The best state met that satisfies the study's constraints, with discrete taps on whole positions."""
+    found = _from_any_start(judge, study, network, start, 1.0)
+    if found is None or not network.taps.discrete.any():
+        return found
+    held = with_taps_held(network, network.taps.discrete, nearest_whole(network, found.point.taps))
+    return _from_any_start(judge, study, held, found.point, found.state.shares)
+
+
+def _from_any_start(
+    judge: Judge, study: Study, network: Network, start: Point | None, shares: Floats | float
+) -> Optimum | None:
+    with np.errstate(all="ignore"):
+        problem = study.problem(network)
+        first = None if start is None else _descend(judge, study, problem.at(warm_start(problem, start, shares)))
+        if first is not None and first.converged:
+            return first
+        second = _descend(judge, study, problem.at(cold_start(problem)))
+    return second if first is None or (second is not None and second.converged) else first
+
+
+def _descend(judge: Judge, study: Study, start: State) -> Optimum | None:
+    descent, best, last = study.descent(start), None, None
+    if time.monotonic() >= judge.deadline:
+        return None
+    for step in islice(until_breakdown(descent.steps()), MOST_ITERATIONS):
+        judge.effort.add("optimise", step)
+        last = step.state
+        if (last.mismatch if study.elastic else last.violation) <= TOLERANCE / 2:
+            value = descent.objective.value
+            best = last if best is None or value(last.x) <= value(best.x) else best
+        if time.monotonic() >= judge.deadline:
+            break
+    if descent.finished and last is not None:
+        return Optimum(last, descent, True)
+    return None if best is None else Optimum(best, descent, False)
+
+
+def caveat(optimum: Optimum) -> str:
+    return "a local optimum" if optimum.converged else "the best found before the optimisation was stopped"

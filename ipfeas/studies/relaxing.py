@@ -1,0 +1,93 @@
+"""Repair by limits: the least weighted sum of relaxations, which touches few limits."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ipfeas.network.check import Evaluation, Violation
+from ipfeas.network.limits import KINDS, Limit
+from ipfeas.network.model import TOLERANCE, Network
+from ipfeas.search.optimise import Descent
+from ipfeas.search.problem import Problem
+from ipfeas.search.weights import VOLTAGE_UNIT, generator_sizes
+from ipfeas.studies.optimum import Study, caveat, optimise
+from ipfeas.studies.repaired import Repaired
+from ipfeas.studies.verdict import Judge
+
+# The columns that hold each kind's lower and upper limit.
+_COLUMNS = {
+    "vm": ("vm_min", "vm_max"),
+    "p": ("p_min", "p_max"),
+    "q": ("q_min", "q_max"),
+    "rating": ("s_max", "s_max"),
+    "current": ("i_max", "i_max"),
+    "flow": ("p_min", "p_max"),
+    "angle": ("angle_min", "angle_max"),
+}
+# New limits are rounded outwards to this many digits, which reads well and leaves the point some room.
+DIGITS = 5
+
+
+def relax_limits(judge: Judge, network: Network) -> Repaired | None:
+    optimum = optimise(judge, Study(partial(Problem, elastic=True), Descent.to_least_violation, elastic=True), network)
+    if optimum is None:
+        return None
+    relaxed, limits = network, []
+    # A violation is reported at a branch's worse end, and the other may need its turn.
+    for _ in range(2):
+        evaluation = Evaluation(relaxed, optimum.point)
+        for quantity in _COLUMNS:
+            for violation in evaluation.violations_of(quantity, np.iinfo(int).max, TOLERANCE / 10):
+                relaxed = _relaxed(relaxed, violation)
+                limits.append(violation.limit)
+    if (finding := judge.checked(relaxed, optimum.point)) is None:
+        return None
+    changes = _changes(optimum.state.problem, relaxed, list(dict.fromkeys(limits)))
+    count = f"{len(changes)} limit" + "s" * (len(changes) > 1)
+    return Repaired(finding, changes, f"Relaxing {count} makes the case feasible ({caveat(optimum)}).")
+
+
+def _relaxed(network: Network, violation: Violation) -> Network:
+    limit, table = violation.limit, violation.limit.table(network)
+    name = _COLUMNS[limit.quantity][limit.upper]
+    factor = abs(limit.unit(network)[0])
+    value = _rounded_outwards(violation.actual * factor, limit.upper) / factor
+    columns = {name: table.columns[name].copy()}
+    if limit.quantity == "vm" and table.element[limit.row] != "bus":  # a set-point moves; it does not widen
+        columns = {side: table.columns[side].copy() for side in _COLUMNS["vm"]}
+        for values in columns.values():
+            values[limit.row] = violation.actual
+    elif limit.quantity in ("rating", "current") and (old := limit.value(network)):
+        # Files give one rating for both ends, or one percentage of a nameplate that stays.
+        columns[name][:, limit.row] *= value / old
+        if limit.quantity == "current":
+            columns["loading_limit"] = network.branches.loading_limit.copy()
+            columns["loading_limit"][limit.row] *= value / old
+    else:
+        np.atleast_2d(columns[name])[limit.end, limit.row] = value
+    changed: dict[str, Any] = {KINDS[limit.quantity].table: replace(table, **columns)}
+    return replace(network, **changed)
+
+
+def _rounded_outwards(value: float, upwards: bool) -> float:
+    shift = 10.0 ** (DIGITS - 1 - math.floor(math.log10(abs(value) or 1.0)))
+    return (math.ceil if upwards else math.floor)(value * shift) / shift
+
+
+def _changes(problem: Problem, relaxed: Network, limits: list[Limit]) -> list[dict[str, Any]]:
+    """Largest first, each as a share of its own unit."""
+    network, sizes = problem.network, generator_sizes(problem)
+
+    def size(limit: Limit) -> float:
+        old, new = limit.value(network) or 0.0, limit.value(relaxed) or 0.0
+        if limit.quantity in ("p", "q"):
+            return abs(new - old) / sizes[limit.row]
+        return abs(new - old) / (VOLTAGE_UNIT if limit.quantity == "vm" else max(abs(old), 1e-4))
+
+    return [
+        limit.describe(network, new_value=limit.value(relaxed) or 0.0)
+        for limit in sorted(limits, key=size, reverse=True)
+    ]

@@ -1,0 +1,6 @@
+"""`python -m ipfeas`."""
+
+from ipfeas.cli.main import run
+
+if __name__ == "__main__":
+    run()

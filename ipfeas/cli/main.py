@@ -1,0 +1,145 @@
+"""The `ipfeas` program: find the command, run it, and turn whatever happens into an exit code."""
+
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from itertools import pairwise
+from typing import NoReturn
+
+import click
+
+from ipfeas import __version__
+from ipfeas.cli.exits import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
+from ipfeas.cli.parameters import suggestion
+from ipfeas.errors import InputError
+from ipfeas.files import json_text
+from ipfeas.report.text import safe, tolerate_any_text
+
+# Each command is the `command` of the module of its name in this package, which is loaded only when it is used.
+SECTIONS = {
+    "One network": {
+        "solve": "Find an operating point, or prove that none exists.",
+        "verify": "Check a result again, with no solver.",
+        "repair": "Shed the least load, or relax the fewest limits.",
+        "margin": "Find how far the load can grow.",
+        "contingency": "Judge every single outage.",
+        "compare": "Run the methods side by side.",
+    },
+    "Files": {
+        "batch": "Judge many cases, or check their verdicts in CI.",
+        "convert": "Write a case in another format.",
+        "examples": "List the bundled examples, or copy them to a folder.",
+    },
+    "The mathematics alone": {
+        "linear": "Solve a bounded linear system or a linear programme.",
+        "flow": "Distribute flows over a graph at least convex cost.",
+    },
+}
+COMMANDS = [name for section in SECTIONS.values() for name in section]
+THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in COMMANDS:
+            return import_module(f"ipfeas.cli.{cmd_name}").command
+        advice = f" To judge a case: ipfeas solve {cmd_name}" if os.path.isfile(cmd_name) else ""
+        ctx.fail(f"No such command {cmd_name!r}.{advice or suggestion(cmd_name, COMMANDS)}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, COMMANDS))
+        for title, section in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), purpose) for name, purpose in section.items()])
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="ipfeas %(version)s")
+def program() -> None:
+    """Is there an operating point within all the limits of a power network?
+
+    The answer is a checked point (exit 0), a checked proof that none exists (exit 3), or that neither was found
+    (exit 4). Cases are MATPOWER, pandapower or ipfeas JSON files.
+
+    \b
+    Examples:
+      ipfeas solve example:ieee118
+      ipfeas solve example:ieee118-derated --html report.html
+      ipfeas repair --help
+    """
+
+
+def run() -> NoReturn:
+    """The entry point of the process."""
+    # On these sparse problems more BLAS threads only spin. They are started when NumPy loads.
+    if not any(name in os.environ for name in THREAD_SETTINGS):
+        os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
+    for stream in (sys.stdout, sys.stderr):
+        tolerate_any_text(stream)
+    code = main(sys.argv[1:])
+    _drop_unwritable_output()
+    sys.exit(code)
+
+
+def main(args: Sequence[str]) -> int:
+    """Run one command line and return its exit code."""
+    try:
+        return _report_errors(args)
+    except (KeyboardInterrupt, click.Abort):
+        _complain("\nInterrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        return BROKEN_PIPE
+    except Exception:
+        import traceback
+
+        _complain(traceback.format_exc())
+        _complain(f"This is a bug in ipfeas {__version__}, and no verdict on your case. Please report it.")
+        return BUG
+
+
+def _report_errors(args: Sequence[str]) -> int:
+    try:
+        return _invoke(args)
+    except click.exceptions.NoArgsIsHelpError as error:
+        _complain(error.format_message())
+        return BAD_INPUT
+    except click.ClickException as error:
+        fault, context = InputError(error.format_message()), getattr(error, "ctx", None)
+        _complain(f"error: {fault}" + (f"\nSee '{context.command_path} --help'." if context else ""))
+    except InputError as error:
+        fault = error
+        # Only the line breaks between problems are ours.
+        _complain(f"error: {InputError(map(safe, error.problems), error.source and safe(error.source))}")
+    if "--json=-" in args or ("--json", "-") in pairwise(args):
+        document = {"format": "ipfeas.error/1", "status": "error", "summary": str(fault)}
+        click.echo(json_text(document | {"source": fault.source, "problems": list(fault.problems)}), nl=False)
+    return BAD_INPUT
+
+
+def _invoke(args: Sequence[str]) -> int:
+    """Click's own `main` would exit with 1 on Ctrl-C and on a broken pipe."""
+    try:
+        with program.make_context("ipfeas", list(args)) as context:
+            return program.invoke(context) or 0
+    except click.exceptions.Exit as leaving:
+        return leaving.exit_code
+
+
+def _complain(message: str) -> None:
+    with suppress(OSError):
+        click.echo("\n".join(map(safe, message.split("\n"))), err=True)
+
+
+def _drop_unwritable_output() -> None:
+    """Or Python would try it again on the way out, complain, and change the exit code."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,76 @@
+"""Kinds of parameter that help with a mistyped value."""
+
+import math
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ipfeas.errors import InputError
+
+EXAMPLE_PREFIX = "example:"
+
+
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """A sentence to append to an error message, or nothing."""
+    from difflib import get_close_matches
+
+    close = get_close_matches(word, list(known), n=1, cutoff=cutoff)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+class Choice(click.Choice[str]):
+    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
+        advice = suggestion(str(value).lower(), self.choices)
+        return f"{value!r} is unknown.{advice} The choices are {', '.join(self.choices)}."
+
+
+def amount(text: str) -> float:
+    """A finite number from 0."""
+    try:
+        if 0 <= (number := float(text)) < math.inf:
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a finite number from 0, such as 1.05.")
+
+
+def examples_folder() -> Path:
+    """The wheel carries the cases inside the package; in a checkout they are beside it."""
+    package = Path(__file__).parent.parent
+    return package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+
+
+def examples() -> dict[str, Path]:
+    """Each bundled file, by the name that stands for it on the command line."""
+    folder = examples_folder()
+    paths = sorted(folder.rglob("*.json"), key=lambda path: (path.parent, path.stem))
+    return {EXAMPLE_PREFIX + path.relative_to(folder).with_suffix("").as_posix(): path for path in paths}
+
+
+def input_file(name: str) -> str:
+    """The path of a file to read, which may be given as example:NAME."""
+    if os.path.lexists(name):
+        return name
+    bundled = examples()
+    if name.startswith(EXAMPLE_PREFIX):
+        if path := bundled.get(name.removesuffix(".json")):
+            return str(path)
+        advice = suggestion(name.removeprefix(EXAMPLE_PREFIX), (key.removeprefix(EXAMPLE_PREFIX) for key in bundled))
+        raise InputError(f"no such example.{advice} 'ipfeas examples' lists them.", name)
+    folder = os.path.dirname(name)
+    if (example := EXAMPLE_PREFIX + Path(name).stem) in bundled and not _neighbours(folder, Path(name).stem):
+        raise InputError(f"no such file. Did you mean {example!r}?", name)
+    # Two or three letters may differ, however long the path is.
+    if advice := suggestion(name, _neighbours(folder), 1 - 3 / (len(name) + 3)):
+        raise InputError(f"no such file.{advice}", name)
+    return name  # the reader says what is wrong with it
+
+
+def _neighbours(folder: str, start: str = "") -> list[str]:
+    try:
+        return [os.path.join(folder, entry) for entry in os.listdir(folder or ".") if entry.startswith(start)]
+    except (OSError, ValueError):
+        return []

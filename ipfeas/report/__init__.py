@@ -1,0 +1,1 @@
+"""Results for people and their tools: the terminal, web pages and tables."""

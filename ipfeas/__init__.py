@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ipfeas.errors import InputError
     from ipfeas.flow.costs import FlowCost
     from ipfeas.linear.path import PathOptions
+    from ipfeas.studies.converting import convert
     from ipfeas.studies.flow import FlowResult, distribute_flow
     from ipfeas.studies.linear import LinearResult, LinearSystem, normal_solution, solve_programme, solve_system
     from ipfeas.studies.margins import margin
@@ -29,6 +30,7 @@ __all__ = [
     "PathOptions",
     "Result",
     "Verification",
+    "convert",
     "distribute_flow",
     "margin",
     "normal_solution",
@@ -48,6 +50,7 @@ _HOMES = {
     "PathOptions": "linear.path",
     "Result": "studies.result",
     "Verification": "studies.verification",
+    "convert": "studies.converting",
     "distribute_flow": "studies.flow",
     "margin": "studies.margins",
     "normal_solution": "studies.linear",

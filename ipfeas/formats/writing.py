@@ -85,9 +85,9 @@ def _description(case: Case) -> list[str]:
 
 
 def _as_native(case: Case) -> tuple[str | bytes, list[str]]:
-    if case.format == "ipfeas":
-        return to_text(case.original or to_document(case.network)), []
-    network = replace(case.network, notes=tuple(f"On the original file: {note}" for note in case.network.notes))
+    network = case.network
+    if case.format != "ipfeas":
+        network = replace(network, notes=tuple(f"On the original file: {note}" for note in network.notes))
     return to_text(to_document(network, _description(case))), [_ONLY_THE_MODEL]
 
 

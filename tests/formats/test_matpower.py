@@ -164,6 +164,7 @@ def test_tap_ranges():
         ("mpc.bus(:, 13) = [];", "ends before VMIN"),
         ("mpc.bus(1, 1) = 1.5;", "bus row 1"),
         ("mpc.gen(1, 11:16) = [50 10 0 0 0 0];", "gen 1: a capability curve"),
+        ("mpc.internal.x = 1; mpc.bus(2, 18) = 0.5;", "bus 2: its load varies with voltage"),
         ("mpc.baseMVA = 0;", "baseMVA"),
         ("mpc.gen = 'none';", "gen must be a table"),
         ("mpc.version = '3';", "version"),
@@ -218,7 +219,7 @@ def test_mat_limits(monkeypatch):
         parse_case(mat_bytes(nested), "a")
     header = mat_bytes({})
     with pytest.raises(InputError, match="-v7"):
-        parse_case(header.replace(b"5.0", b"7.3"), "a")
+        parse_case(header[:124] + b"\x00\x02IM", "a")
     monkeypatch.setattr(mat, "MOST_BYTES", 2**20)
     packed = zlib.compress(bytes(2**21))
     with pytest.raises(InputError, match="unpacks to more"):

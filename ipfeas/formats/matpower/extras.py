@@ -25,7 +25,7 @@ _NOT_MODELLED = {
         "switches": "switch",
         "candidate branches": "ne_branch",
         "a three-phase network": "bus3p gen3p load3p line3p xfmr3p shunt3p buslink",
-        "further branch parameters": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
+        "pandapower's further branch data": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
         "limits on current": "branch_currents",
     }.items()
     for name in names.split()
@@ -63,8 +63,8 @@ def notes(struct: Struct, tables: Tables) -> Iterator[str]:
     known = COLUMNS.keys() | _NOT_MODELLED.keys()
     if unused := [name for name in struct.fields if name not in known and not _HARMLESS.fullmatch(name)]:
         yield f"Fields that ipfeas does not use: {', '.join(unused)}."
-    for name, width in tables.widths.items():
-        if width > len(COLUMNS[name]):
+    for name, columns in tables.surplus.items():
+        if np.nan_to_num(columns).any():
             yield f"Columns of {name} past number {len(COLUMNS[name])} are not used."
     if tables.old_columns:
         yield "Read as version 1 of the format, which has no angle limits or capability curves."

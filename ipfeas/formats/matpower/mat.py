@@ -19,7 +19,8 @@ _MATRIX, _COMPRESSED = 14, 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(6, 16)
-_IS_COMPLEX = 0x800
+_IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
+_MOST_ELEMENTS = 4_000_000  # a name takes five; the largest cases have under a million
 _SPARSE_CELLS = 10_000_000  # in all; sparse matrices past this are not expanded
 
 Element = tuple[int, memoryview]
@@ -27,7 +28,7 @@ Element = tuple[int, memoryview]
 
 def read_mat(data: bytes) -> Struct:
     check_size(len(data))
-    if data.startswith(b"MATLAB 7.3"):
+    if data[124:128] in (b"\x00\x02IM", b"\x02\x00MI"):
         raise InputError("is a .mat file of version 7.3 (HDF5); save it again with the option -v7")
     try:
         with np.errstate(all="ignore"):
@@ -44,7 +45,7 @@ def read_mat(data: bytes) -> Struct:
 class _File:
     def __init__(self, byte_order: str) -> None:
         self._mark, self._suffix = ("<", "-le") if byte_order == "little" else (">", "-be")
-        self._room, self._sparse_room = MOST_BYTES, _SPARSE_CELLS
+        self._room, self._sparse_room, self._count = MOST_BYTES, _SPARSE_CELLS, 0
 
     def variables(self, data: bytes) -> Iterator[tuple[str, Any]]:
         for outer in self._elements(memoryview(data)[_HEADER_BYTES:]):
@@ -71,6 +72,9 @@ class _File:
             kind, size, start = (kind & 0xFFFF, kind >> 16, at + 4) if is_short else (kind, size, at + 8)
             if start + size > len(data) or not kind:
                 raise ValueError
+            self._count += 1
+            if self._count > _MOST_ELEMENTS:
+                raise InputError(f"holds more than the limit of {_MOST_ELEMENTS:,} data elements")
             yield kind, data[start : start + size]
             at = start + size + (0 if kind == _COMPRESSED else -(start + size - at) % 8)
 
@@ -98,9 +102,10 @@ class _File:
         shape = tuple(self._whole_numbers(second).tolist())
         if not 2 <= len(shape) <= 32:
             raise ValueError
-        return bytes(name[1]).decode("latin-1"), self._value(kind, bool(flags & _IS_COMPLEX), shape, parts, depth)
+        return bytes(name[1]).decode("latin-1"), self._value(kind, flags, shape, parts, depth)
 
-    def _value(self, kind: int, is_complex: bool, shape: tuple[int, ...], parts: list[Element], depth: int) -> Any:
+    def _value(self, kind: int, flags: int, shape: tuple[int, ...], parts: list[Element], depth: int) -> Any:
+        is_complex = flags & _IS_COMPLEX
         if kind == _STRUCT:
             return self._struct(parts, depth) if math.prod(shape) == 1 else Opaque()
         if not math.prod(shape):
@@ -113,7 +118,7 @@ class _File:
         if kind == _CHAR:
             return self._text(parts[0], shape)
         if kind == _SPARSE:
-            return Opaque() if is_complex else self._expanded(parts, shape)
+            return Opaque() if flags & (_IS_COMPLEX | _IS_LOGICAL) else self._expanded(parts, shape)
         values = self._numbers(parts[0]).astype(float)
         return (values + 1j * self._numbers(parts[1]) if is_complex else values).reshape(shape, order="F")
 

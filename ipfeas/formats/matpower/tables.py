@@ -11,6 +11,7 @@ from ipfeas.formats.matpower.columns import COLUMNS, ISOLATED, Branch, Bus, DcLi
 from ipfeas.formats.matpower.struct import Struct, as_numbers
 
 _LARGEST_ID = 2.0**53
+_PANDAPOWER_LOAD_SHARES = [13, 14, 16, 17]  # its exports put constant-current and -impedance shares in these columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Tables:
         if self.problems:
             raise InputError(self.problems)
         self.lengths = {"bus": len(bus), "gen": len(gen), "branch": len(branch), "dcline": len(dcline)}
-        self.widths = {"bus": bus.shape[1], "gen": gen.shape[1], "branch": branch.shape[1]}
+        self.surplus = {"bus": bus[:, len(Bus) :], "gen": gen[:, len(Gen) :]}
         self.old_columns = struct.has_old_columns(gen, branch)
         if self.old_columns:
             gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
@@ -55,6 +56,11 @@ class Tables:
         self.branch = self._attached("branch", _padded(branch, Branch.ANGMAX + 1), Branch.BR_STATUS, ends)
         self.dcline = self._attached("dcline", dcline, DcLine.BR_STATUS, ends)
         self._check_widths(gen, branch)
+        if "internal" in struct.fields and bus.shape[1] > _PANDAPOWER_LOAD_SHARES[-1]:
+            varying = self.bus[_PANDAPOWER_LOAD_SHARES].any(axis=0)
+            self.problems += self.bus.each(
+                varying, "its load varies with voltage; give ipfeas the pandapower net itself"
+            )
 
     def _base(self, struct: Struct) -> float:
         base = as_numbers(struct.fields["baseMVA"])

@@ -22,7 +22,7 @@ SECTIONS = {
     "One network": {
         "solve": "Find an operating point, or prove that none exists.",
         "verify": "Check a result again, with no solver.",
-        "repair": "Shed the least load, or relax the fewest limits.",
+        "repair": "Shed the least load, or relax a few limits.",
         "margin": "Find how far the load can grow.",
         "contingency": "Judge every single outage.",
         "compare": "Run the methods side by side.",
@@ -49,7 +49,7 @@ class LazyGroup(click.Group):
         if cmd_name in COMMANDS:
             return import_module(f"ipfeas.cli.{cmd_name}").command
         advice = f" To judge a case: ipfeas solve {cmd_name}" if os.path.isfile(cmd_name) else ""
-        ctx.fail(f"No such command {cmd_name!r}.{advice or suggestion(cmd_name, COMMANDS)}")
+        raise click.UsageError(f"No such command {cmd_name!r}.{advice or suggestion(cmd_name, COMMANDS)}", ctx)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, COMMANDS))

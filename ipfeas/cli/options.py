@@ -1,6 +1,6 @@
 """The arguments and options that commands share. Each is a decorator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import click
@@ -38,6 +38,16 @@ def study_options(keywords: type, *, without: tuple[str, ...] = ()) -> Callable[
         return function
 
     return decorate
+
+
+def as_flags(options: Mapping[str, Any], keywords: type) -> list[str]:
+    """What to type for those of `options` that are keys of `keywords` and differ from their defaults."""
+    return [
+        word
+        for name, value in options.items()
+        if name in keywords.__annotations__ and value != getattr(Options, name)
+        for word in (_STUDY_OPTIONS[name][0], str(value).removesuffix(".0"))
+    ]
 
 
 def output_option(name: str, text: str) -> Callable[[F], F]:

@@ -62,6 +62,8 @@ class Outputs:
 
         console = make_console(stderr=STANDARD_OUTPUT in self._paths.values())
         show(console)
+        if set(self._paths.values()) - {STANDARD_OUTPUT}:
+            console.print()
         texts["json"] = lambda: json_text(document())
         # Standard output comes last, so that it can hold the error instead if a file fails.
         for option, path in sorted(self._paths.items(), key=lambda item: item[1] == STANDARD_OUTPUT):

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,21 @@ class Choice(click.Choice[str]):
         return f"{value!r} is unknown.{advice} The choices are {', '.join(self.choices)}."
 
 
-def amount(text: str) -> float:
-    """A finite number from 0."""
-    try:
-        if 0 <= (number := float(text)) < math.inf:
-            return number
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a finite number from 0, such as 1.05.")
+class _Amount(click.types.FloatParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        with suppress(ValueError):
+            if 0 <= float(value) < math.inf:
+                return float(value)
+        self.fail(f"{value!r} is not a finite number from 0, such as 1.05.", param, ctx)
+
+
+class _InputFile(click.types.StringParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return _path_of(value)
+
+
+amount = _Amount()
+input_file = _InputFile()
 
 
 def examples_folder() -> Path:
@@ -50,7 +58,7 @@ def examples() -> dict[str, Path]:
     return {EXAMPLE_PREFIX + path.relative_to(folder).with_suffix("").as_posix(): path for path in paths}
 
 
-def input_file(name: str) -> str:
+def _path_of(name: str) -> str:
     """The path of a file to read, which may be given as example:NAME."""
     if os.path.lexists(name):
         return name
@@ -67,6 +75,13 @@ def input_file(name: str) -> str:
     if advice := suggestion(name, _neighbours(folder), 1 - 3 / (len(name) + 3)):
         raise InputError(f"no such file.{advice}", name)
     return name  # the reader says what is wrong with it
+
+
+def as_typed(path: str) -> str:
+    """The name that stands for `path` on the command line."""
+    if not path.startswith(str(examples_folder())):
+        return path
+    return next((name for name, bundled in examples().items() if str(bundled) == path), path)
 
 
 def _neighbours(folder: str, start: str = "") -> list[str]:

@@ -66,7 +66,7 @@ def label(entry: Entry) -> str:
 
 def limit_name(entry: Entry) -> str:
     name = entry.get("limit") or entry["quantity"]
-    remarks = [f"{entry['end']} end"] * ("end" in entry) + ["assumed"] * bool(entry.get("assumed"))
+    remarks = ([f"{entry['end']} end"] if "end" in entry else []) + (["assumed"] if entry.get("assumed") else [])
     return _LIMITS.get(name, name.replace("_", " ")) + (f" ({', '.join(remarks)})" if remarks else "")
 
 

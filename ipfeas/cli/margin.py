@@ -1,0 +1,31 @@
+"""`ipfeas margin`."""
+
+from typing import Any
+
+import click
+
+import ipfeas
+from ipfeas.cli.options import case_argument, html_option, json_option, output_option, study_options, verbose_option
+from ipfeas.cli.study import run_study
+from ipfeas.studies.options import CaseOptions
+
+
+@click.command()
+@case_argument
+@json_option
+@html_option
+@output_option("out", "Write the case, in its own format, at the largest load found.")
+@study_options(CaseOptions)
+@verbose_option
+def command(**arguments: Any) -> int:
+    """Find how far all the loads of CASE can grow together.
+
+    The answer is the largest scale found to have a point (a local optimum), and a scale above which none is proved to
+    exist. The exit code is 0 if some scale has a point, even one below 1, and otherwise that of solve.
+
+    \b
+    Examples:
+      ipfeas margin example:ieee118
+      ipfeas margin example:ieee30 --html margin.html
+    """
+    return run_study(ipfeas.margin, **arguments)

@@ -1,0 +1,33 @@
+"""`ipfeas solve`."""
+
+from typing import Any
+
+import click
+
+import ipfeas
+from ipfeas.cli.options import case_argument, html_option, json_option, out_option, study_options, verbose_option
+from ipfeas.cli.study import run_study
+from ipfeas.studies.options import SearchOptions
+
+
+@click.command()
+@case_argument
+@click.option("--nearest", is_flag=True, help="Move the case's set-points as little as possible (a local optimum).")
+@json_option
+@html_option
+@out_option
+@study_options(SearchOptions)
+@verbose_option
+def command(**arguments: Any) -> int:
+    """Find an operating point of CASE within all its limits, or prove that none exists.
+
+    CASE is a MATPOWER, pandapower or ipfeas JSON file. The exit code is 0 for feasible, 3 for infeasible, 4 for
+    unresolved (neither a point nor a proof) and 2 for bad input.
+
+    \b
+    Examples:
+      ipfeas solve example:ieee118
+      ipfeas solve example:ieee118 --scale-load 1.4 --html report.html
+      ipfeas solve example:ieee14 --nearest --out moved.json
+    """
+    return run_study(ipfeas.solve, **arguments)

@@ -1,0 +1,65 @@
+"""The summary of one result: a verdict in one line, a few rows that matter, and what to try next."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.text import Text
+
+from ipfeas.report.console import headline, print_table, say
+from ipfeas.report.listings import Listing, circumstances, limits, main_listing
+from ipfeas.report.text import safe
+from ipfeas.report.wording import duration, number, plural
+
+if TYPE_CHECKING:
+    from ipfeas.studies.result import Result
+    from ipfeas.studies.verification import Verification
+
+MOST_ROWS = 6
+MOST_NOTES = 6
+
+
+def print_result(console: Console, result: "Result") -> None:
+    buses = plural(int((result._finding.network.bands.element == "bus").sum()), "bus", "buses")
+    facts = [circumstances(result), buses, f"{number(result.load['p_mw'])} MW", duration(result.seconds["solve"])]
+    headline(console, result.status, f"{result.name} ({', '.join(filter(None, facts))})")
+    say(console, result.summary)
+    print_listing(console, main_listing(result))
+    print_notes(console, result.notes)
+
+
+def print_verification(console: Console, verification: "Verification", case: str, result: str) -> None:
+    headline(console, "valid" if verification else "invalid", f"{result} says that {case} is {verification.claim}")
+    say(console, verification.summary)
+    print_listing(console, limits("Worst violations", verification.violations))
+
+
+def print_listing(console: Console, listing: Listing) -> None:
+    if listing.rows:
+        print_table(console, listing.headers, listing.rows[:MOST_ROWS], right=listing.numeric, title=listing.title)
+    if len(listing.rows) > MOST_ROWS:
+        say(console, f"and {len(listing.rows) - MOST_ROWS:,} more, which --json lists", "dim", prefix="  ")
+
+
+def print_notes(console: Console, notes: Sequence[str]) -> None:
+    if notes:
+        console.print()
+    for note in notes[:MOST_NOTES]:
+        say(console, note, prefix="note: ")
+    if len(notes) > MOST_NOTES:
+        say(console, f"and {len(notes) - MOST_NOTES} more, which --json lists", prefix="note: ")
+
+
+def print_next_steps(console: Console, steps: Mapping[str, str]) -> None:
+    """Each command, by its purpose. A command stays on one line, so that it can be copied."""
+    if not steps:
+        return
+    console.print()
+    say(console, "Try next", "bold")
+    commands = {purpose: safe(command) for purpose, command in steps.items()}
+    width = max(map(len, commands.values()))
+    side_by_side = width + max(map(len, commands)) + 6 <= console.width
+    for purpose, command in commands.items():
+        typed, remark = (command, "cyan"), (f"# {purpose}", "dim")
+        parts = (typed, " " * (width + 2 - len(command)), remark) if side_by_side else (remark, "\n  ", typed)
+        console.print(Text.assemble("  ", *parts), soft_wrap=True)

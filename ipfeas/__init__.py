@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from ipfeas.errors import InputError
     from ipfeas.flow.costs import FlowCost
     from ipfeas.linear.path import PathOptions
+    from ipfeas.studies.batches import BatchResult, batch
+    from ipfeas.studies.contingencies import ContingencyResult, contingency
     from ipfeas.studies.converting import convert
     from ipfeas.studies.flow import FlowResult, distribute_flow
     from ipfeas.studies.linear import LinearResult, LinearSystem, normal_solution, solve_programme, solve_system
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BatchResult",
+    "ContingencyResult",
     "FlowCost",
     "FlowResult",
     "InputError",
@@ -30,6 +34,8 @@ __all__ = [
     "PathOptions",
     "Result",
     "Verification",
+    "batch",
+    "contingency",
     "convert",
     "distribute_flow",
     "margin",
@@ -42,6 +48,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "BatchResult": "studies.batches",
+    "ContingencyResult": "studies.contingencies",
     "FlowCost": "flow.costs",
     "FlowResult": "studies.flow",
     "InputError": "errors",
@@ -50,6 +58,8 @@ _HOMES = {
     "PathOptions": "linear.path",
     "Result": "studies.result",
     "Verification": "studies.verification",
+    "batch": "studies.batches",
+    "contingency": "studies.contingencies",
     "convert": "studies.converting",
     "distribute_flow": "studies.flow",
     "margin": "studies.margins",

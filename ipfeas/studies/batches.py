@@ -1,0 +1,181 @@
+"""`batch`: a verdict on each of many case files."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+from ipfeas.errors import InputError
+from ipfeas.files import FilePath, json_text, write_atomically
+from ipfeas.formats.text import read_bytes
+from ipfeas.studies.case_files import CaseFiles, find_cases, no_cases, portable_names
+from ipfeas.studies.entries import Entry, Progress, count_statuses, failure_entry, is_accident, tally, worst_status
+from ipfeas.studies.expectations import Expectations
+from ipfeas.studies.options import Options, SearchOptions
+from ipfeas.studies.runner.job import Failure
+from ipfeas.studies.runner.running import check_placement, open_runner
+from ipfeas.studies.saved_results import SavedResults
+
+FORMAT = "ipfeas.batch/1"
+
+
+@dataclass(frozen=True, eq=False)
+class BatchResult:
+    """Each attribute is the field of the same name in the batch file. `status` is that of the worst case."""
+
+    status: str
+    summary: str
+    options: dict[str, Any] = field(repr=False)
+    counts: dict[str, int] = field(repr=False)
+    seconds: dict[str, float] = field(repr=False)
+    resumed: int = field(repr=False)
+    expectations: dict[str, Any] | None = field(repr=False)
+    skipped: list[str] = field(repr=False)
+    cases: list[Entry] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The batch file, as a new dict."""
+        return {"format": FORMAT} | deepcopy({name: value for name, value in vars(self).items() if value is not None})
+
+    def write_json(self, path: FilePath) -> None:
+        """Write the batch file."""
+        expectations = [self.expectations["file"]] if self.expectations else []
+        write_atomically(path, json_text(self.to_dict()), [*(entry["case"] for entry in self.cases), *expectations])
+
+
+def batch(
+    paths: FilePath | Iterable[FilePath],
+    *,
+    expect: FilePath | None = None,
+    update: bool = False,
+    resume: FilePath | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[SearchOptions],
+) -> BatchResult:
+    """Judge every case in some files, folders and patterns, on `jobs` processes or on a Dask `scheduler`.
+
+    The verdicts are compared with the file `expect`, which `update` rewrites. Results are saved in the folder `resume`
+    as they finish, and those already there are not repeated. `progress` is called with the counts done and in all.
+    Raises InputError for bad usage; a bad case is an entry with the status "error".
+    """
+    began, settings = time.perf_counter(), Options.of(options)
+    check_placement(jobs, scheduler)
+    if update and expect is None:
+        raise InputError("--update needs --expect FILE, the file to write")
+    expectations = None if expect is None else Expectations(expect, update=update)
+    files = find_cases(paths, [path for path in (expect, resume) if path is not None])
+    run = _Run(files, settings, resume, progress)
+    with open_runner(jobs, scheduler) as runner:
+        for case, answer in runner.run(SolveFile(settings, resume is not None), run.to_do(), settings.time_limit):
+            run.finish(case, Solved(failure_entry(answer)) if isinstance(answer, Failure) else answer)
+    if not (cases := [{"case": path} | run.entries[path] for path in files.cases if path in run.entries]):
+        raise no_cases(files.roots[0] or ".")
+    comparison = None
+    if expectations and expect is not None:
+        names = portable_names(files, Path(expect).parent)
+        comparison = expectations.check({names[entry["case"]]: entry for entry in cases})
+    counts, seconds = count_statuses(cases), {"total": time.perf_counter() - began}
+    skipped = sorted(files.skipped + run.skipped)
+    summary = tally(counts, "case")
+    return BatchResult(
+        worst_status(cases), summary, settings.as_fields(), counts, seconds, run.resumed, comparison, skipped, cases
+    )
+
+
+class CaseFile(NamedTuple):
+    path: str
+    data: bytes
+
+
+class Solved(NamedTuple):
+    entry: Entry | None  # None if the file is one of ours that holds no case
+    result: bytes | None = None
+
+
+@dataclass(frozen=True)
+class SolveFile:
+    """The job. Only workers run it, so only they load the solver."""
+
+    options: Options
+    with_result: bool
+
+    def prepare(self, item: CaseFile) -> None:
+        import_module("ipfeas.studies.solving")
+        if b"pandapowerNet" in item.data[:1000]:
+            from ipfeas.formats.pandapower.quiet import quietly
+
+            with quietly():
+                import_module("ipfeas.formats.pandapower.reader")
+
+    def answer(self, item: CaseFile) -> Solved:
+        from ipfeas.formats.reading import NotACaseError, parse_case
+        from ipfeas.studies.setup import Setup, assumptions_of
+        from ipfeas.studies.solving import solve_setup
+
+        began = time.perf_counter()
+        try:
+            case = parse_case(item.data, item.path, assumptions_of(self.options))
+            result = solve_setup(Setup(case, self.options, time.perf_counter() - began))
+        except NotACaseError:
+            return Solved(None)
+        except InputError as error:
+            return Solved(_bad_input(error))
+        entry = {"name": result.name, "status": result.status, "reason": result.reason, "summary": result.summary}
+        details = {"conflict": None if result.status == "feasible" else result.conflict, "notes": result.notes or None}
+        stated = {key: value for key, value in (entry | details).items() if value is not None}
+        text = json_text(result.to_dict()).encode() if self.with_result else None
+        return Solved(stated | {"seconds": time.perf_counter() - began}, text)
+
+
+def _bad_input(error: InputError) -> Entry:
+    return {"status": "error", "reason": "bad_input", "summary": str(InputError(error.problems))}
+
+
+class _Run:
+    """What is known so far. Files are read one at a time, and only their entries are kept."""
+
+    def __init__(self, files: CaseFiles, options: Options, resume: FilePath | None, progress: Progress | None) -> None:
+        self._paths, self._progress = files.cases, progress
+        self._saved = None if resume is None else SavedResults(resume, options)
+        self.entries: dict[str, Entry] = {}
+        self.skipped: list[str] = []
+        self.resumed = 0
+        self._report()
+
+    def to_do(self) -> Iterator[CaseFile]:
+        for path in self._paths:
+            try:
+                if os.path.exists(path) and not os.path.isfile(path):
+                    raise InputError("is a pipe or a device, which a batch does not read")
+                data = read_bytes(path)
+            except InputError as error:
+                self._note(path, _bad_input(error))
+                continue
+            if self._saved and (entry := self._saved.recall(path, data)):
+                self.resumed += 1
+                self._note(path, entry)
+            else:
+                yield CaseFile(path, data)
+
+    def finish(self, case: CaseFile, solved: Solved) -> None:
+        entry = solved.entry
+        if self._saved and entry and not is_accident(entry):
+            entry = self._saved.save(case.path, case.data, entry, solved.result)
+        self._note(case.path, entry)
+
+    def _note(self, path: str, entry: Entry | None) -> None:
+        if entry is None:
+            self.skipped.append(path)
+        else:
+            self.entries[path] = entry
+        self._report()
+
+    def _report(self) -> None:
+        if self._progress:
+            self._progress(len(self.entries) + len(self.skipped), len(self._paths))

@@ -1,0 +1,59 @@
+"""The short record that a batch keeps of each case, and a contingency study of each outage. It loads no numerics."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from ipfeas.studies.runner.job import Failure
+
+if TYPE_CHECKING:
+    from ipfeas.studies.finding import Finding
+
+Entry = dict[str, Any]
+# Called with the number of entries done, and the number of all.
+Progress = Callable[[int, int], None]
+
+WORST_FIRST = ("error", "infeasible", "unresolved", "feasible")
+
+
+def entry_of(finding: "Finding") -> Entry:
+    summary, conflict = finding.explanation
+    return {
+        "status": finding.status,
+        **({"reason": finding.reason} if finding.reason else {}),
+        "summary": summary,
+        **({} if finding.status == "feasible" else {"conflict": conflict}),
+    }
+
+
+def failure_entry(failure: Failure) -> Entry:
+    if failure.reason == "time_limit":
+        summary = "Neither a point nor a proof was found: the time limit ran out, and the worker had to be stopped."
+        return {"status": "unresolved", "reason": failure.reason, "summary": summary, "conflict": []}
+    what = "The worker process died" if failure.reason == "worker_died" else "This is a bug in ipfeas"
+    return {
+        "status": "error",
+        "reason": failure.reason,
+        "summary": f"{what}, so there is no verdict: {failure.detail}.",
+    }
+
+
+def is_accident(entry: Entry) -> bool:
+    """The entry says nothing about its case, so it is never stored and never expected."""
+    return entry.get("reason") in ("worker_died", "internal_error")
+
+
+def worst_status(entries: Iterable[Entry]) -> str:
+    return min((entry["status"] for entry in entries), key=WORST_FIRST.index, default="feasible")
+
+
+def count_statuses(entries: Iterable[Entry]) -> dict[str, int]:
+    counts = Counter(entry["status"] for entry in entries)
+    return {status: counts[status] for status in ("feasible", "infeasible", "unresolved", "error")}
+
+
+def tally(counts: dict[str, int], noun: str) -> str:
+    """Such as "7 cases: 6 feasible, 1 infeasible."."""
+    total = sum(counts.values())
+    parts = [f"{count:,} {'with an error' if name == 'error' else name}" for name, count in counts.items() if count]
+    return f"{total:,} {noun}{'s' * (total != 1)}" + (f": {', '.join(parts)}." if parts else ".")

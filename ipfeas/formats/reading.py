@@ -15,6 +15,7 @@ from ipfeas.network.validation import problems
 
 _DEFAULTS = Assumptions()
 _OPENING = 10_000  # characters
+_JSON_START = re.compile(r'\s*+(?:["\[]?\s*+\{|//|/\*)')  # a comment too, so that the message can name it
 _FORMATS = "ipfeas JSON, MATPOWER (.m, .mat) and pandapower JSON"
 
 
@@ -54,14 +55,20 @@ def _from_bytes(data: bytes, assumptions: Assumptions) -> Case:
 
         return _matpower_case(read_mat(data), "mat")
     text, notes = decode(data)
-    if text.lstrip().startswith(("{", '"{', "[{")):
-        case = _from_document(_json_object(text), assumptions)
-    else:
-        _check_is_script(text)
-        from ipfeas.formats.matpower.script import read_script
-
-        case = _matpower_case(read_script(text), "matpower")
+    try:
+        case = _from_text(text, assumptions)
+    except InputError as error:  # a wrong guess at the encoding may be the cause
+        raise type(error)((*error.problems, *notes)) from None
     return replace(case, network=replace(case.network, notes=notes + case.network.notes))
+
+
+def _from_text(text: str, assumptions: Assumptions) -> Case:
+    if _JSON_START.match(text):
+        return _from_document(_json_object(text), assumptions)
+    _check_is_script(text)
+    from ipfeas.formats.matpower.script import read_script
+
+    return _matpower_case(read_script(text), "matpower")
 
 
 def _check_is_script(text: str) -> None:
@@ -78,7 +85,7 @@ def _json_object(text: str) -> Mapping[str, Any]:
     if isinstance(document, str):  # the JSON text of a net, itself saved as JSON
         document = parse_json(document)
     if not isinstance(document, dict):
-        raise InputError(f"is a JSON list, not a case; ipfeas reads {_FORMATS}")
+        raise InputError(f"is JSON, but not an object with named fields; ipfeas reads {_FORMATS}")
     return document
 
 

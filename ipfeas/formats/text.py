@@ -100,6 +100,10 @@ def _characters(data: bytes) -> Text:
     except UnicodeDecodeError as error:
         if wide:
             raise InputError(f"starts as {wide} text, but is damaged or cut off at byte {error.start}") from None
+    mended = data.decode("utf-8", "replace")
+    strays = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", "ignore")) > 5 * strays:  # nearly all that is not ASCII is valid
+        return Text(mended, (f"The file is UTF-8 but for stray bytes ({strays} in all), which were replaced.",))
     code_page = _likely_code_page(data)
     note = f"The file is not UTF-8 and was read as {code_page}. If names look wrong, save it as UTF-8."
     return Text(data.removeprefix(codecs.BOM_UTF8).decode(code_page, "replace"), (note,))

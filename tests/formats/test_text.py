@@ -25,6 +25,12 @@ def test_western_code_page():
     assert text.decode("Düsseldorf Süd, Besançon".encode("cp1252")).content == "Düsseldorf Süd, Besançon"
 
 
+def test_a_stray_byte_does_not_spoil_utf_8():
+    content, notes = text.decode("Подстанция ".encode() + b"\xe9")
+    assert content == "Подстанция \ufffd"
+    assert "stray" in notes[0]
+
+
 def test_content_decides_the_format_whatever_the_name(tmp_path):
     path = tmp_path / "моя сеть 1.JSON"
     path.write_text(THREE_BUSES, "utf-8")
@@ -44,6 +50,8 @@ def test_content_decides_the_format_whatever_the_name(tmp_path):
         (b"0, 100.00, 33 / PSS(R)E", "no network in a format"),
         (b"def case9():\n  ppc = {'baseMVA': 1}", "never runs"),
         (b'{"per_unit": true, "bus": {}, "baseMVA": 1}', "PowerModels"),
+        (b'// my case\n{"a": 1}', "line 1.*no comments"),
+        ('{"a": "表"}'.encode("cp932"), "not UTF-8"),
         (b'{"a": 1}', "holds no network"),
         (b'{"a": 1,\n "b": [1,\n', "line 3.*cut off"),
         (b'{"a": [1,\n2,]}', "line 2.*comma"),

@@ -33,7 +33,7 @@ class _Amount(click.types.FloatParamType):
         with suppress(ValueError):
             if 0 <= float(value) < math.inf:
                 return float(value)
-        self.fail(f"{value!r} is not a finite number from 0, such as 1.05.", param, ctx)
+        raise click.BadParameter(f"{value!r} is not a finite number from 0, such as 1.05.", ctx, param)
 
 
 class _InputFile(click.types.StringParamType):

@@ -36,11 +36,15 @@ def run_study(
         result = study(case, **options)
 
     def show(console: "Console") -> None:
-        from ipfeas.report.terminal import print_next_steps, print_result
+        from ipfeas.report.terminal import print_next_steps, print_notes, print_result
 
         print_result(console, result)
         if not (json_path or html_path or out_path) or result.status != "feasible":
             print_next_steps(console, _next_steps(result, as_typed(case), options))
+        if html_path:
+            from ipfeas.report.html.pages import NO_CHARTS, can_chart
+
+            print_notes(console, [] if can_chart() else [NO_CHARTS])
 
     def page() -> str:
         from ipfeas.report.html.pages import result_page

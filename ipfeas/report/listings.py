@@ -43,7 +43,7 @@ class Listing:
 
 def main_listing(result: "Result") -> Listing:
     if result.status == "infeasible":
-        caption = "These limits cannot all hold together. The share is each one's weight in the proof."
+        caption = "The proof leans most on these limits. The share is each one's weight in it."
         return limits("Limits to blame", result.conflict, caption)
     if result.status == "unresolved":
         caption = "This is where the search stopped. It is a hint, and does not prove that these limits are to blame."
@@ -57,7 +57,7 @@ def main_listing(result: "Result") -> Listing:
         caption = "The point rests on these limits. The larger the share, the more a limit holds the load back."
         return limits("Limits that stop the load from growing", result.margin["binding"], caption)
     assert result._finding.point is not None
-    return _extremes(result._finding.network, result._finding.point)
+    return extremes(result._finding.network, result._finding.point)
 
 
 def limits(title: str, entries: Sequence[Entry], caption: str = "") -> Listing:
@@ -66,7 +66,10 @@ def limits(title: str, entries: Sequence[Entry], caption: str = "") -> Listing:
     rows = []
     for entry in entries:
         digits, share = digits_to_tell(entry["value"], entry.get("actual")), entry.get("share", 0.0)
-        cells = {"actual": _figure(entry, "actual", digits), "share": Figure(f"{share:.0%}", share, share)}
+        cells = {
+            "actual": _figure(entry, "actual", digits),
+            "share": Figure(f"{share:.0%}" if share >= 0.01 else "<1%", share, share),
+        }
         rows.append([label(entry), limit_name(entry), _figure(entry, "value", digits), *map(cells.get, optional)])
     return Listing(title, ["Element", "Limit", "Value", *map(str.title, optional)], rows, entries, caption)
 
@@ -86,7 +89,7 @@ def _figure(entry: Entry, key: str, digits: int) -> Figure:
     return Figure(amount(entry.get(key), entry["unit"], digits), entry.get(key))
 
 
-def _extremes(network: Network, point: Point) -> Listing:
+def extremes(network: Network, point: Point) -> Listing:
     bands, branches = network.bands.take(network.bands.element == "bus"), network.branches
     rows, entries = [], []
 

@@ -1,0 +1,188 @@
+"""The shapes of the network diagram, which a template turns into SVG."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ipfeas.arrays import Floats, Indices
+from ipfeas.network.model import Network
+from ipfeas.report.html import layout
+from ipfeas.report.html.places import Place, locate, neighbourhood
+from ipfeas.report.html.readings import Readings
+from ipfeas.report.wording import Entry, number
+
+MOST_WHOLE = 320  # buses; of a larger network, only a neighbourhood is drawn
+NEIGHBOURHOOD = 150
+MOST_MARKS = 12
+WIDTH, PADDING, BADGE_RADIUS = 800, 46, 10
+LONGEST_TAG = 12
+
+# The class for the style sheet, the words of the legend, and the value at which the next class starts.
+VOLTAGE_CLASSES = (
+    ("v0", "at or under the minimum", 0.01),
+    ("v1", "low", 0.25),
+    ("v2", "middle", 0.75),
+    ("v3", "high", 0.99),
+    ("v4", "at or over the maximum", np.inf),
+)
+LOADING_CLASSES = (
+    ("l0", "under 50%", 0.5),
+    ("l1", "50–80%", 0.8),
+    ("l2", "80–99%", 0.99),
+    ("l3", "99% or more", np.inf),
+)
+
+
+class Node(NamedTuple):
+    x: float
+    y: float
+    style: str
+    generates: bool
+    continues: bool  # it has branches that are not drawn
+    tag: str
+    tip: str
+
+
+class Edge(NamedTuple):
+    path: str
+    style: str
+    marked: bool
+    tip: str
+
+
+class Mark(NamedTuple):
+    rank: int
+    x: float
+    y: float
+    badge_x: float
+    badge_y: float
+    on_bus: bool
+
+
+@dataclass(frozen=True)
+class Diagram:
+    width: float
+    height: float
+    radius: float  # of a node
+    nodes: list[Node]
+    edges: list[Edge]
+    marks: list[Mark]
+    caption: str
+
+
+def draw(network: Network, readings: Readings, entries: Sequence[Entry]) -> Diagram:
+    """Pick out the first few of `entries`, numbered from 1."""
+    places, ends = locate(network, entries[:MOST_MARKS]), network.branches.bus
+    shown = np.ones(len(network.buses), bool)
+    if len(shown) > MOST_WHOLE:
+        shown = neighbourhood(network, [bus for place in places for bus in place.buses] or [0], NEIGHBOURHOOD)
+    buses, branches = np.flatnonzero(shown), np.flatnonzero(shown[ends].all(axis=0))
+    xy = np.zeros((len(shown), 2))
+    positions, origin = _positions(
+        network.buses.position.T[buses], (np.cumsum(shown) - 1)[ends[:, branches]], shown.all()
+    )
+    radius = round(float(np.clip(60 / np.sqrt(len(buses)), 3.5, 9)), 1)
+    xy[buses], height = _fitted(positions, 4.2 * radius)
+    marked = {row for place in places for row in place.branches}
+    return Diagram(
+        WIDTH,
+        height,
+        radius,
+        list(_nodes(network, readings, xy, buses, set(ends[:, ~shown[ends].all(axis=0)].ravel().tolist()))),
+        list(_edges(network, readings, xy, branches, marked)),
+        list(
+            _marks(places, xy, np.vstack([xy[buses], xy[buses] - (0, 2 * radius), xy[ends[:, branches]].mean(axis=0)]))
+        ),
+        f"{_extent(network, buses)} {origin}",
+    )
+
+
+def _extent(network: Network, buses: Indices) -> str:
+    if len(buses) == len(network.buses):
+        return "The whole network."
+    named = network.bands.bus[network.bands.element == "bus"]
+    return f"The {np.isin(named, buses).sum()} of {len(named):,} buses that are nearest to the numbered elements."
+
+
+def _positions(given: Floats, ends: Indices, whole: bool) -> tuple[Floats, str]:
+    if not layout.has_coordinates(given):
+        return layout.automatic(len(given), ends), "The layout is automatic."
+    positions = layout.completed(given, ends)
+    if whole:
+        return positions, "Positions are from the file."
+
+    def enlarged(nodes: Indices) -> Floats:
+        return positions[nodes] * np.sqrt(len(nodes)) / (np.ptp(positions[nodes], axis=0).max() or 1)
+
+    return layout.side_by_side(len(given), ends, enlarged), "Positions are from the file, each part on its own scale."
+
+
+def _fitted(positions: Floats, gap: float) -> tuple[Floats, float]:
+    """Onto the page, where y points down."""
+    room = np.array([WIDTH, WIDTH / 1.25]) - 2 * PADDING
+    # A handful of buses is not blown up to fill the page.
+    scale = min(1.0, np.sqrt(len(positions)) / 4) / ((np.ptp(positions, axis=0) / room).max() or 1)
+    placed = layout.spread(scale * (positions - positions.min(axis=0)), gap)
+    placed /= max((np.ptp(placed, axis=0) / room).max(), 1)
+    extent = np.ptp(placed, axis=0)
+    height = round(max(extent[1] + 2 * PADDING, 200))
+    return np.round((placed - placed.min(axis=0) - extent / 2) * (1, -1) + (WIDTH / 2, height / 2), 1), height
+
+
+def _style(value: float, classes: Sequence[tuple[str, str, float]]) -> str:
+    return "unknown" if np.isnan(value) else next((name for name, _, end in classes if value < end), classes[-1][0])
+
+
+def _nodes(network: Network, readings: Readings, xy: Floats, buses: Indices, cut: set[int]) -> Iterator[Node]:
+    generating, in_band = set(network.generators.bus.tolist()), readings.in_band
+    load = network.base_mva * network.at_buses(network.loads.bus, network.loads.nominal).real
+    for bus in buses.tolist():
+        label = network.buses.label(bus)
+        tip = [str(label)]
+        if np.isfinite(readings.vm[bus]):
+            tip.append(f"{readings.vm[bus]:.4f} p.u.")
+        if np.isfinite(readings.vm_max[bus]):
+            tip.append(f"band {number(readings.vm_min[bus])} to {number(readings.vm_max[bus])} p.u.")
+        if load[bus]:
+            tip.append(f"load {number(load[bus])} MW")
+        tag = str(label.name if label.name and len(buses) <= 30 else label.id) if label.element == "bus" else ""
+        tag = tag if len(tag) <= LONGEST_TAG else tag[: LONGEST_TAG - 1] + "…"
+        x, y = xy[bus].tolist()
+        yield Node(x, y, _style(in_band[bus], VOLTAGE_CLASSES), bus in generating, bus in cut, tag, " · ".join(tip))
+
+
+def _edges(network: Network, readings: Readings, xy: Floats, rows: Indices, marked: set[int]) -> Iterator[Edge]:
+    """The most loaded come last, and so lie on top. Parallel branches bow apart."""
+    pairs = {row: tuple(sorted(network.branches.bus[:, row].tolist())) for row in rows.tolist()}
+    parallel, seen = Counter(pairs.values()), Counter[tuple[int, ...]]()
+    for row in sorted(pairs, key=lambda row: np.nan_to_num(readings.usage[row])):
+        start, end = xy[list(pairs[row])]
+        across = (end - start)[::-1] * (1, -1) / (np.hypot(*(end - start)) or 1)
+        bow = (2 * seen[pairs[row]] + 1 - parallel[pairs[row]]) * min(7, 30 / parallel[pairs[row]])
+        seen[pairs[row]] += 1
+        path = "M{:g} {:g}Q{:.1f} {:.1f} {:g} {:g}".format(*start, *((start + end) / 2 + bow * across), *end)
+        tip = [str(network.branches.label(row))]
+        if np.isfinite(readings.apparent_mva[row]):
+            tip.append(f"{number(readings.apparent_mva[row])} MVA")
+        if np.isfinite(readings.loading[row]):
+            tip.append(f"loading {readings.loading[row]:.1%}")
+        yield Edge(path, _style(readings.usage[row], LOADING_CLASSES), row in marked, " · ".join(tip))
+
+
+def _marks(places: Sequence[Place], xy: Floats, taken: Floats) -> Iterator[Mark]:
+    """Each badge goes to the emptiest spot near its element."""
+    turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    reach = np.repeat([2.6, 3.4], len(turn))
+    offsets = BADGE_RADIUS * reach[:, None] * np.tile(np.column_stack([np.cos(turn), np.sin(turn)]), (2, 1))
+    spots = {rank: xy[place.buses].mean(axis=0) for rank, place in enumerate(places, 1) if place.buses}
+    badges = list(spots.values())
+    for rank, spot in spots.items():
+        choices = spot + offsets
+        room = np.minimum(cdist(choices, taken).min(axis=1) + 5, cdist(choices, badges).min(axis=1))
+        badges.append(choices[np.argmax(np.minimum(room, 3 * BADGE_RADIUS) - 5 * reach)])
+        x, y, badge_x, badge_y = np.round([*spot, *badges[-1]], 1).tolist()
+        yield Mark(rank, x, y, badge_x, badge_y, not places[rank - 1].branches)

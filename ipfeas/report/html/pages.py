@@ -1,0 +1,120 @@
+"""Each kind of page, as the text of one file."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from functools import cache
+from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from ipfeas import __version__
+from ipfeas.report import wording
+from ipfeas.report.html import diagram, screening
+from ipfeas.report.html.readings import Readings
+from ipfeas.report.html.state import most_loaded, state_listings
+from ipfeas.report.listings import Figure, circumstances, extremes, main_listing
+from ipfeas.report.text import safe
+from ipfeas.studies.finding import Finding
+
+if TYPE_CHECKING:
+    from ipfeas.studies.result import Result
+
+TEMPLATES = Path(__file__).parent / "templates"
+NO_CHARTS = "The charts need Matplotlib, which is in the extra 'plots': pip install matplotlib"
+
+
+def can_chart() -> bool:
+    return find_spec("matplotlib") is not None
+
+
+def result_page(result: "Result") -> str:
+    """For solve, repair and margin."""
+    network, point, listing = result._finding.network, result._finding.point, main_listing(result)
+    readings = Readings.of(network, point)
+    return _render(
+        "result.html",
+        result=result,
+        circumstances=circumstances(result),
+        counts=(int((network.bands.element == "bus").sum()), len(network.branches), len(network.generators)),
+        listing=listing,
+        diagram=diagram.draw(network, readings, listing.entries),
+        has_point=point is not None,
+        charts=_charts(result._finding, readings, result._finding.effort.violations),
+        most_loaded=most_loaded(network, readings),
+        tables=[] if point is None else state_listings(network, point, readings),
+    )
+
+
+def contingency_page(document: Mapping[str, Any], finding: Finding | None = None) -> str:
+    """`finding` is that of the base case, and gives the diagram."""
+    outages = screening.failures_first(document["outages"])
+    failures = [outage for outage in outages if outage["status"] != "feasible"]
+    listing, drawing = screening.first_failures(failures, diagram.MOST_MARKS), None
+    point = finding.point if finding and finding.status == "feasible" else None
+    if finding is not None:
+        listing = extremes(finding.network, point) if point and not failures else listing
+        drawing = diagram.draw(finding.network, Readings.of(finding.network, point), listing.entries)
+    return _render(
+        "contingency.html",
+        document=document,
+        listing=listing,
+        diagram=drawing,
+        has_point=point is not None,
+        most_blamed=screening.most_blamed(outages),
+        verdicts=screening.verdicts("All outages", "Outage", outages),
+    )
+
+
+def batch_page(document: Mapping[str, Any]) -> str:
+    expectations = document.get("expectations")
+    return _render(
+        "batch.html",
+        document=document,
+        surprises=expectations and screening.surprises(expectations),
+        verdicts=screening.verdicts("Cases", "Case", screening.failures_first(document["cases"])),
+    )
+
+
+def _charts(finding: Finding, readings: Readings, violations: Sequence[float]) -> Mapping[str, object] | None:
+    if not can_chart():
+        return None
+    from ipfeas.report.html.charts import charts
+
+    return charts(finding.network, readings, violations)
+
+
+def _render(template: str, **context: object) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else safe(value),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    style, script = ((TEMPLATES / name).read_text("utf-8") for name in ("page.css", "page.js"))
+    environment.globals |= {
+        "style": Markup(style),
+        "script": Markup(script),
+        "script_hash": Markup(b64encode(sha256(script.encode()).digest()).decode()),
+        "version": __version__,
+        "no_charts": NO_CHARTS,
+        "voltage_classes": diagram.VOLTAGE_CLASSES,
+        "loading_classes": diagram.LOADING_CLASSES,
+        "badge_radius": diagram.BADGE_RADIUS,
+    }
+    environment.filters |= {"number": wording.number, "duration": wording.duration, "plural": wording.plural}
+    environment.tests |= {
+        "figure": lambda cell: isinstance(cell, Figure),
+        "verdict": lambda cell: isinstance(cell, screening.Verdict),
+    }
+    return environment

@@ -1,0 +1,61 @@
+"""Where elements stand in a network, and the part of it around them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ipfeas.arrays import Indices, Mask
+from ipfeas.network.model import Network
+from ipfeas.report.wording import Entry
+
+
+class Place(NamedTuple):
+    """`buses` holds the ends of `branches`, if there are any. Both are empty for an element that is not there."""
+
+    buses: list[int]
+    branches: list[int]
+
+
+def locate(network: Network, entries: Sequence[Entry]) -> list[Place]:
+    wanted = {(entry["element"], entry["id"]) for entry in entries}
+    branches, buses = defaultdict(list), {}
+    for row, key in enumerate(zip(network.branches.element, network.branches.id, strict=True)):
+        if key in wanted:
+            branches[key].append(row)
+    for table, bus in (
+        (network.buses, np.arange(len(network.buses))),
+        (network.bands, network.bands.bus),
+        (network.loads, network.loads.bus),
+        (network.couplings, network.generators.bus[network.couplings.generator[0]]),
+        (network.generators, network.generators.bus),
+    ):
+        for element, id_, part, at in zip(table.element, table.id, table.part, bus.tolist(), strict=True):
+            if (element, id_) in wanted:
+                buses[element, id_, ""] = buses[element, id_, part] = at
+
+    def place(entry: Entry) -> Place:
+        if rows := branches.get((entry["element"], entry["id"])):
+            return Place(network.branches.bus[:, rows].ravel().tolist(), rows)
+        key = (entry["element"], entry["id"], entry.get("part", ""))
+        return Place([buses[key]] if key in buses else [], [])
+
+    return [place(entry) for entry in entries]
+
+
+def adjacency(count: int, ends: Indices) -> sparse.csr_array:
+    matrix = sparse.csr_array((np.ones(ends.shape[1]), ends.astype(np.int32)), shape=(count, count))
+    return matrix + matrix.T
+
+
+def neighbourhood(network: Network, centres: Sequence[int], most: int) -> Mask:
+    """The `most` buses that are fewest branches away from `centres`."""
+    graph = adjacency(len(network.buses), network.branches.bus)
+    hops = dijkstra(graph, indices=centres, unweighted=True, min_only=True)
+    nearest = np.argsort(hops, kind="stable")[:most]
+    chosen = np.zeros(len(hops), bool)
+    chosen[nearest[np.isfinite(hops[nearest])]] = True
+    return chosen

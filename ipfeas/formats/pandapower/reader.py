@@ -18,6 +18,8 @@ from ipfeas.formats.pandapower.tables import joining
 from ipfeas.formats.pandapower.taps import check_changers, taps_of
 from ipfeas.network.model import Bands, Network
 
+_CONVERTED_NO_RATING_MVA = 99.999
+
 
 def network_of(original: Original, assumptions: Assumptions) -> Network:
     check_changers(original.tables.frames)
@@ -55,6 +57,9 @@ def _passed_over(original: Original) -> list[str]:
     notes += noted("The in_ka of a switch without impedance is not checked", ("switch", rated))
     stranded = ~tables["bus"].in_service.to_numpy()[links[["from_bus", "to_bus"]].to_numpy()].all(axis=1)
     notes += noted("Left out, with an end on a bus out of service", ("dcline", links.index[stranded]))
+    trafos = tables["trafo"]
+    unrated = trafos.index[np.isclose(trafos.sn_mva, _CONVERTED_NO_RATING_MVA, rtol=1e-9)]
+    notes += noted("An sn_mva of 99.999 may be a converter's stand-in for no rating, but is obeyed", ("trafo", unrated))
     stepped = tables["shunt"].index if _has_steps(original) else ()
     notes += noted("Shunts stay at their present step", ("shunt", stepped))
     changed = [f"{name}={value}" for name, value in tables.options.items() if value != OPTIONS[name]]

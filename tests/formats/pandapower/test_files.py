@@ -176,7 +176,24 @@ def test_a_newer_format_is_read_unless_it_has_an_unknown_element():
         read_case(source)
 
 
-ODD_VALUES = [None, -1, 0, 1.5, 1e308, -1e308, 10**30, float("nan"), float("inf"), True, "", "x", [], [[1]], {}, {"a": 1}]
+ODD_VALUES = [
+    None,
+    -1,
+    0,
+    1.5,
+    1e308,
+    -1e308,
+    10**30,
+    float("nan"),
+    float("inf"),
+    True,
+    "",
+    "x",
+    [],
+    [[1]],
+    {},
+    {"a": 1},
+]
 
 
 def mutated(source, rng):

@@ -117,17 +117,24 @@ class Programme:
         matrix.eliminate_zeros()
         return matrix
 
-    def solve(self, deadline: float, enough: Callable[[Progress], bool], *, careful: bool) -> Solution | None:
-        """Iterate until `enough`, or the deadline. The last iterate is given whatever the status, if it is finite."""
-        constant, cost = np.zeros(self.row_count), np.zeros(self.column_count)
-        for at, block in self._blocks:
-            constant[at] = block.constant.real
+    @cached_property
+    def cost(self) -> Floats:
+        cost = np.zeros(self.column_count)
         for at, price in self._costs:
             cost[at] += price
+        return cost
+
+    def solve(self, deadline: float, enough: Callable[[Progress], bool], *, careful: bool) -> Solution | None:
+        """Iterate until `enough`, or the deadline. The last iterate is given whatever the status, if it is finite."""
+        constant = np.zeros(self.row_count)
+        for at, block in self._blocks:
+            constant[at] = block.constant.real
         if time.monotonic() >= deadline or not (np.isfinite(constant).all() and np.isfinite(self.matrix.data).all()):
             return None
         no_curvature = sparse.csc_array((self.column_count, self.column_count))
-        solver = clarabel.DefaultSolver(no_curvature, cost, -self.matrix, constant, self._cones, _settings(careful))
+        solver = clarabel.DefaultSolver(
+            no_curvature, self.cost, -self.matrix, constant, self._cones, _settings(careful)
+        )
         found = _run(solver, deadline, enough)
         if found is None or not np.isfinite(multipliers := np.array(found.z)).all():
             return None
@@ -160,9 +167,16 @@ def _settings(careful: bool) -> Any:
     settings.verbose = False
     settings.max_threads = 1
     settings.max_iter = MOST_ITERATIONS
-    settings.direct_solve_method = "qdldl"
+    settings.direct_solve_method = __import__("os").environ.get("DS", "qdldl")
     settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.iterative_refinement_enable = careful
+    E = __import__("os").environ
+    if "CARE" in E:
+        settings.iterative_refinement_enable = True
+    if "REG" in E:
+        settings.static_regularization_constant = float(E["REG"])
+    if "STEP" in E:
+        settings.max_step_fraction = float(E["STEP"])
     if careful:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
     return settings

@@ -7,15 +7,18 @@ from scipy.sparse.linalg import splu
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.proof.certificate import Squares, flushed
 
-SHIFTS = 10.0 ** np.arange(-12, 0, 0.25)
+SHIFTS = 10.0 ** np.arange(-5, 1.1, 0.4)
 
 
-def nearest_squares(pairs: Indices, coefficients: Complexes, left_over: Floats, floor: Floats) -> Squares | None:
-    """Lower `left_over` towards `floor` by the least of `SHIFTS` that lets the form be factored."""
+def nearest_squares(
+    pairs: Indices, coefficients: Complexes, left_over: Floats, doubt: Floats, floor: Floats
+) -> Squares | None:
+    """Lower `left_over` towards `floor` by the least multiple of `doubt` that lets the form be factored."""
+    doubt = doubt + 0.01 * doubt.mean() + 1e-13 * np.abs(coefficients).max(initial=0.0)
     found, low, high = None, 0, len(SHIFTS)
     while low < high:
         middle = (low + high) // 2
-        if squares := _cholesky_squares(pairs, coefficients, np.maximum(left_over - SHIFTS[middle], floor)):
+        if squares := _cholesky_squares(pairs, coefficients, np.maximum(left_over - SHIFTS[middle] * doubt, floor)):
             found, high = squares, middle
         else:
             low = middle + 1

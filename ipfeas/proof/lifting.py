@@ -8,6 +8,8 @@ where `mean` is the mean of |V[a] / ratio|² and |V[b]|². The stiffness is the 
 the size of the branch's losses.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
@@ -16,7 +18,10 @@ from ipfeas.proof.conic import Affine, Programme
 from ipfeas.proof.domain import Domain
 from ipfeas.proof.families import Rows, Terms
 
-HIGHEST_VM = 10.0  # stands in for an absent vm_max, to keep the relaxation bounded
+STIFF = 10.0
+FAR_SQUARE, FAR_OUTPUT = 100.0, 1e4
+# The checker accepts no weight at all towards an absent bound, so this much is kept on the safe side of zero.
+RESERVE = 1e-7
 
 
 class Lifting:
@@ -56,8 +61,9 @@ class Lifting:
         stiffness[pair] = np.sqrt(np.maximum(np.abs(domain.mutual[terminal]), 1.0))
         return ratio, stiffness
 
-    def products(self, terms: Terms, count: int) -> Affine:
-        row, (a, b), coefficient = terms
+    def products(self, terms: Sequence[Terms], count: int) -> Affine:
+        row, (a, b), coefficient = (np.concatenate(part, axis=-1) for part in zip(*terms, strict=True))
+        row, a, b, coefficient = (part[coefficient != 0] for part in (row, a, b, coefficient))
         same = a == b
         own = row[same], self.square[a[same]], coefficient[same]
         row, a, b, coefficient = row[~same], a[~same], b[~same], coefficient[~same]
@@ -91,9 +97,7 @@ class Lifting:
         parts += [self.magnitudes(terms, count) for terms in rows.magnitudes]
         parts += [self._linear(self._output, terms, count) for terms in rows.outputs]
         if products:
-            parts.append(
-                self.products(Terms(*(np.concatenate(part, axis=-1) for part in zip(*products, strict=True))), count)
-            )
+            parts.append(self.products(products, count))
         return parts[0].plus(*parts[1:])
 
     def magnitudes(self, terms: Terms, count: int) -> Affine:
@@ -110,27 +114,32 @@ class Lifting:
     def add_box(self) -> slice:
         """Bound the variables, once every row has been expressed. Gives the rows that this takes."""
         programme, domain, first_row = self._programme, self._domain, self._programme.row_count
-        low, high = (
-            np.maximum(domain.vm[0], 0.0),
-            np.where(np.isinf(domain.vm[1]), HIGHEST_VM + domain.vm[0], domain.vm[1]),
-        )
-        outputs, nodes = np.flatnonzero(self._output >= 0), self.nodes
-        columns = np.concatenate([self.square[nodes], self._output[outputs]])
-        least, most = np.hstack([[low[nodes] ** 2, high[nodes] ** 2], domain.outputs[:, outputs]])
-        sides = Affine.of((np.tile(columns, 2), np.repeat([1.0, -1.0], len(columns))), constant=np.r_[-least, most])
-        programme.nonnegative(sides.only(np.isfinite(sides.constant)))
+        vm, outputs = np.maximum(domain.vm, 0.0), np.flatnonzero(self._output >= 0)
+        self._add_bounds(self.square[self.nodes], vm[:, self.nodes] ** 2, FAR_SQUARE)
+        self._add_bounds(self._output[outputs], domain.outputs[:, outputs], FAR_OUTPUT)
         if len(nodes := np.flatnonzero(self._magnitude >= 0)):
             # |V| lies under the root of |V|², and over its chord.
-            square, magnitude, low, high = self.square[nodes], self._magnitude[nodes], low[nodes], high[nodes]
-            programme.second_order(
-                Affine.of((square, 1.0), constant=1.0),
-                Affine.of((square, 1.0), constant=-1.0),
-                Affine.of((magnitude, 2.0)),
-            )
-            programme.nonnegative(
-                Affine.of((magnitude, 1.0), (square, -1 / (low + high)), constant=1e-7 - low * high / (low + high))
-            )
+            square, magnitude, (low, high) = self.square[nodes], self._magnitude[nodes], vm[:, nodes]
+            above, below = (Affine.of((square, 1.0), constant=one) for one in (1.0, -1.0))
+            programme.second_order(above, below, Affine.of((magnitude, 2.0)))
+            slope = 1 / (low + high)
+            programme.nonnegative(Affine.of((magnitude, 1.0), (square, -slope), constant=slope * low**2 - low + 1e-7))
         return slice(first_row, programme.row_count)
+
+    def _add_bounds(self, columns: Indices, box: Floats, far: float) -> None:
+        """An absent bound gets a distant stand-in, and a slight pull towards it that the multipliers must resist."""
+        for side, sign in ((0, 1.0), (1, -1.0)):
+            absent = np.isinf(box[side])
+            self._programme.charge(columns[absent], sign * RESERVE)
+            bound = np.where(absent, box[1 - side] - sign * far, box[side])
+            self._programme.nonnegative(Affine.of((columns, sign), constant=-sign * bound))
+
+    def by_node(self, by_column: Floats) -> Floats:
+        """How far errors of these sizes in the variables' coefficients can move each node's coefficient of |V|²."""
+        by_pair = 2 * by_column[self.drop] * self.stiffness**2 + by_column[self.turn] * self.stiffness
+        total = np.bincount(self.pairs.ravel(), np.tile(by_pair, 2), self._domain.node_count).astype(float)
+        total[self.nodes] += by_column[self.square[self.nodes]]
+        return total
 
     def add_cones(self, pair: Indices) -> Indices:
         """|V[a]·conj(V[b])|² ≤ |V[a]|²·|V[b]|². Gives the rows whose multipliers `pair_squares` needs."""
@@ -144,16 +153,37 @@ class Lifting:
         )[3]
 
     def add_blocks(self, cliques: list[list[int]]) -> None:
-        """V·Vᴴ is semidefinite on each clique: as a real matrix, [[Re, −Im], [Im, Re]]."""
-        entries = []
+        """U·Uᴴ is semidefinite for a basis U of each clique's voltages: as a real matrix, [[Re, −Im], [Im, Re]]."""
+        terms, count = [], 0
         for clique in cliques:
-            nodes, size = np.tile(clique, 2), len(clique)
-            column, row = np.tril_indices(2 * size)
-            weight = np.where(row == column, 1.0, np.sqrt(2)) * np.where((row < size) & (column >= size), 1j, 1.0)
-            entries.append((np.array([nodes[row], nodes[column]]), weight))
-        at, weight = (np.concatenate(part, axis=-1) for part in zip(*entries, strict=True))
-        triangles = self.products(Terms(np.arange(len(weight)), at, weight), len(weight))
-        self._programme.semidefinite(triangles, [2 * len(clique) for clique in cliques])
+            nodes, weights = (np.tile(part, 2) for part in self._basis(np.array(clique)))
+            column, row = np.tril_indices(2 * len(clique))
+            imaginary = (row < len(clique)) & (column >= len(clique))
+            scale = np.where(row == column, 1.0, np.sqrt(2)) * np.where(imaginary, 1j, 1.0)
+            for left, right in ((0, 0), (0, 1), (1, 0), (1, 1)):
+                at = np.array([nodes[left, row], nodes[right, column]])
+                terms.append(
+                    Terms(count + np.arange(len(row)), at, scale * weights[left, row] * np.conj(weights[right, column]))
+                )
+            count += len(row)
+        self._programme.semidefinite(self.products(terms, count), [2 * len(clique) for clique in cliques])
+
+    def _basis(self, nodes: Indices) -> tuple[Indices, Complexes]:
+        """Each node's voltage or, if it has a stiff branch to an earlier node, the scaled drop along that branch.
+
+        Each element is the sum of two weighted voltages. Without this the blocks are too near to singular.
+        """
+        pair = self.pair_of(nodes[:, None], nodes[None, :])
+        stiffness = np.where(pair >= 0, self.stiffness[pair], 0.0)
+        partner, weights = nodes.copy(), np.array([np.ones(len(nodes)), np.zeros(len(nodes))], complex)
+        joined = np.arange(len(nodes)) == 0
+        while not joined.all():
+            old, new = np.unravel_index(np.argmax(stiffness * np.outer(joined, ~joined)), pair.shape)
+            joined[new] = True
+            if stiffness[old, new] > STIFF:
+                ratio = self.ratio[pair[old, new]] ** (1 if nodes[new] < nodes[old] else -1)
+                partner[new], weights[:, new] = nodes[old], stiffness[old, new] * np.array([1, -ratio])
+        return np.array([nodes, partner]), weights
 
     def pair_squares(self, nodes: Indices, coefficients: Complexes, tilts: Floats) -> Squares:
         """One square for each product, which cancels it exactly. `tilts` says how its two nodes share the cost."""

@@ -13,17 +13,16 @@ from ipfeas.proof.cliques import affordable, cliques
 from ipfeas.proof.conic import Affine, Programme
 from ipfeas.proof.domain import SLACK, Domain
 from ipfeas.proof.families import FAMILIES, Rows
-from ipfeas.proof.lifting import Lifting
+from ipfeas.proof.lifting import RESERVE, Lifting
 
 BALANCES = ("p_balance", "q_balance")
 CONE_FAMILIES = (
-    *("coupling", "flow", "rating", "current", "current_squared"),
+    *("coupling", "flow", "rating", "current_squared", "current"),
     *("angle_min", "angle_max", "ratio_min", "ratio_max"),
 )
 # Passive losses follow from the cones.
-ALL_FAMILIES = tuple(name for name in FAMILIES if name not in (*BALANCES, "losses"))
-# Where there is no vm_max, |V|² must end with a positive coefficient. This much is set aside for it.
-RESERVE = 1e-7
+ALL_FAMILIES = (*CONE_FAMILIES, *(name for name in FAMILIES if name not in (*CONE_FAMILIES, *BALANCES, "losses")))
+MOST_CANCELLATION = 1e10  # |I|² is a difference of terms this much larger than itself, at most
 NEGLIGIBLE = 1e-5  # as a share of the largest multiplier of a balance
 
 
@@ -61,8 +60,6 @@ class Relaxation:
         for name, (index, rows) in limits.items():
             self._add_limit(name, index, rows)
         self._box = lifting.add_box()
-        self._unbounded = lifting.nodes[np.isinf(domain.vm[1, lifting.nodes])]
-        self.programme.charge(lifting.square[self._unbounded], -RESERVE)
         self._tilts = lifting.add_cones(np.setdiff1d(np.arange(lifting.pairs.shape[1]), lifting.pair_of(*within)))
         if self.cliques:
             lifting.add_blocks(self.cliques)
@@ -120,26 +117,25 @@ class Relaxation:
     def certificates(self, duals: Floats) -> Iterator[Certificate]:
         """Candidates from the programme's multipliers, the shortest first."""
         multipliers = {name: _gathered(parts, duals) for name, parts in self._placed.items()}
-        if self.cliques:
-            yield from self._factored(_above(multipliers, 0.0), duals)
-            return
         largest = max((np.abs(multipliers[name].values).max() for name in BALANCES if name in multipliers), default=0)
-        for least in (NEGLIGIBLE * largest, 0.0):
+        for least in () if self.cliques else (NEGLIGIBLE * largest, 0.0):
             kept = _above(multipliers, least)
             nodes, coefficients, _ = WeightedSum(self.domain, kept).form()
             yield Certificate(kept, self._lifting.pair_squares(nodes, coefficients, duals[self._tilts]))
+        yield from self._factored(_above(multipliers, 0.0), duals)
 
     def _factored(self, multipliers: dict[str, Multipliers], duals: Floats) -> Iterator[Certificate]:
-        """The blocks' own multipliers are too rough to use. Factor what is left after the bounds' share instead."""
+        """Squares from one factorisation, which takes up the solver's errors: only the bounds' share is kept."""
         from ipfeas.proof.factoring import nearest_squares  # scipy.sparse.linalg is slow to import
 
         nodes, left_over = self._lifting.nodes, np.zeros(self.domain.node_count)
         left_over[nodes] = (self.programme.matrix[self._box].T @ duals[self._box])[self._lifting.square[nodes]]
-        left_over[self._unbounded] += RESERVE
-        floor = np.full(len(left_over), -np.inf)
-        floor[self._unbounded] = np.maximum(left_over[self._unbounded], RESERVE) / 8
+        unbounded = np.isinf(self.domain.vm[1])
+        left_over[unbounded] += RESERVE
+        floor = np.where(unbounded, np.maximum(left_over, RESERVE) / 8, -np.inf)
+        doubt = self._lifting.by_node(np.abs(self.programme.matrix.T @ duals - self.programme.cost))
         pairs, coefficients, _ = WeightedSum(self.domain, multipliers).form()
-        if squares := nearest_squares(pairs, coefficients, left_over, floor):
+        if squares := nearest_squares(pairs, coefficients, left_over, doubt, floor):
             yield Certificate(multipliers, squares)
 
 
@@ -183,11 +179,18 @@ def _limits(
     domain: Domain, near: dict[str, Indices], names: tuple[str, ...]
 ) -> Iterator[tuple[str, tuple[Indices, Rows]]]:
     """The rows of each family that limit anything."""
+    squared = np.zeros(len(near["terminal"]), bool)
     for name in names:
         family = FAMILIES[name]
         if not len(index := near[family.over]):
             continue
         rows = family.rows(domain, index)
         applies = np.isfinite(rows.upper) | (False if rows.lower is None else np.isfinite(rows.lower))
+        if name.endswith("_squared"):
+            applies &= np.abs(domain.mutual[index]) ** 2 < MOST_CANCELLATION * rows.upper
+            squared = applies
+        elif name == "current" and not domain.network.loads.current.any():
+            # It follows from current_squared, except behind a free ratio or where a load shares its |V|.
+            applies &= ~squared | (domain.node[index] != domain.bus[index])
         if applies.any():
             yield name, (index[applies], rows if applies.all() else family.rows(domain, index[applies]))

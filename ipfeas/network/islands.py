@@ -15,24 +15,31 @@ def subnetwork(
     network: Network, *, buses: Mask | None = None, branches: Mask | None = None, generators: Mask | None = None
 ) -> Network:
     """Keep the marked rows (all, by default), less whatever hangs on a bus that goes."""
-    buses = np.ones(len(network.buses), bool) if buses is None else buses
-    branches = buses[network.branches.bus].all(axis=0) & (True if branches is None else branches)
-    generators = buses[network.generators.bus] & (True if generators is None else generators)
+    if buses is not None:
+        branches = buses[network.branches.bus].all(axis=0) & (True if branches is None else branches)
+        generators = buses[network.generators.bus] & (True if generators is None else generators)
+    if branches is not None and not branches.all():
+        taps = network.taps.take(branches[network.taps.branch])
+        taps = replace(taps, branch=_renumbering(branches)[taps.branch])
+        network = replace(network, branches=network.branches.take(branches), taps=taps)
+    if generators is not None and not generators.all():
+        couplings = _remaining_couplings(network.couplings, generators)
+        network = replace(network, generators=network.generators.take(generators), couplings=couplings)
+    return network if buses is None or buses.all() else _on_buses(network, buses)
+
+
+def _on_buses(network: Network, buses: Mask) -> Network:
+    """No branch or generator may be left on a bus that goes."""
     new_bus = _renumbering(buses)
     bands = network.bands.take(buses[network.bands.bus])
     loads = network.loads.take(buses[network.loads.bus])
-    sources = network.generators.take(generators)
-    lines = network.branches.take(branches)
-    taps = network.taps.take(branches[network.taps.branch])
     return replace(
         network,
         buses=network.buses.take(buses),
         bands=replace(bands, bus=new_bus[bands.bus]),
         loads=replace(loads, bus=new_bus[loads.bus]),
-        generators=replace(sources, bus=new_bus[sources.bus]),
-        branches=replace(lines, bus=new_bus[lines.bus]),
-        taps=replace(taps, branch=_renumbering(branches)[taps.branch]),
-        couplings=_remaining_couplings(network.couplings, generators),
+        generators=replace(network.generators, bus=new_bus[network.generators.bus]),
+        branches=replace(network.branches, bus=new_bus[network.branches.bus]),
     )
 
 

@@ -1,7 +1,7 @@
 """Read-only columns of equal length, each row labelled as the user knows it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -70,10 +70,10 @@ class Table:
 
     @property
     def columns(self) -> Mapping[str, Any]:
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def take(self, rows: Mask | Indices) -> Self:
-        return replace(self, **{name: values[..., rows] for name, values in self.columns.items()})
+        return type(self)(**{name: values[..., rows] for name, values in self.columns.items()})
 
     def label(self, row: int | np.integer[Any]) -> Label:
         return Label(self.element[row], self.id[row], self.name[row], self.part[row])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ipfeas.files import FilePath, json_text, write_atomically
+from ipfeas.formats.state import with_point
 from ipfeas.network.model import Network
 from ipfeas.network.table import Label
 from ipfeas.studies.entries import Entry, Progress, count_statuses, entry_of, failure_entry, tally, worst_status
@@ -58,6 +59,7 @@ def contingency(
     case: CaseSource,
     *,
     outages: Iterable[Choice] | None = None,
+    thorough: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -65,8 +67,9 @@ def contingency(
 ) -> ContingencyResult:
     """Judge `case` without each branch and each generator in turn, with every control free to move again.
 
-    `outages` chooses some, as "branch:8", "gen:1-5,9", "trafo", "branches", "generators" or ("line", 3). They run on
-    `jobs` processes or on a Dask `scheduler`. `progress` is called with the counts done and in all.
+    `outages` chooses some, as "branch:8", "gen:1-5,9", "trafo", "branches", "generators" or ("line", 3). With
+    `thorough` an outage that is still unresolved gets a semidefinite proof attempt too, as in `solve`. The work runs
+    on `jobs` processes or on a Dask `scheduler`. `progress` is called with the counts done and in all.
     """
     began, settings = time.perf_counter(), Options.of(options)
     check_placement(jobs, scheduler)
@@ -81,7 +84,8 @@ def contingency(
             runner if scheduler or settings.time_limit is not None else InThisProcess(), network, settings
         )
         point = finding.point if finding and finding.status == "feasible" else None
-        job = JudgeOutage.of(network, point, settings, setup.case.format)
+        start = network if point is None else with_point(network, point)
+        job = JudgeOutage(start, settings, point is not None, setup.case.format == "pandapower", thorough)
         chunk_size = min(max(BUSES_IN_A_CHUNK // len(network.buses), 1), LARGEST_CHUNK)
         for label, answer in runner.run(job, chosen, settings.time_limit, chunk_size):
             found[label] = failure_entry(answer) if isinstance(answer, Failure) else answer
@@ -94,7 +98,7 @@ def contingency(
         name=network.name,
         summary=(f"The base case itself is {base['status']}. " if warning is None else warning)
         + tally(counts, "outage"),
-        options=settings.as_fields(),
+        options=settings.as_fields() | {"thorough": bool(thorough)},
         counts=counts,
         seconds={"total": time.perf_counter() - began},
         notes=list(network.notes),
@@ -106,7 +110,7 @@ def contingency(
 
 
 def _runner(jobs: int | None, scheduler: str | None, options: Options) -> AbstractContextManager[Runner]:
-    """Starting a lone worker takes as long as a hundred outages of a small case, and is worth it only to stop a hang."""
+    """A lone worker takes as long to start as a hundred small outages, and is worth that only to stop a hang."""
     alone = jobs == 1 and scheduler is None and options.time_limit is None
     return nullcontext(InThisProcess()) if alone else open_runner(jobs, scheduler)
 

@@ -22,7 +22,7 @@ class Expectations:
         self._expected = _before_update(path) if update else _read(path)
 
     def check(self, entries: Mapping[str, Entry]) -> dict[str, Any]:
-        """Compare entries, by portable name, and store them if that was asked for and they are all about their cases."""
+        """Compare entries, given by portable name. With `update` store them, unless an accident befell one."""
         expected = self._expected
         differences = {
             "changed": [

@@ -30,6 +30,8 @@ def without(network: Network, element: Label, *, pandapower: bool = False) -> Ne
         )
     if (held := rows_of(network.bands, element)).any():
         network = replace(network, bands=network.bands.take(~held))
+    if not inner.any():
+        return subnetwork(network, branches=lines, generators=sources)
     for in_use in (network.branches.bus[:, lines], network.generators.bus[sources], network.loads.bus):
         inner[in_use] = False
     return subnetwork(network, buses=~inner, branches=lines, generators=sources)
@@ -70,12 +72,3 @@ def in_operation(network: Network, *, pandapower: bool = False) -> Network | Non
     if not (len(network.generators) or loads.power.any() or loads.current.any() or loads.impedance.any()):
         return None
     return energised(network)
-
-
-def with_open_branches(network: Network, opened: Mask) -> Network:
-    """These branches stay, but carry nothing and limit nothing, so the sparse pattern is that of the whole network."""
-    branches = network.branches
-    neutral = {"series": 0, "shunt": 0, "s_max": np.inf, "i_max": np.inf, "p_min": -np.inf, "p_max": np.inf}
-    neutral |= {"angle_min": -np.inf, "angle_max": np.inf}
-    columns = {name: np.where(opened, value, getattr(branches, name)) for name, value in neutral.items()}
-    return replace(network, branches=replace(branches, **columns))

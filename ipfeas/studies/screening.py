@@ -1,22 +1,24 @@
 """The verdict on one outage, and on the base case: the jobs of a contingency study."""
 
 import time
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
-from ipfeas.formats.state import with_point
+from ipfeas.linear.operator import Breakdown
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Label
-from ipfeas.search.augmented import PatternCache
-from ipfeas.search.plan import begin_search
+from ipfeas.search.chord import Chord
 from ipfeas.studies.entries import Entry, entry_of, worst_status
 from ipfeas.studies.finding import Finding
 from ipfeas.studies.options import Options
-from ipfeas.studies.remainder import in_operation, independent_parts, island_count, rows_of, with_open_branches, without
+from ipfeas.studies.remainder import in_operation, independent_parts, island_count, rows_of, without
 from ipfeas.studies.verdict import Judge
 
 DE_ENERGISED = "de-energised"
+NOTHING_TO_DO = "There is no load to serve and no source that must run."
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,7 @@ class JudgeOutage:
     options: Options
     warm: bool
     pandapower: bool
-    base_pattern: PatternCache = field(default_factory=PatternCache)
-
-    @classmethod
-    def of(cls, network: Network, base_point: Point | None, options: Options, case_format: str) -> "JudgeOutage":
-        stored = network if base_point is None else with_point(network, base_point)
-        return cls(stored, options, base_point is not None, case_format == "pandapower")
+    thorough: bool
 
     def prepare(self, item: Label) -> None:
         if self.pandapower:
@@ -54,37 +51,45 @@ class JudgeOutage:
         left = without(self.network, item, pandapower=self.pandapower)
         if island_count(left) > island_count(self.network):
             entry = self._by_islands(left, deadline)
-        elif finding := self._on_base_pattern(item, left, deadline):
-            entry = entry_of(finding)
         else:
-            entry = self._judge(left, deadline)
-        status = "feasible" if entry["status"] == DE_ENERGISED else entry["status"]
-        return entry | {"status": status, "seconds": time.perf_counter() - began}
+            entry = self._as_a_whole(item, left, deadline)
+        return entry | {"seconds": time.perf_counter() - began}
 
-    def _on_base_pattern(self, element: Label, left: Network, deadline: float) -> Finding | None:
-        """Search the whole network with the branch open, as far as the first doubt. `left` has the last word."""
-        whole, options = self.network, self.options
-        same_unknowns = all(
-            len(getattr(left, name)) == len(getattr(whole, name)) for name in ("buses", "generators", "taps")
-        )
-        if not (self.warm and same_unknowns) or whole.taps.discrete.any():
+    def _as_a_whole(self, element: Label, left: Network, deadline: float) -> Entry:
+        same_sources = len(left.generators) == len(self.network.generators)
+        if (live := left if same_sources else in_operation(left, pandapower=self.pandapower)) is None:
+            return {"status": "feasible", "summary": NOTHING_TO_DO}
+        quick = Judge(self.options, deadline).checked(live, self._near_base_point(element, live))
+        return entry_of(quick) if quick else self._judge(live, deadline)
+
+    def _near_base_point(self, element: Label, live: Network) -> Point | None:
+        """A candidate that most outages end with."""
+        whole = self.network
+        if self._chord is None or len(live.buses) < len(whole.buses):
             return None
-        judge, opened = Judge(options, deadline), with_open_branches(whole, rows_of(whole.branches, element))
-        search = begin_search(
-            opened, options.method, options.scheme, judge.effort, start=whole.stored_point, cache=self.base_pattern
-        )
-        search.run(deadline, pause_on_doubt=True)
-        return judge.checked(left, search.point)
+        point = self._chord.without(rows_of(whole.branches, element), rows_of(whole.generators, element))
+        return replace(point, taps=live.taps.position) if point and len(point.p) == len(live.generators) else None
 
-    def _judge(self, network: Network, deadline: float) -> Entry:
-        if (live := in_operation(network, pandapower=self.pandapower)) is None:
-            return {"status": DE_ENERGISED, "summary": "There is no load to serve and no source to run."}
-        return entry_of(Judge(self.options, deadline).verdict(live, live.stored_point if self.warm else None))
+    @cached_property
+    def _chord(self) -> Chord | None:
+        """None if the user has chosen a method or a scheme, which is then the one that runs."""
+        if self.warm and (self.options.method, self.options.scheme) == (Options.method, Options.scheme):
+            with suppress(Breakdown):
+                return Chord(self.network)
+        return None
+
+    def _judge(self, live: Network | None, deadline: float) -> Entry:
+        if live is None:
+            return {"status": DE_ENERGISED, "summary": NOTHING_TO_DO}
+        judge = Judge(self.options, deadline, semidefinite=self.thorough)
+        return entry_of(judge.verdict(live, live.stored_point if self.warm else None))
 
     def _by_islands(self, left: Network, deadline: float) -> Entry:
         # The small ones go first, so that a time limit spent on a large one does not cost their verdicts.
-        parts = independent_parts(left)
-        islands = [_description(part) | self._judge(part, deadline) for part in reversed(parts)][::-1]
+        islands = [
+            _description(part) | self._judge(in_operation(part, pandapower=self.pandapower), deadline)
+            for part in reversed(independent_parts(left))
+        ][::-1]
         status = worst_status(island for island in islands if island["status"] != DE_ENERGISED)
         opening = f"The network falls into {island_count(left)} islands."
         if status == "feasible":

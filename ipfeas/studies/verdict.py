@@ -27,6 +27,7 @@ class Judge:
     deadline: float
     cache: PatternCache = field(default_factory=PatternCache)
     effort: Effort = field(default_factory=Effort)
+    semidefinite: bool = True  # whether the last and dearest kind of proof is tried
 
     def verdict(self, network: Network, start: Point | None = None) -> Finding:
         """Both `prove` and the search hand back only what their independent checks have passed."""
@@ -69,7 +70,7 @@ class Judge:
         return begin_search(network, options.method, options.scheme, self.effort, start=start, cache=self.cache)
 
     def _prove(self, network: Network, effort: Literal["cone", "semidefinite"], search: Search) -> Certificate | None:
-        if time.monotonic() >= self.deadline:
+        if time.monotonic() >= self.deadline or (effort == "semidefinite" and not self.semidefinite):
             return None
         log.info("looking for a proof in the %s relaxation", effort)
         balances = None if search.multipliers is None else search.multipliers[: 2 * len(network.buses)]

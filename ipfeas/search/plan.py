@@ -1,9 +1,11 @@
 """Which schemes are tried, from which starts, in which order."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from ipfeas.errors import InputError
 from ipfeas.network.check import Evaluation
 from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.search.augmented import PatternCache
@@ -12,11 +14,15 @@ from ipfeas.search.engine import primal_dual_scheme
 from ipfeas.search.outer import Attempt, Search
 from ipfeas.search.problem import Problem, State
 from ipfeas.search.start import COLD_FACTORISATIONS, cold_start, warm_start
+from ipfeas.search.steps import Scheme
 
 # A stored state whose mismatch is below this share of a typical flow is a solved snapshot, and the best start.
 SNAPSHOT = 0.05
 PATIENCE = 8
+GUARDED_PATIENCE = 15
 LEAST_VIOLATION_PATIENCE = 80
+# The trust region of a second try from the cold start.
+CAUTIOUS_RADIUS = 0.03
 
 
 def begin_search(
@@ -40,9 +46,40 @@ def begin_search(
 
 
 def _attempts(problem: Problem, method: str, scheme: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:
+    """A method or a scheme that was asked for by name is never rescued by another."""
+    if scheme == "reduced":
+        yield from _reduced_attempts(problem, method, warm)
+    elif method == "primal-dual":
+        for state, factorisations in _starts(problem, warm):
+            yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), PATIENCE, factorisations)
+        yield _least_violation_attempt(problem.network)
+    else:
+        yield from _sparse_attempts(problem, method, warm, cache)
+        if scheme == "auto":
+            for attempt in _reduced_attempts(problem, method, warm):
+                yield attempt._replace(steps=_unless_refused(attempt.steps))
+
+
+def _sparse_attempts(problem: Problem, method: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:
+    from ipfeas.search.sparse import sparse_scheme
+
+    pattern = cache.pattern_for(problem)
     for state, factorisations in _starts(problem, warm):
-        yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), PATIENCE, factorisations)
-    yield _least_violation_attempt(problem.network)
+        yield Attempt("sparse", sparse_scheme(pattern, state, method), GUARDED_PATIENCE, factorisations)
+    yield Attempt("sparse", sparse_scheme(pattern, state, method, CAUTIOUS_RADIUS), GUARDED_PATIENCE)
+
+
+def _reduced_attempts(problem: Problem, method: str, warm: Point | None) -> Iterator[Attempt]:
+    from ipfeas.search.reduced.scheme import reduced_scheme
+
+    for state, factorisations in _starts(problem, warm):
+        yield Attempt("reduced", reduced_scheme(state, method), GUARDED_PATIENCE, factorisations)
+    yield Attempt("reduced", reduced_scheme(state, method, CAUTIOUS_RADIUS, gradual=True), GUARDED_PATIENCE)
+
+
+def _unless_refused(steps: Scheme) -> Scheme:
+    with suppress(InputError):
+        yield from steps
 
 
 def _starts(problem: Problem, warm: Point | None) -> Iterator[tuple[State, int]]:

@@ -1,0 +1,1 @@
+"""The papers' scheme: power flows, and small dense systems of reduced gradients."""

@@ -49,8 +49,8 @@ def main_listing(result: "Result") -> Listing:
         caption = "This is where the search stopped. It is a hint, and does not prove that these limits are to blame."
         return limits("Worst violations at the best point (no proof)", result.conflict, caption)
     if result.repair and result.repair["changes"]:
-        title = "Load to shed" if result.repair["by"] == "load" else "Limits to relax"
-        return _changes(title, "Limit", result.repair["changes"])
+        title, what = ("Load to shed", "") if result.repair["by"] == "load" else ("Limits to relax", "Limit")
+        return _changes(title, what, result.repair["changes"])
     if result.nearest and result.nearest["moves"]:
         return _changes("Set-points to move", "Set-point", result.nearest["moves"])
     if result.margin and result.margin["binding"]:
@@ -80,9 +80,10 @@ def _changes(title: str, what: str, entries: Sequence[Entry]) -> Listing:
         digits = max(digits_to_tell(entry["value"], entry["new_value"]), 5)
         old, new = _figure(entry, "value", digits), _figure(entry, "new_value", digits)
         change = (entry["new_value"] or 0.0) - (entry["value"] or 0.0)
-        rows.append([label(entry), limit_name(entry), old, new, Figure("+" * (change > 0) + number(change), change)])
+        names = [label(entry), limit_name(entry)] if what else [label(entry)]
+        rows.append([*names, old, new, Figure("+" * (change > 0) + number(change), change)])
     caption = "Largest first. This is a local optimum: the point is checked, but a smaller change may exist."
-    return Listing(title, ["Element", what, "From", "To", "Change"], rows, entries, caption)
+    return Listing(title, [*filter(None, ["Element", what]), "From", "To", "Change"], rows, entries, caption)
 
 
 def _figure(entry: Entry, key: str, digits: int) -> Figure:
@@ -112,10 +113,9 @@ def extremes(network: Network, point: Point) -> Listing:
 
 def circumstances(result: "Result") -> str:
     """What the verdict is about, if not the case as it stands."""
-    if result.repair and result.repair["changes"]:
-        return "after the repair"
     if result.margin and result.margin["binding"]:
         # The verdict must not be taken for one on the case as it stands.
         return "at the largest load found" if result.margin["feasible_scale"] >= 1 else "only with less load"
     scale = result.repair["scale_load"] if result.repair else result.options["scale_load"]
-    return "" if scale == 1 else f"at {scale:.10g} times the load"
+    words = [] if scale == 1 else [f"at {scale:.10g} times the load"]
+    return ", ".join([*words, "after the repair"] if result.repair and result.repair["changes"] else words)

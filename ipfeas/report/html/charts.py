@@ -21,8 +21,8 @@ from ipfeas.report.text import safe
 BLUE, VERMILION = "#0072b2", "#d55e00"
 INK, BAND = "#1d2530", "#e3e9f0"
 MOST_POINTS = 400
-MOST_TICKS = 30
-SIZE = (5.6, 3.0)  # inches
+MOST_TICKS = 24
+SIZE = (4.0, 2.8)  # inches
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "ipfeas",
@@ -74,7 +74,7 @@ def _voltages(network: Network, readings: Readings) -> Chart:
     axes.set_ylim(bottom, top)
     if len(vm) <= MOST_TICKS:
         ids = [safe(name)[:10] for name in network.buses.id[buses]]
-        axes.set_xticks(np.arange(len(vm)) + 1, ids, rotation=90 * (sum(map(len, ids)) > 45))
+        axes.set_xticks(np.arange(len(vm)) + 1, ids, rotation=90 * (sum(map(len, ids)) > 30))
     return _chart(axes, "Voltages against their bands", f"From {vm[0]:.3f} to {vm[-1]:.3f} p.u.")
 
 
@@ -118,7 +118,7 @@ def _spread(count: int) -> Indices:
 
 def _axes(across: str, up: str) -> Axes:
     axes = Figure(SIZE, layout="constrained").add_subplot(xlabel=across, ylabel=up)
-    axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     return axes
 

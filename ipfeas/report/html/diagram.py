@@ -1,5 +1,6 @@
 """The shapes of the network diagram, which a template turns into SVG."""
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ipfeas.arrays import Floats, Indices
+from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.network.model import Network
 from ipfeas.report.html import layout
 from ipfeas.report.html.places import Place, locate, neighbourhood
@@ -16,25 +17,15 @@ from ipfeas.report.html.readings import Readings
 from ipfeas.report.wording import Entry, number
 
 MOST_WHOLE = 320  # buses; of a larger network, only a neighbourhood is drawn
-NEIGHBOURHOOD = 150
+NEIGHBOURHOOD = 110
 MOST_MARKS = 12
 WIDTH, PADDING, BADGE_RADIUS = 800, 46, 10
-LONGEST_TAG = 12
+LONGEST_TAG = 18
+MOST_NAMED = 30  # buses; with more, each is tagged with its id
 
-# The class for the style sheet, the words of the legend, and the value at which the next class starts.
-VOLTAGE_CLASSES = (
-    ("v0", "at or under the minimum", 0.01),
-    ("v1", "low", 0.25),
-    ("v2", "middle", 0.75),
-    ("v3", "high", 0.99),
-    ("v4", "at or over the maximum", np.inf),
-)
-LOADING_CLASSES = (
-    ("l0", "under 50%", 0.5),
-    ("l1", "50–80%", 0.8),
-    ("l2", "80–99%", 0.99),
-    ("l3", "99% or more", np.inf),
-)
+# Where the classes v1, v2… and l1, l2… of the style sheet start: within the band, and as a share of the limit.
+VOLTAGE_STEPS = (0.01, 0.2, 0.4, 0.6, 0.8, 0.99)
+LOADING_STEPS = (0.5, 0.8, 0.99)
 
 
 class Node(NamedTuple):
@@ -45,6 +36,8 @@ class Node(NamedTuple):
     continues: bool  # it has branches that are not drawn
     tag: str
     tip: str
+    tag_y: float = 0.0
+    crowded: bool = False  # its tag shows only in a closer view
 
 
 class Edge(NamedTuple):
@@ -77,9 +70,9 @@ class Diagram:
 def draw(network: Network, readings: Readings, entries: Sequence[Entry]) -> Diagram:
     """Pick out the first few of `entries`, numbered from 1."""
     places, ends = locate(network, entries[:MOST_MARKS]), network.branches.bus
-    shown = np.ones(len(network.buses), bool)
+    centres, shown = [bus for place in places for bus in place.buses], np.ones(len(network.buses), bool)
     if len(shown) > MOST_WHOLE:
-        shown = neighbourhood(network, [bus for place in places for bus in place.buses] or [0], NEIGHBOURHOOD)
+        shown = neighbourhood(network, centres or [0], NEIGHBOURHOOD)
     buses, branches = np.flatnonzero(shown), np.flatnonzero(shown[ends].all(axis=0))
     xy = np.zeros((len(shown), 2))
     positions, origin = _positions(
@@ -87,18 +80,15 @@ def draw(network: Network, readings: Readings, entries: Sequence[Entry]) -> Diag
     )
     radius = round(float(np.clip(60 / np.sqrt(len(buses)), 3.5, 9)), 1)
     xy[buses], height = _fitted(positions, 4.2 * radius)
-    marked = {row for place in places for row in place.branches}
-    return Diagram(
-        WIDTH,
-        height,
-        radius,
-        list(_nodes(network, readings, xy, buses, set(ends[:, ~shown[ends].all(axis=0)].ravel().tolist()))),
-        list(_edges(network, readings, xy, branches, marked)),
-        list(
-            _marks(places, xy, np.vstack([xy[buses], xy[buses] - (0, 2 * radius), xy[ends[:, branches]].mean(axis=0)]))
-        ),
-        f"{_extent(network, buses)} {origin}",
+    cut = set(ends[:, ~shown[ends].all(axis=0)].ravel().tolist())
+    nodes = _tagged(list(_nodes(network, readings, xy, buses, cut)), np.isin(buses, centres), radius)
+    edges = _edges(network, readings, xy, branches, {row for place in places for row in place.branches})
+    # Badges keep clear of the buses, their tags and the branches.
+    taken = np.vstack(
+        [xy[buses], [(node.x, node.y + node.tag_y) for node in nodes], xy[ends[:, branches]].mean(axis=0)]
     )
+    caption = f"{_extent(network, buses)} {origin}"
+    return Diagram(WIDTH, height, radius, nodes, list(edges), list(_marks(places, xy, taken)), caption)
 
 
 def _extent(network: Network, buses: Indices) -> str:
@@ -125,7 +115,7 @@ def _fitted(positions: Floats, gap: float) -> tuple[Floats, float]:
     """Onto the page, where y points down."""
     room = np.array([WIDTH, WIDTH / 1.25]) - 2 * PADDING
     # A handful of buses is not blown up to fill the page.
-    scale = min(1.0, np.sqrt(len(positions)) / 4) / ((np.ptp(positions, axis=0) / room).max() or 1)
+    scale = min(1.0, np.sqrt(len(positions)) / 3) / ((np.ptp(positions, axis=0) / room).max() or 1)
     placed = layout.spread(scale * (positions - positions.min(axis=0)), gap)
     placed /= max((np.ptp(placed, axis=0) / room).max(), 1)
     extent = np.ptp(placed, axis=0)
@@ -133,12 +123,14 @@ def _fitted(positions: Floats, gap: float) -> tuple[Floats, float]:
     return np.round((placed - placed.min(axis=0) - extent / 2) * (1, -1) + (WIDTH / 2, height / 2), 1), height
 
 
-def _style(value: float, classes: Sequence[tuple[str, str, float]]) -> str:
-    return "unknown" if np.isnan(value) else next((name for name, _, end in classes if value < end), classes[-1][0])
+def _style(prefix: str, value: float, steps: Sequence[float]) -> str:
+    return "unknown" if np.isnan(value) else f"{prefix}{bisect(steps, value)}"
 
 
 def _nodes(network: Network, readings: Readings, xy: Floats, buses: Indices, cut: set[int]) -> Iterator[Node]:
-    generating, in_band = set(network.generators.bus.tolist()), readings.in_band
+    generators, in_band = network.generators, readings.in_band
+    idle = ((generators.lower == 0) & (generators.upper == 0)).reshape(2, -1).all(axis=0)
+    generating = set(generators.bus[~idle].tolist())
     load = network.base_mva * network.at_buses(network.loads.bus, network.loads.nominal).real
     for bus in buses.tolist():
         label = network.buses.label(bus)
@@ -149,10 +141,27 @@ def _nodes(network: Network, readings: Readings, xy: Floats, buses: Indices, cut
             tip.append(f"band {number(readings.vm_min[bus])} to {number(readings.vm_max[bus])} p.u.")
         if load[bus]:
             tip.append(f"load {number(load[bus])} MW")
-        tag = str(label.name if label.name and len(buses) <= 30 else label.id) if label.element == "bus" else ""
+        tag = str(label.name if label.name and len(buses) <= MOST_NAMED else label.id) if label.element == "bus" else ""
         tag = tag if len(tag) <= LONGEST_TAG else tag[: LONGEST_TAG - 1] + "…"
         x, y = xy[bus].tolist()
-        yield Node(x, y, _style(in_band[bus], VOLTAGE_CLASSES), bus in generating, bus in cut, tag, " · ".join(tip))
+        yield Node(x, y, _style("v", in_band[bus], VOLTAGE_STEPS), bus in generating, bus in cut, tag, " · ".join(tip))
+
+
+def _tagged(nodes: list[Node], first: Mask, radius: float) -> list[Node]:
+    """Put each tag above or below its bus, where it covers nothing. Those of the `first` go on top of other buses."""
+    xy, height = np.array([node[:2] for node in nodes]), radius + 4
+    halves = height / 2 * np.array([(0.68 * len(node.tag), 0.85) for node in nodes])
+    centres, above = np.full(xy.shape, np.inf), -round(radius + 2 + height / 2, 1)
+    tagged = [node._replace(tag_y=above, crowded=True) for node in nodes]
+    for at in np.argsort(~first, kind="stable"):
+        for y in (above, -above):
+            centre = xy[at] + (0, y)
+            on_tag = (np.abs(centres - centre) < halves + halves[at]).all(axis=1).any()
+            on_bus = (np.abs(xy - centre) < halves[at] + 0.8 * radius).all(axis=1).any()
+            if not on_tag and (not on_bus or (first[at] and y > 0)):
+                centres[at], tagged[at] = centre, nodes[at]._replace(tag_y=y)
+                break
+    return tagged
 
 
 def _edges(network: Network, readings: Readings, xy: Floats, rows: Indices, marked: set[int]) -> Iterator[Edge]:
@@ -170,7 +179,7 @@ def _edges(network: Network, readings: Readings, xy: Floats, rows: Indices, mark
             tip.append(f"{number(readings.apparent_mva[row])} MVA")
         if np.isfinite(readings.loading[row]):
             tip.append(f"loading {readings.loading[row]:.1%}")
-        yield Edge(path, _style(readings.usage[row], LOADING_CLASSES), row in marked, " · ".join(tip))
+        yield Edge(path, _style("l", readings.usage[row], LOADING_STEPS), row in marked, " · ".join(tip))
 
 
 def _marks(places: Sequence[Place], xy: Floats, taken: Floats) -> Iterator[Mark]:

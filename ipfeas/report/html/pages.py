@@ -44,7 +44,7 @@ def result_page(result: "Result") -> str:
         diagram=diagram.draw(network, readings, listing.entries),
         has_point=point is not None,
         charts=_charts(result._finding, readings, result._finding.effort.violations),
-        most_loaded=most_loaded(network, readings),
+        most_loaded=most_loaded(network, readings, result.status == "feasible"),
         tables=[] if point is None else state_listings(network, point, readings),
     )
 
@@ -108,8 +108,8 @@ def _environment() -> Environment:
         "script_hash": Markup(b64encode(sha256(script.encode()).digest()).decode()),
         "version": __version__,
         "no_charts": NO_CHARTS,
-        "voltage_classes": diagram.VOLTAGE_CLASSES,
-        "loading_classes": diagram.LOADING_CLASSES,
+        "voltage_steps": diagram.VOLTAGE_STEPS,
+        "loading_steps": diagram.LOADING_STEPS,
         "badge_radius": diagram.BADGE_RADIUS,
     }
     environment.filters |= {"number": wording.number, "duration": wording.duration, "plural": wording.plural}

@@ -13,16 +13,17 @@ from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.wording import number
 
 MOST_ROWS = 500
-MOST_LOADED = 8
+MOST_LOADED = 6
 
 
-def most_loaded(network: Network, readings: Readings) -> Listing:
+def most_loaded(network: Network, readings: Readings, feasible: bool) -> Listing:
     rated = np.flatnonzero(np.isfinite(readings.usage))
     rows = [
-        [*_branch(network, row), _figure(readings.apparent_mva[row]), _loading(readings, row)]
+        [*_branch(network, row), _figure(readings.apparent_mva[row]), _loading(network, readings, row)]
         for row in rated[np.argsort(-readings.usage[rated], kind="stable")[:MOST_LOADED]]
     ]
-    return Listing("Most loaded branches", ["Branch", "Between", "MVA", "Loading"], rows)
+    title = "Most loaded branches" + ("" if feasible else ", where the search stopped")
+    return Listing(title, ["Branch", "Between", "MVA", "Loading"], rows)
 
 
 def state_listings(network: Network, point: Point, readings: Readings) -> list[Listing]:
@@ -50,7 +51,7 @@ def _branches(network: Network, point: Point, readings: Readings) -> Listing:
         return [
             *_branch(network, row),
             *(_fixed(value, _decimals(network)) for value in amounts),
-            _loading(readings, row),
+            _loading(network, readings, row),
         ]
 
     headers = ["Branch", "Between", "P in (MW)", "Q in (MVAr)", "Loss (MW)", "Loading"]
@@ -87,9 +88,10 @@ def _branch(network: Network, row: int) -> list[Any]:
     return [network.branches.label(row), " – ".join(str(end.id) if end.element == "bus" else end.part for end in ends)]
 
 
-def _loading(readings: Readings, row: int) -> Figure:
-    share = float(readings.loading[row])
-    return Figure(f"{share:.1%}", share, float(readings.usage[row])) if np.isfinite(share) else Figure("-", None)
+def _loading(network: Network, readings: Readings, row: int) -> Figure:
+    share, limit = float(readings.loading[row]), network.branches.loading_limit[row]
+    text = f"{share:.1%}" + ("" if limit == 1 else f" of {number(100 * limit)}%")
+    return Figure(text, share, float(readings.usage[row])) if np.isfinite(share) else Figure("-", None)
 
 
 def _decimals(network: Network) -> int:

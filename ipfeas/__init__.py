@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ipfeas.flow.costs import FlowCost
     from ipfeas.linear.path import PathOptions
     from ipfeas.studies.batches import BatchResult, batch
+    from ipfeas.studies.comparison import Comparison, compare
     from ipfeas.studies.contingencies import ContingencyResult, contingency
     from ipfeas.studies.converting import convert
     from ipfeas.studies.flow import FlowResult, distribute_flow
@@ -25,6 +26,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BatchResult",
+    "Comparison",
     "ContingencyResult",
     "FlowCost",
     "FlowResult",
@@ -35,6 +37,7 @@ __all__ = [
     "Result",
     "Verification",
     "batch",
+    "compare",
     "contingency",
     "convert",
     "distribute_flow",
@@ -49,6 +52,7 @@ __all__ = [
 
 _HOMES = {
     "BatchResult": "studies.batches",
+    "Comparison": "studies.comparison",
     "ContingencyResult": "studies.contingencies",
     "FlowCost": "flow.costs",
     "FlowResult": "studies.flow",
@@ -59,6 +63,7 @@ _HOMES = {
     "Result": "studies.result",
     "Verification": "studies.verification",
     "batch": "studies.batches",
+    "compare": "studies.comparison",
     "contingency": "studies.contingencies",
     "convert": "studies.converting",
     "distribute_flow": "studies.flow",

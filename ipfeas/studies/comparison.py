@@ -1,0 +1,124 @@
+"""`compare`: the methods and schemes side by side on one case."""
+
+import time
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any, Unpack
+
+from ipfeas.errors import InputError
+from ipfeas.files import FilePath, json_text, write_atomically
+from ipfeas.linear.methods import find_method
+from ipfeas.linear.names import METHODS
+from ipfeas.network.model import Network
+from ipfeas.search.effort import log
+from ipfeas.search.whole_taps import with_continuous_taps
+from ipfeas.studies.options import LoadOptions, Options
+from ipfeas.studies.setup import CaseSource, Setup
+from ipfeas.studies.verdict import Judge
+
+FORMAT = "ipfeas.compare/1"
+COMPARED = ("method", "scheme")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each public attribute is the field of the same name in the comparison file. `status` is that of the case."""
+
+    status: str
+    name: str
+    summary: str
+    options: dict[str, Any] = field(repr=False)
+    notes: list[str] = field(repr=False)
+    runs: list[dict[str, Any]] = field(repr=False)
+    _inputs: list[FilePath] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The comparison file, as a new dict."""
+        return {"format": FORMAT} | deepcopy({name: value for name, value in vars(self).items() if name != "_inputs"})
+
+    def write_json(self, path: FilePath) -> None:
+        """Write the comparison file."""
+        write_atomically(path, json_text(self.to_dict()), self._inputs)
+
+
+def compare(
+    case: CaseSource,
+    *,
+    methods: str | Iterable[str] | None = None,
+    schemes: str | Iterable[str] | None = None,
+    **options: Unpack[LoadOptions],
+) -> Comparison:
+    """Judge `case` with each of `methods` (all, by default) under each of `schemes` ("reduced" and "sparse").
+
+    `time_limit` holds for each run. Proofs do not depend on the method, so an infeasible case is proved once, and each
+    run then goes as far as its first doubt. Raises InputError for bad input.
+    """
+    settings = Options.of(options, LoadOptions)
+    choices = [
+        replace(settings, method=method, scheme=scheme)
+        for method in _names("method", methods, METHODS)
+        for scheme in _names("scheme", schemes, ("reduced", "sparse"))
+    ]
+    setup = Setup.read(case, settings)
+    network = setup.network()
+    finding = Judge(settings, settings.deadline()).verdict(network)
+    runs = [_run(network, choice, proved=finding.status == "infeasible") for choice in choices]
+    statuses = [finding.status, *(run["status"] for run in runs)]
+    status = next((decided for decided in ("feasible", "infeasible") if decided in statuses), "unresolved")
+    return Comparison(
+        status,
+        network.name,
+        _summary(status, runs),
+        {name: value for name, value in settings.as_fields().items() if name not in COMPARED},
+        list(network.notes),
+        runs,
+        [setup.case.path] if setup.case.path else [],
+    )
+
+
+def _names(kind: str, given: str | Iterable[str] | None, default: Iterable[str]) -> list[str]:
+    names = list(dict.fromkeys(default if given is None else [given] if isinstance(given, str) else given))
+    if not names:
+        raise InputError(f"there is no {kind} to compare")
+    return names
+
+
+def _run(network: Network, options: Options, *, proved: bool) -> dict[str, Any]:
+    log.info("%s under the scheme %s", options.method, options.scheme)
+    # Loading code is no part of a run's time.
+    find_method(options.method)
+    import_module("ipfeas.search.reduced.scheme" if options.scheme == "reduced" else "ipfeas.search.sparse")
+    began, judge = time.perf_counter(), Judge(options, options.deadline(), semidefinite=False)
+    try:
+        if proved:
+            judge.find(with_continuous_taps(network))
+            ending = {"status": "infeasible"}
+        else:
+            finding = judge.verdict(network)
+            ending = {"status": finding.status, **({"reason": finding.reason} if finding.reason else {})}
+    except InputError as refusal:
+        ending = {"status": "error", "summary": str(refusal)}
+    effort = judge.effort
+    return {
+        "method": options.method,
+        "scheme": options.scheme,
+        **ending,
+        "iterations": {"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations},
+        "criterion_at": effort.criterion_at,
+        "seconds": time.perf_counter() - began,
+    }
+
+
+def _summary(status: str, runs: list[dict[str, Any]]) -> str:
+    if status == "infeasible":
+        return "No operating point exists. That was proved once; each run shows the search up to its first doubt."
+    if status == "unresolved":
+        return "No run found a point, and there is no proof that none exists."
+    found = [run for run in runs if run["status"] == "feasible"]
+    if not found:
+        return "An operating point exists, but none of these runs found one."
+    if not any(run["iterations"]["outer"] for run in runs):
+        return "The stored state is already within all limits, so no method had anything to do."
+    return f"{len(found)} of {len(runs)} runs found an operating point within all limits."

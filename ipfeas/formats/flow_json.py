@@ -42,7 +42,7 @@ def read_flow(path: FilePath) -> FlowFile:
     if problems:
         raise InputError(problems)
     cost = FlowCost.pipes(
-        [arc.get("resistance", arc.get("curvature")) for arc in arcs],
+        [arc["curvature" if "curvature" in arc else "resistance"] for arc in arcs],
         [1 if "curvature" in arc else arc.get("exponent", document.get("exponent", 2)) for arc in arcs],
         [arc.get("linear", 0) for arc in arcs],
     )

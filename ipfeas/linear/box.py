@@ -9,6 +9,7 @@ from ipfeas.linear.system import EPSILON, BoundedSystem
 FIRST_REACH = 10.0
 # A bound this many reaches away is as good as infinite, and the middle of its range would be a useless start.
 DISTANT = 1e4
+NARROWEST = 1e-100  # the square of a narrower width would underflow in a solve
 
 
 class WorkingBox:
@@ -18,7 +19,7 @@ class WorkingBox:
         lower = np.where(centre - original.lower > distant * reach, centre - reach, original.lower)
         upper = np.where(original.upper - centre > distant * reach, centre + reach, original.upper)
         self.has_stand_ins = bool(np.any(lower != original.lower) or np.any(upper != original.upper))
-        self.moving = upper - lower > 64 * EPSILON * np.abs(centre)
+        self.moving = upper - lower > 64 * EPSILON * np.abs(centre) + NARROWEST
         self._fixed = np.where(self.moving, 0.0, centre)
         operator, rhs = original.operator, original.rhs
         if not self.moving.all():

@@ -16,7 +16,7 @@ METHODS = {
     "skewed-path": ("box_path", "skewed_path"),
 }
 
-PROGRAMME_METHODS = ("skewed-path", "central-path", "affine", "affine-multiplier")
+PROGRAMME_METHODS = ("primal-dual", "skewed-path", "central-path", "affine", "affine-multiplier")
 NORMAL_METHODS = ("affine-multiplier", "affine")
 VARIANTS = ("A", "B", "C", "D", "E")
 NORMS = (2, 4, 8, 16, float("inf"))

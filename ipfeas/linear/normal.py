@@ -106,7 +106,9 @@ def nearest(
     box = WorkingBox(_enclosed(system, weights, target, first.z), first.z, np.inf)
     if not (weights * (first.z - target))[box.moving].any():
         return replace(first, u=np.zeros_like(first.u))
-    floor, before = min(1.0, weights[weights > 0].min()), system.operator.factorisations
+    # The gap is relative to the objective, unless that is small for a problem of this scale.
+    floor = min(1.0, weights[weights > 0].min() * min(1.0, np.abs([first.z, target]).max()) ** 2)
+    before = system.operator.factorisations
     weights, target, negligible = weights[box.moving], target[box.moving], tolerance * system.row_sizes
     z, u, iterations = first.z, np.zeros_like(first.u), 0
     status: Status = "iteration_limit"

@@ -214,6 +214,8 @@ def reduce_skew(point: PathPoint, options: PathOptions) -> PathPoint:
         return _norm((t - products) / np.sqrt(t), norm) ** 2 <= theta * level
 
     low, high = point.mu * point.t.min(), products.min() / (1 - np.sqrt(theta))
+    if options.variant in "AB":  # these step at the present μ, so a level above the mean would undo their progress
+        high = min(high, max(low, capped.mean()))
     if not holds(low):
         return point
     for _ in range(16):

@@ -12,6 +12,7 @@ from ipfeas.linear.explicit import MatrixSystem, inequality_system
 from ipfeas.linear.methods import run
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.path import PathOptions, PathPoint, StandardForm, follow
+from ipfeas.linear.primal_dual import PrimalDual
 from ipfeas.linear.standard import Standardised, extended_start, interior_start
 from ipfeas.linear.system import EPSILON, STEP_SHARE, Outcome, Status, longest_step
 
@@ -65,7 +66,7 @@ def descent_ray(system: MatrixSystem, cost: Floats, deadline: float) -> Floats |
         return None
     ray = np.zeros_like(cost)
     ray[open_ended] = 0.0 - outcome.u
-    return ray
+    return ray / np.abs(ray).max()
 
 
 def optimality_error(system: MatrixSystem, cost: Floats, z: Floats, u: Floats) -> float:
@@ -98,6 +99,18 @@ def affine_scaling(
         yield PathPoint.through(x, u, g)
         # ε shrinks with the gap. A fixed tiny one would let variables with a negative g jam the step.
         d = x / np.maximum(FLOOR_SHARE * (x @ np.abs(g)) / x.sum(), g) if by_multipliers else x * x
+
+
+def primal_dual(programme: StandardForm, point: PathPoint) -> Iterator[PathPoint]:
+    a, u, method = programme.operator, point.u, PrimalDual()
+    method.extend(np.zeros_like(point.x), np.full_like(point.x, np.inf), point.x, float(point.t.mean()))
+    while True:
+        a.factorise(method.weights())
+        residual, reduced = programme.b - a.times(method.distance), programme.c - a.transposed_times(u)
+        direction = method.corrected_direction(a, residual, reduced)
+        method.advance(direction, direction.primal_step, direction.dual_step)
+        u = u + direction.u
+        yield PathPoint.through(method.distance, u, method.multiplier)
 
 
 class _Search:
@@ -161,6 +174,8 @@ class _Search:
 
 
 def _points(programme: StandardForm, start: PathPoint, method: str, options: PathOptions) -> Iterator[PathPoint]:
+    if method == "primal-dual":
+        return primal_dual(programme, start)
     if method in ("affine", "affine-multiplier"):
         return affine_scaling(programme, start, by_multipliers=method == "affine-multiplier")
     options = replace(options, reduce_skew=False) if method == "central-path" else options

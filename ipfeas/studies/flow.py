@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from ipfeas.linear.backends import Matrix
 # The share of the total supply by which it may differ from the total demand. The first node makes up the difference.
 IMBALANCE = 1e-9
 MOST_NODES_NAMED = 5
+RESULT_FORMAT = "ipfeas.flow-result/1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,11 @@ class FlowResult:
     flows: Floats = field(repr=False)
     potentials: Floats = field(repr=False)
     errors: tuple[float, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result file. Flows and potentials are in the order of the arcs and the nodes."""
+        values = {name: np.asarray(value).tolist() for name, value in vars(self).items() if value is not None}
+        return {"format": RESULT_FORMAT, **values}
 
 
 def distribute_flow(

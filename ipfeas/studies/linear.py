@@ -1,7 +1,7 @@
 """Bounded linear systems, linear programmes and normal solutions, from a caller's matrices."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -12,15 +12,16 @@ from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.linear import inputs, names
 from ipfeas.linear.backends import Matrix
+from ipfeas.linear.box_path import central_path, skewed_path
 from ipfeas.linear.explicit import MatrixSystem, equation_system, inequality_system
-from ipfeas.linear.methods import find_method, run
+from ipfeas.linear.methods import run
 from ipfeas.linear.normal import NormalOptions, nearest
 from ipfeas.linear.path import PathOptions
 from ipfeas.linear.programme import minimise
 from ipfeas.linear.system import Outcome
 
 RESULT_FORMAT = "ipfeas.linear-result/1"
-PATH_METHODS = ("central-path", "skewed-path")
+PATH_METHODS = {"central-path": central_path, "skewed-path": skewed_path}
 
 Bounds = ArrayLike | list[float | None] | None
 
@@ -88,8 +89,8 @@ class LinearResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result file, without the fields that do not apply."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        return {"format": RESULT_FORMAT} | {k: np.asarray(v).tolist() for k, v in values.items() if v is not None}
+        values = {name: np.asarray(value).tolist() for name, value in vars(self).items() if value is not None}
+        return {"format": RESULT_FORMAT, **values}
 
 
 def solve_system(
@@ -108,7 +109,7 @@ def solve_system(
     z = None if start is None else inputs.finite_vector(start, "start", system.shape[1])
     if z is not None and bounded.slacks:
         z = np.concatenate([z, bounded.matrix @ z])
-    iterate = find_method(method) if path is None else partial(find_method(method), options=path)
+    iterate = method if path is None else partial(PATH_METHODS[method], options=path)
     return _result(bounded, run(bounded, iterate, z, **limits), method)
 
 

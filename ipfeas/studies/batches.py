@@ -80,6 +80,7 @@ def batch(
     if expectations and expect is not None:
         names = portable_names(files, Path(expect).parent)
         comparison = expectations.check({names[entry["case"]]: entry for entry in cases})
+        cases = [entry | {"expected": expectations.expected.get(names[entry["case"]])} for entry in cases]
     counts, seconds = count_statuses(cases), {"total": time.perf_counter() - began}
     skipped = sorted(files.skipped + run.skipped)
     summary = tally(counts, "case")
@@ -125,7 +126,7 @@ class SolveFile:
         except NotACaseError:
             return Solved(None)
         except InputError as error:
-            return Solved(_bad_input(error))
+            return Solved(_bad_input(error) | {"seconds": time.perf_counter() - began})
         entry = {"name": result.name, "status": result.status, "reason": result.reason, "summary": result.summary}
         details = {"conflict": None if result.status == "feasible" else result.conflict, "notes": result.notes or None}
         stated = {key: value for key, value in (entry | details).items() if value is not None}
@@ -134,7 +135,7 @@ class SolveFile:
 
 
 def _bad_input(error: InputError) -> Entry:
-    return {"status": "error", "reason": "bad_input", "summary": str(InputError(error.problems))}
+    return {"status": "error", "reason": "bad_input", "summary": str(InputError(error.problems)), "seconds": 0.0}
 
 
 class _Run:

@@ -116,5 +116,8 @@ def _runner(jobs: int | None, scheduler: str | None, options: Options) -> Abstra
 
 
 def _base(runner: Runner, network: Network, options: Options) -> tuple[Entry, Finding | None]:
+    began = time.perf_counter()
     ((_, answer),) = runner.run(JudgeBase(options), [network], options.time_limit)
-    return (failure_entry(answer), None) if isinstance(answer, Failure) else (entry_of(answer), answer)
+    if isinstance(answer, Failure):
+        return failure_entry(answer), None
+    return entry_of(answer) | {"seconds": time.perf_counter() - began}, answer

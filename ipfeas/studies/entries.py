@@ -1,7 +1,7 @@
 """The short record that a batch keeps of each case, and a contingency study of each outage. It loads no numerics."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ipfeas.studies.runner.job import Failure
@@ -27,18 +27,15 @@ def entry_of(finding: "Finding") -> Entry:
 
 
 def failure_entry(failure: Failure) -> Entry:
-    if failure.reason == "time_limit":
+    reason, detail, seconds = failure
+    if reason == "time_limit":
         summary = "Neither a point nor a proof was found: the time limit ran out, and the worker had to be stopped."
-        return {"status": "unresolved", "reason": failure.reason, "summary": summary, "conflict": []}
-    what = "The worker process died" if failure.reason == "worker_died" else "This is a bug in ipfeas"
-    return {
-        "status": "error",
-        "reason": failure.reason,
-        "summary": f"{what}, so there is no verdict: {failure.detail}.",
-    }
+        return {"status": "unresolved", "reason": reason, "summary": summary, "conflict": [], "seconds": seconds}
+    summary = f"{'The worker died' if reason == 'worker_died' else 'This is a bug in ipfeas'}, so there is no verdict"
+    return {"status": "error", "reason": reason, "summary": f"{summary}: {detail}.", "seconds": seconds}
 
 
-def is_accident(entry: Entry) -> bool:
+def is_accident(entry: Mapping[str, Any]) -> bool:
     """The entry says nothing about its case, so it is never stored and never expected."""
     return entry.get("reason") in ("worker_died", "internal_error")
 

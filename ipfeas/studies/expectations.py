@@ -19,11 +19,11 @@ class Expectations:
 
     def __init__(self, path: FilePath, *, update: bool) -> None:
         self._path, self._update = path, update
-        self._expected = _before_update(path) if update else _read(path)
+        self.expected = _before_update(path) if update else _read(path)
 
     def check(self, entries: Mapping[str, Entry]) -> dict[str, Any]:
         """Compare entries, given by portable name. With `update` store them, unless an accident befell one."""
-        expected = self._expected
+        expected = self.expected
         differences = {
             "changed": [
                 {"case": name, "expected": expected[name], "status": entry["status"]}

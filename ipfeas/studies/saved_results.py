@@ -44,7 +44,7 @@ class SavedResults:
             if not (
                 all(record[key] == value for key, value in self._origin(name, data).items())
                 and entry["status"] in WORST_FIRST
-                and isinstance(entry["summary"], str)
+                and (type(entry["summary"]), type(entry["seconds"])) == (str, float)
                 and (size is None or result_path.stat().st_size == size)
             ):
                 return None

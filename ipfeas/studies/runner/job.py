@@ -22,6 +22,7 @@ class Failure(NamedTuple):
 
     reason: Literal["time_limit", "worker_died", "internal_error"]
     detail: str = ""
+    seconds: float = 0.0  # spent on the item, where that is known
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":

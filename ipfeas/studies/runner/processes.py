@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -53,24 +54,26 @@ class Worker:
         self._overran = False
         self.failure: Failure | None = None
 
-    def work(self, chunk: Chunk) -> list[Reply]:
+    def work(self, chunk: Chunk, preparing_seconds: float) -> list[Reply]:
         """Replies up to the item that ends the process, if one does. An item that was not begun gets none."""
         assert self._process.stdin and self._process.stdout
-        limit, replies, begun = chunk.time_limit, [], False
+        limit, replies, begun_at = chunk.time_limit, [], None
         try:
             for place in range(len(chunk.items)):
-                with self._killed_after(limit, PREPARING_SECONDS):
+                with self._killed_after(limit, preparing_seconds):
                     if place == 0:
                         pickle.dump((None if chunk.job == self._job else chunk.job, chunk.items), self._process.stdin)
                         self._process.stdin.flush()
                         self._job = chunk.job
-                    begun = bool(pickle.load(self._process.stdout))
+                    pickle.load(self._process.stdout)
+                begun_at = time.perf_counter()
                 with self._killed_after(limit, GRACE_SECONDS):
                     replies.append(pickle.load(self._process.stdout))
-                begun = False
+                begun_at = None
         except (EOFError, OSError, pickle.UnpicklingError):
             self.failure = self._cause_of_death()
-            replies += [self.failure] * begun
+            if begun_at is not None:
+                replies.append(self.failure._replace(seconds=time.perf_counter() - begun_at))
         return replies
 
     @contextmanager
@@ -127,7 +130,8 @@ class Pool:
         false_starts = 0
         while len(replies) < len(chunk.items):
             with self._lent() as worker:
-                received = worker.work(chunk._replace(items=chunk.items[len(replies) :]))
+                rest = chunk._replace(items=chunk.items[len(replies) :])
+                received = worker.work(rest, PREPARING_SECONDS * 2**false_starts)  # the machine may just be slow
             false_starts = 0 if received else false_starts + 1
             if worker.failure and false_starts == MOST_FALSE_STARTS:
                 received, false_starts = [worker.failure], 0

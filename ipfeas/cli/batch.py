@@ -1,0 +1,83 @@
+"""`ipfeas batch`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ipfeas
+from ipfeas.cli.exits import CHECK_FAILED, exit_code
+from ipfeas.cli.many import csv_option, jobs_option, junit_option, progress_bar, scheduler_option
+from ipfeas.cli.options import html_option, json_option, study_options
+from ipfeas.cli.output import STANDARD_OUTPUT, Outputs
+from ipfeas.cli.parameters import EXAMPLE_PREFIX, input_file
+from ipfeas.errors import InputError
+from ipfeas.studies.case_files import find_cases
+from ipfeas.studies.options import SearchOptions
+
+if TYPE_CHECKING:
+    from ipfeas.studies.batches import BatchResult
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.option("--expect", metavar="FILE", help="Compare the verdicts with those stored in FILE.")
+@click.option("--update", is_flag=True, help="Store the verdicts in the FILE of --expect.")
+@click.option("--resume", metavar="DIR", help="Save each result in DIR, and repeat none that is there.")
+@json_option
+@csv_option
+@junit_option
+@html_option
+@jobs_option
+@scheduler_option
+@study_options(SearchOptions)
+def command(paths: tuple[str, ...], expect: str | None, resume: str | None, **arguments: Any) -> int:
+    """Judge every case in some files, folders and patterns.
+
+    Folders are searched to any depth for .json, .m and .mat files. The exit code is the first of 2 (error),
+    3 (infeasible), 4 (unresolved) and 0 that any case has. With --expect it is 0, or 5 if a verdict differs.
+
+    \b
+    Examples:
+      ipfeas batch cases --csv verdicts.csv
+      ipfeas batch 'grids/**/*.m' --time-limit 60 --resume results
+      ipfeas batch cases --expect cases/expected.json --junit junit.xml
+    """
+    if expect in ("", STANDARD_OUTPUT) or resume == "":
+        raise InputError("--resume needs a folder name" if resume == "" else "--expect needs a file name")
+    names = [input_file(path) if path.startswith(EXAMPLE_PREFIX) else path for path in paths]
+    stored = [path for path in (expect, resume) if path]
+    files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
+    if arguments["update"]:
+        outputs = Outputs(find_cases(names, stored).cases, **files, expect=expect)
+    else:
+        outputs = Outputs(find_cases(names, stored).cases + stored, **files)
+    try:
+        with progress_bar("cases") as progress:
+            result = ipfeas.batch(names, expect=expect, resume=resume, progress=progress, **arguments)
+    except KeyboardInterrupt:
+        kept = "The finished cases are saved: run the same command to go on."
+        click.echo(f"\n{kept if resume else 'With --resume DIR a run keeps what it has finished.'}", err=True, nl=False)
+        raise
+    _deliver(outputs, result)
+    if result.expectations is None:
+        return exit_code(result.status)
+    return 0 if result.expectations["passed"] else CHECK_FAILED
+
+
+def _deliver(outputs: Outputs, result: "BatchResult") -> None:
+    from ipfeas.report.batch import print_batch
+    from ipfeas.report.csv_table import batch_csv
+    from ipfeas.report.junit import batch_junit
+
+    def page() -> str:
+        from ipfeas.report.html.pages import batch_page
+
+        return batch_page(result.to_dict())
+
+    outputs.deliver(
+        lambda console: print_batch(console, result),
+        result.to_dict,
+        csv=lambda: batch_csv(result.cases),
+        junit=lambda: batch_junit(result.to_dict()),
+        html=page,
+    )

@@ -1,0 +1,49 @@
+"""What batch and contingency share: where the work runs, their tables, and the progress bar."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import click
+
+from ipfeas.cli.options import output_option
+
+LOG_EVERY_SECONDS = 30.0
+
+jobs_option = click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Work on N at once.  [default: all cores]"
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on a Dask scheduler, such as tcp://host:8786."
+)
+csv_option = output_option("csv", "Write a table with a row for each verdict.")
+junit_option = output_option("junit", "Write JUnit XML, for a CI system.")
+
+
+@contextmanager
+def progress_bar(noun: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. A log gets a line now and then instead, so that a CI job is seen to be alive."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield _ProgressLog(noun)
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    from ipfeas.report.console import make_console
+
+    columns = (BarColumn(), MofNCompleteColumn(), noun, TimeElapsedColumn(), TimeRemainingColumn(), "left")
+    console = make_console(stderr=True)
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task(noun, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+class _ProgressLog:
+    def __init__(self, noun: str) -> None:
+        self._noun, self._due = noun, time.monotonic() + LOG_EVERY_SECONDS
+
+    def __call__(self, done: int, total: int) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + LOG_EVERY_SECONDS
+            with suppress(OSError):
+                click.echo(f"{done:,} of {total:,} {self._noun}", err=True)

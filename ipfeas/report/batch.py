@@ -1,0 +1,62 @@
+"""The summary of a batch in the terminal."""
+
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.text import Text
+
+from ipfeas.report.console import headline, print_table, say, status_text
+from ipfeas.report.text import safe
+from ipfeas.report.wording import Entry, duration, label, limit_text, plural
+from ipfeas.studies.entries import WORST_FIRST, is_accident
+
+if TYPE_CHECKING:
+    from ipfeas.studies.batches import BatchResult
+
+MOST_ROWS = 30
+
+
+def print_batch(console: Console, result: "BatchResult") -> None:
+    expectations = result.expectations
+    outcome = result.status if expectations is None else "passed" if expectations["passed"] else "failed"
+    remarks = [duration(result.seconds["total"]), *[f"{result.resumed:,} from saved results"] * bool(result.resumed)]
+    headline(console, outcome, f"{result.summary.removesuffix('.')} ({', '.join(remarks)})")
+    ranked = sorted(result.cases, key=lambda case: WORST_FIRST.index(case["status"]))
+    rows = [(case["case"], status_text(case["status"]), duration(case["seconds"]), cause(case)) for case in ranked]
+    print_table(console, ["Case", "Verdict", "Time", "Main cause"], rows[:MOST_ROWS], right=["Time"])
+    if len(rows) > MOST_ROWS:
+        say(console, f"and {len(rows) - MOST_ROWS:,} more, which --csv and --json list", "dim", prefix="  ")
+    for case in ranked[:MOST_ROWS]:
+        if case["status"] == "error":
+            console.print()
+            say(console, f"{case['case']}: {' '.join(case['summary'].splitlines()[:2])}", prefix="error: ")
+    if expectations:
+        _print_differences(console, expectations, result.cases)
+
+
+def cause(entry: Entry) -> str:
+    """A few words on why the entry is not feasible."""
+    if reason := entry.get("reason"):
+        return reason.replace("_", " ")
+    return f"{label(entry['conflict'][0])}: {limit_text(entry['conflict'][0])}" if entry.get("conflict") else ""
+
+
+def _print_differences(console: Console, expectations: Entry, cases: list[dict[str, object]]) -> None:
+    """Every difference, each on one line for the log of a CI job."""
+    lines = [
+        *(f"changed  {row['case']}: {row['expected']} -> {row['status']}" for row in expectations["changed"]),
+        *(f"missing  {row['case']}: expected {row['expected']}" for row in expectations["missing"]),
+        *(f"new      {row['case']}: {row['status']}" for row in expectations["new"]),
+    ]
+    file = expectations["file"]
+    console.print()
+    for line in lines:
+        console.print(Text(safe(line)), soft_wrap=True)
+    if expectations["updated"]:
+        say(console, f"Wrote {file}, with {plural(len(cases), 'verdict')}.")
+    elif expectations["passed"]:
+        say(console, f"Every verdict is as {file} expects.")
+    elif any(map(is_accident, cases)):
+        say(console, f"Not every case was judged, so {file} can be neither confirmed nor updated. Run again.")
+    else:
+        say(console, f"{plural(len(lines), 'difference')} from {file}. To accept what is here, add --update.")

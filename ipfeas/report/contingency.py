@@ -1,0 +1,66 @@
+"""The summary of a contingency study in the terminal: the failures, each with its conflict."""
+
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.text import Text
+
+from ipfeas.report.console import headline, say, status_text
+from ipfeas.report.html.screening import failures_first
+from ipfeas.report.terminal import print_notes
+from ipfeas.report.text import safe
+from ipfeas.report.wording import Entry, duration, label, limit_text, number, plural
+
+if TYPE_CHECKING:
+    from ipfeas.studies.contingencies import ContingencyResult
+
+MOST_FAILURES = 20
+MOST_LIMITS = 3
+MOST_ISLANDS = 4
+
+
+def print_contingency(console: Console, result: "ContingencyResult") -> None:
+    scale = result.options["scale_load"]
+    facts = [*[f"at {scale:.10g} times the load"] * (scale != 1), duration(result.seconds["total"])]
+    headline(console, result.status, f"{result.name} ({', '.join(facts)})")
+    say(console, result.summary)
+    failures = [outage for outage in failures_first(result.outages) if outage["status"] != "feasible"]
+    if failures or result.status != "feasible":
+        console.print()
+    if result.base["status"] != "feasible":
+        _print_failure(console, "base case", result.base)
+    for outage in failures[:MOST_FAILURES]:
+        _print_failure(console, label(outage), outage)
+    if len(failures) > MOST_FAILURES:
+        say(
+            console, f"and {len(failures) - MOST_FAILURES:,} more that fail, which --csv, --json and --html list", "dim"
+        )
+    print_notes(console, result.notes)
+
+
+def _print_failure(console: Console, name: str, entry: Entry) -> None:
+    islands = entry.get("islands", [])
+    say(
+        console, Text.assemble((safe(name), "bold"), ": ", status_text(entry["status"]), ", by islands" * bool(islands))
+    )
+    if not islands:
+        say(console, _why(entry), prefix="  ")
+    for island in islands[:MOST_ISLANDS]:
+        which = f"{plural(island['buses'], 'bus', 'buses')} from bus {island['first_bus']}"
+        which = f"bus {island['first_bus']}" if island["buses"] == 1 else which
+        why = f". {_why(island)}" if "conflict" in island else ""
+        heading = safe(f"{which}, {number(island['load_mw'])} MW: ")
+        say(console, Text.assemble(heading, status_text(island["status"]), safe(why)), prefix="  - ")
+    if len(islands) > MOST_ISLANDS:
+        say(console, f"and {len(islands) - MOST_ISLANDS} more", "dim", prefix="  - ")
+
+
+def _why(entry: Entry) -> str:
+    conflict = entry.get("conflict", [])
+    if not conflict or (entry["status"] == "infeasible" and conflict[0]["limit"].endswith("_balance")):
+        return entry["summary"]
+    limits = "; ".join(f"{label(limit)} {limit_text(limit)}" for limit in conflict[:MOST_LIMITS])
+    limits += f"; and {len(conflict) - MOST_LIMITS} more" * (len(conflict) > MOST_LIMITS)
+    if entry["status"] == "infeasible":
+        return f"To blame: {limits}."
+    return f"No point and no proof ({entry['reason'].replace('_', ' ')}). Still violated: {limits}."

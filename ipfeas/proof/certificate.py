@@ -105,7 +105,7 @@ def _entries(value: object, key: str, name: str) -> tuple[Indices, Complexes]:
     indices = _indices(fields.get(key), f"{where}: {key}")
     real = _numbers(fields.get("re"), len(indices), f"{where}: re")
     imaginary = _numbers(fields["im"], len(indices), f"{where}: im") if "im" in fields else 0.0
-    return indices, real + 1j * imaginary
+    return indices, np.asarray(real + 1j * imaginary, complex)
 
 
 def _indices(value: object, where: str) -> Indices:

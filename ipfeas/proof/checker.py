@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
-from ipfeas.network.limits import bounds
 from ipfeas.network.model import Network
 from ipfeas.proof.certificate import LARGEST, SMALLEST, Certificate, Crossed, Multipliers, Squares
 from ipfeas.proof.domain import SLACK, Domain, by_terminal
@@ -19,7 +18,6 @@ from ipfeas.proof.families import FAMILIES, Rows, row_counts
 EPSILON = float(np.finfo(float).eps)
 ROUNDINGS = 32  # more than any one term goes through before it is added to a sum
 MOST_PRODUCTS = 5e7  # in all the squares; this bounds the memory that a certificate can claim
-CROSSABLE = ("vm", "p", "q", "coupling", "flow", "angle")
 
 
 class Check(NamedTuple):
@@ -48,6 +46,8 @@ def check_load_limit(network: Network, certificate: Certificate, scale: float) -
     """Does the certificate hold with the loads multiplied by `scale`, and by every larger number?"""
     if not 0 <= scale < LARGEST:
         return Check(False, 0.0, 0.0, "the load scale must be a finite number from 0")
+    if not certificate.crossed and "feeder_squared" in certificate.multipliers:
+        return Check(False, 0.0, 0.0, "it bounds currents by the present load, so it says nothing of larger scales")
     at_scale = check(network.with_load_scale(scale), certificate)
     if not at_scale.valid or certificate.crossed:
         return at_scale
@@ -203,9 +203,16 @@ def _outcome(gap: float, margin: float) -> Check:
 
 
 def crossable(network: Network) -> dict[str, tuple[Floats, Floats]]:
-    """The lower and upper limits that can cross: those of `vm` by bus, and those of `flow` by terminal."""
-    limits = bounds(network) | {"vm": (network.vm_min, network.vm_max)}
-    return {name: (by_terminal(limits[name][0]), by_terminal(limits[name][1])) for name in CROSSABLE}
+    """The lower and upper limits that can cross. Those of `vm` are by bus, and those of `flow` by terminal."""
+    generators, branches = network.generators, network.branches
+    return {
+        "vm": (network.vm_min, network.vm_max),
+        "p": (generators.p_min, generators.p_max),
+        "q": (generators.q_min, generators.q_max),
+        "coupling": (network.couplings.lower, network.couplings.upper),
+        "flow": (by_terminal(branches.p_min), by_terminal(branches.p_max)),
+        "angle": (branches.angle_min, branches.angle_max),
+    }
 
 
 def _check_crossed(network: Network, crossed: Crossed) -> Check:

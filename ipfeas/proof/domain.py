@@ -4,11 +4,12 @@ A *node* is a bus, or the voltage behind a free ratio. A *terminal* is a branch 
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.arrays import Floats
 from ipfeas.network.model import TOLERANCE, Network
 
 SLACK = 1.001 * TOLERANCE
@@ -24,7 +25,7 @@ class Sectors(NamedTuple):
     angle: Floats
 
 
-def by_terminal(pair: Floats | Complexes | Indices) -> np.ndarray:  # type: ignore[type-arg]
+def by_terminal(pair: NDArray[Any]) -> NDArray[Any]:
     """A column with a value for each end of each branch, in the order of the terminals."""
     return pair.T.ravel()
 
@@ -44,7 +45,8 @@ class Domain:
         self.tapped = np.unique(2 * network.taps.branch + network.taps.end)
         self.node = self.bus.copy()
         self.node[self.tapped] = len(network.buses) + np.arange(len(self.tapped))
-        self.node_count = len(network.buses) + len(self.tapped)
+        self.bus_of_node = np.concatenate([np.arange(len(network.buses)), self.bus[self.tapped]])
+        self.node_count = len(self.bus_of_node)
         self.ratio = by_terminal(branches.ratio).copy()  # of the node's voltage to that at the series admittance
         self.ratio[self.tapped] = 1.0
         series, far_ratio = by_terminal(branches.series), self.ratio[np.arange(len(self.bus)) ^ 1]
@@ -66,6 +68,13 @@ class Domain:
         np.multiply.at(magnitude.T, owner, sizes.T)
         np.add.at(angle.T, owner, turns.T)
         return Sectors(widened(magnitude), widened(angle) + _OUTWARD * 1e-12)
+
+    @cached_property
+    def ratio_sizes(self) -> Floats:
+        """The lowest and highest magnitude of the ratio at each terminal, free or not."""
+        sizes = np.array([np.abs(self.ratio)] * 2)
+        sizes[:, self.tapped] = self.sectors.magnitude
+        return sizes
 
     @cached_property
     def vm(self) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.model import Network
 from ipfeas.proof.domain import SLACK, Domain, by_terminal
+from ipfeas.proof.feeders import implied_currents
 
 
 class Terms(NamedTuple):
@@ -118,12 +119,20 @@ def _squared_current(domain: Domain, terminals: Indices) -> list[Terms]:
     ]
 
 
+def _current_at_most(domain: Domain, terminals: Indices, most: Floats) -> Rows:
+    """|I|² ≤ most². Behind a free ratio the current is larger, by that ratio at most."""
+    most = np.where(domain.node[terminals] == domain.bus[terminals], most, most * domain.ratio_sizes[1, terminals])
+    return _at_most(most**2, np.isfinite(most), products=_squared_current(domain, terminals))
+
+
 def _current_squared(domain: Domain, terminals: Indices) -> Rows:
-    """|I|² ≤ i². Behind a free ratio the current is larger by that ratio at most."""
-    gain = np.ones(len(domain.bus))
-    gain[domain.tapped] = domain.sectors.magnitude[1]
-    most = (by_terminal(domain.network.branches.i_max)[terminals] + SLACK) * gain[terminals]
-    return _at_most(most**2, domain.vm[0, domain.bus[terminals]] > 0, products=_squared_current(domain, terminals))
+    """The check measures a current as |S| / |V|, which says nothing where |V| can be zero."""
+    limit = by_terminal(domain.network.branches.i_max)[terminals] + SLACK
+    return _current_at_most(domain, terminals, np.where(domain.vm[0, domain.bus[terminals]] > 0, limit, np.inf))
+
+
+def _feeder_squared(domain: Domain, terminals: Indices) -> Rows:
+    return _current_at_most(domain, terminals, implied_currents(domain)[terminals])
 
 
 def _rating_squared(domain: Domain, terminals: Indices) -> Rows:
@@ -243,6 +252,7 @@ FAMILIES = {
     "rating_squared": Family("terminal", _rating_squared),
     "current": Family("terminal", _current),
     "current_squared": Family("terminal", _current_squared),
+    "feeder_squared": Family("terminal", _feeder_squared),
     "losses": Family("branch", _losses),
     "angle_min": Family("branch", partial(_side, _branch_window, False)),
     "angle_max": Family("branch", partial(_side, _branch_window, True)),

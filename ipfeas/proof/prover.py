@@ -26,7 +26,7 @@ def prove(network: Network, *, deadline: float, effort: Effort, hint: Floats | N
 
 def prove_load_limit(network: Network, *, deadline: float, feasible_scale: float) -> tuple[float, Certificate] | None:
     """A load scale, as low as can be found, and a certificate that holds for it and for every larger one."""
-    from ipfeas.proof.stages import load_limit
+    from ipfeas.proof.load_limit import load_limit
 
     with np.errstate(all="ignore"):
         return load_limit(network, feasible_scale, deadline)

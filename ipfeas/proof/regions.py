@@ -26,8 +26,7 @@ def regions(network: Network, hint: Floats) -> Iterator[Mask]:
         inside = _with_unbounded(network, _with_neighbours(network, inside))
         if not before < inside.sum() <= LARGEST_SHARE * count:
             break
-        if inside.sum() >= 2 * before or True:
-            yield inside
+        yield inside
         size *= GROWTH
     yield np.ones(count, bool)
 

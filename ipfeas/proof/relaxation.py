@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ CONE_FAMILIES = (
 # Passive losses follow from the cones.
 ALL_FAMILIES = (*CONE_FAMILIES, *(name for name in FAMILIES if name not in (*CONE_FAMILIES, *BALANCES, "losses")))
 MOST_CANCELLATION = 1e10  # |I|² is a difference of terms this much larger than itself, at most
+LARGE_BOUND = 10.0
 NEGLIGIBLE = 1e-5  # as a share of the largest multiplier of a balance
 
 
@@ -31,7 +32,7 @@ class Placed(NamedTuple):
 
     rows: Indices
     at: Indices
-    factor: complex
+    factor: Any
 
 
 class Relaxation:
@@ -48,10 +49,12 @@ class Relaxation:
         self.domain, self.programme = domain, Programme()
         self._placed: dict[str, list[Placed]] = {}
         near = _rows_near(domain, inside)
-        limits = dict(_limits(domain, near, CONE_FAMILIES if importance is None else ALL_FAMILIES))
+        names = CONE_FAMILIES if importance is None else ALL_FAMILIES
+        # The currents that the loads imply do not hold at a larger scale.
+        limits = dict(_limits(domain, near, [name for name in names if not (load_scale and name == "feeder_squared")]))
         pairs = [terms.at for _, rows in limits.values() for terms in rows.products]
         edges = np.hstack([domain.node[near["terminal"]].reshape(-1, 2).T, *pairs])
-        self.cliques = [] if importance is None else affordable(cliques(edges), _by_node(domain, importance))
+        self.cliques = [] if importance is None else affordable(cliques(edges), importance[domain.bus_of_node])
         within = np.array([pair for nodes in self.cliques for pair in combinations(nodes, 2)], np.intp).reshape(-1, 2).T
         self._lifting = lifting = Lifting(
             self.programme, domain, np.union1d(edges, near["bus"]), np.hstack([edges, within])
@@ -90,7 +93,7 @@ class Relaxation:
         tied &= np.isfinite(domain.outputs[:, outputs.at]).any(axis=0)
         low, high = (np.bincount(outputs.row[~tied], side[outputs.at[~tied]], len(buses)) for side in domain.outputs)
         rows = rows._replace(outputs=[outputs._replace(coefficient=outputs.coefficient * tied)])
-        return self._lifting.expression(rows), low - SLACK, high + SLACK
+        return self._lifting.expression(rows), np.subtract(low, SLACK), np.add(high, SLACK)
 
     def _add_limit(self, name: str, index: Indices, rows: Rows) -> None:
         expression = self._lifting.expression(rows)
@@ -98,8 +101,10 @@ class Relaxation:
             self._add_range(name, index, expression, rows.lower, rows.upper)
             return
         radius = Affine.fixed(rows.upper).plus(*(self._lifting.magnitudes(terms, len(index)) for terms in rows.growth))
-        at = self.programme.second_order(radius, expression, expression.times(-1j))
-        self._placed[name] = [Placed(index, at[1], -1), Placed(index, at[2], -1j)]
+        size = radius.constant + np.bincount(radius.row, radius.coefficient, len(index))
+        scale = _shrinking(size)
+        at = self.programme.second_order(radius.times(scale), expression.times(scale), expression.times(-1j * scale))
+        self._placed[name] = [Placed(index, at[1], -scale), Placed(index, at[2], -1j * scale)]
 
     def _add_range(self, name: str, index: Indices, expression: Affine, lower: Floats, upper: Floats) -> None:
         equal = upper - lower < 10 * SLACK
@@ -111,8 +116,10 @@ class Relaxation:
 
     def _add_side(self, name: str, index: Indices, expression: Affine, bound: Floats, sign: int) -> None:
         if (kept := np.isfinite(bound)).any():
-            at = self.programme.nonnegative(expression.only(kept).shifted(-bound[kept]).times(-sign))
-            self._placed.setdefault(name, []).append(Placed(index[kept], at, sign))
+            excess = expression.only(kept).shifted(-bound[kept])
+            scale = sign * _shrinking(excess.constant)
+            at = self.programme.nonnegative(excess.times(-scale))
+            self._placed.setdefault(name, []).append(Placed(index[kept], at, scale))
 
     def certificates(self, duals: Floats) -> Iterator[Certificate]:
         """Candidates from the programme's multipliers, the shortest first."""
@@ -139,6 +146,11 @@ class Relaxation:
             yield Certificate(multipliers, squares)
 
 
+def _shrinking(bounds: Floats) -> Floats:
+    """Files often write a huge number for no limit. Scaled down, such a row does not swamp the others."""
+    return 1 / np.maximum(np.abs(bounds) / LARGE_BOUND, 1.0)
+
+
 def _gathered(parts: list[Placed], duals: Floats) -> Multipliers:
     rows, slot = np.unique(np.concatenate([part.rows for part in parts]), return_inverse=True)
     values = np.zeros(len(rows), complex)
@@ -153,10 +165,6 @@ def _above(multipliers: dict[str, Multipliers], least: float) -> dict[str, Multi
         for name, (rows, values) in multipliers.items()
         if kept[name].any()
     }
-
-
-def _by_node(domain: Domain, by_bus: Floats) -> Floats:
-    return np.concatenate([by_bus, by_bus[domain.bus[domain.tapped]]])
 
 
 def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
@@ -175,9 +183,7 @@ def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
     }
 
 
-def _limits(
-    domain: Domain, near: dict[str, Indices], names: tuple[str, ...]
-) -> Iterator[tuple[str, tuple[Indices, Rows]]]:
+def _limits(domain: Domain, near: dict[str, Indices], names: list[str]) -> Iterator[tuple[str, tuple[Indices, Rows]]]:
     """The rows of each family that limit anything."""
     squared = np.zeros(len(near["terminal"]), bool)
     for name in names:
@@ -185,7 +191,7 @@ def _limits(
         if not len(index := near[family.over]):
             continue
         rows = family.rows(domain, index)
-        applies = np.isfinite(rows.upper) | (False if rows.lower is None else np.isfinite(rows.lower))
+        applies = (rows.upper if rows.lower is None else np.fmin(rows.upper, -rows.lower)) < np.inf
         if name.endswith("_squared"):
             applies &= np.abs(domain.mutual[index]) ** 2 < MOST_CANCELLATION * rows.upper
             squared = applies

@@ -1,0 +1,94 @@
+"""How much each limit contributes to a certificate: the gap that a like easing of it would take away."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.network.model import Network
+from ipfeas.proof.certificate import Certificate
+from ipfeas.proof.checker import WeightedSum, lowest_at
+from ipfeas.proof.domain import Domain, by_terminal
+
+# A branch's limit on power is eased by the size of the trouble, and the other kinds of limit by these.
+VOLTAGE_STEP = ANGLE_STEP = RATIO_STEP = 0.02
+GENERATION_STEP = 0.5  # for all generators together, as a share of the step of one branch
+
+
+class Blame(NamedTuple):
+    """Weights on limits of one quantity. The other fields are those of `Limit`, as arrays or one for all."""
+
+    quantity: str
+    weight: Floats
+    row: Indices
+    upper: Any = True
+    end: Any = 0
+
+
+def blames(network: Network, certificate: Certificate, price: Complexes) -> Iterator[Blame]:
+    """`price` holds the multiplier of each bus's balance."""
+    domain = Domain(network)
+    total = WeightedSum(domain, certificate.multipliers)
+    total.subtract(certificate.squares)
+    dearest = np.abs(price).max() or max(np.abs(values).max() for _, values in certificate.multipliers.values())
+    load = network.at_buses(network.loads.bus, network.loads.nominal)
+    power_step = (np.abs(price * load).max() + total.least().gap) / dearest  # its largest load, and what is missing
+    for name, (rows, values) in certificate.multipliers.items():
+        yield from _of_family(domain, name, rows, values, power_step)
+    yield _of_voltages(domain, total)
+    yield from _of_outputs(network, total.outputs.value, dearest, power_step)
+
+
+def tightest_bands(network: Network, *, upper: bool) -> Indices:
+    """For each bus, the row of its tightest band on that side, or −1."""
+    bands, row = network.bands, np.full(len(network.buses), -1)
+    loosest_first = np.argsort(bands.vm_max if upper else -bands.vm_min, kind="stable")[::-1]
+    row[bands.bus[loosest_first]] = loosest_first
+    return row
+
+
+def _of_family(domain: Domain, name: str, rows: Indices, values: Complexes, power_step: float) -> Iterator[Blame]:
+    kind, _, detail = name.partition("_")
+    branches, size = domain.network.branches, np.abs(values)
+    if kind in ("rating", "current"):
+        slope = 2 * by_terminal(branches.s_max if kind == "rating" else branches.i_max)[rows] if detail else 1.0
+        yield Blame(kind, size * slope * power_step, rows // 2, True, rows % 2)
+    elif kind == "flow":
+        yield Blame(kind, size * power_step, rows // 2, values.real > 0, rows % 2)
+    elif kind == "coupling":
+        yield Blame(kind, size * power_step * GENERATION_STEP, rows, values.real > 0)
+    elif kind == "reference":
+        yield Blame("reference_angle", size * ANGLE_STEP, rows)
+    elif name in ("angle_min", "angle_max"):
+        yield Blame(kind, size * ANGLE_STEP, rows, detail == "max")
+    elif kind == "angle":
+        slope = np.sin((branches.angle_max[rows] - branches.angle_min[rows]) / 2) / 2
+        yield from (Blame(kind, size * slope * ANGLE_STEP, rows, upper) for upper in (False, True))
+    elif kind in ("ratio", "shift") and detail != "disc":
+        taps, by_ratio = domain.network.taps, np.bincount(rows, size, len(domain.tapped))
+        effect = taps.step.real if kind == "ratio" else taps.step.imag + taps.shift_step
+        weight = by_ratio[np.searchsorted(domain.tapped, 2 * taps.branch + taps.end)] * (effect != 0)
+        yield Blame("tap", weight * RATIO_STEP, np.arange(len(taps)), (effect > 0) == (detail == "max"))
+
+
+def _of_voltages(domain: Domain, total: WeightedSum) -> Blame:
+    """The slope of the weighted sum where it meets a bus's band."""
+    network, quadratic, linear = domain.network, total.quadratic(), total.linear.value
+    vm = lowest_at(quadratic, linear, domain.vm)
+    at_limit = (vm > 0) & np.isfinite(vm) & (vm == domain.vm).any(axis=0)
+    slope = np.bincount(domain.bus_of_node, np.where(at_limit, 2 * quadratic * vm + linear, 0.0))
+    upper = slope < 0
+    band = np.where(upper, tightest_bands(network, upper=True), tightest_bands(network, upper=False))
+    return Blame("vm", np.abs(slope) * VOLTAGE_STEP * (band >= 0), band, upper)
+
+
+def _of_outputs(network: Network, costs: Floats, dearest: float, power_step: float) -> Iterator[Blame]:
+    """Generators share one step in proportion to their limits, so that the large ones are named."""
+    generators, upper = network.generators, costs < 0
+    limit = np.where(upper, generators.upper, generators.lower)
+    size = np.where(np.isfinite(limit), np.abs(limit) + 1e-3 * power_step, 0.0)
+    together = max((np.abs(costs) * size).sum() / dearest, 0.1 * power_step)
+    weight = np.abs(costs) * np.minimum(size / together, 1.0) * power_step * GENERATION_STEP
+    for quantity, part, side in zip("pq", np.split(weight, 2), np.split(upper, 2), strict=True):
+        yield Blame(quantity, part, np.arange(len(generators)), side)

@@ -1,0 +1,155 @@
+"""Nothing may be proved about a network that has a point which the check accepts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ipfeas.network.check import Evaluation, branch_flows, shortfall
+from ipfeas.network.model import TOLERANCE, Branches, Point
+from ipfeas.proof.certificate import Certificate, Crossed, Multipliers, Squares
+from ipfeas.proof.checker import WeightedSum, check
+from ipfeas.proof.domain import Domain, by_terminal
+from ipfeas.proof.families import FAMILIES, row_counts
+from ipfeas.proof.prover import prove, prove_load_limit
+from tests.networks import random_network, small_network
+
+EFFORTS = ("cheap", "cone", "semidefinite")
+
+
+def awkward_network(seed):
+    """A random network with a self-loop, a 150° shift, two references, a leaf, and limits missed by nearly 1e-6."""
+    network, point = random_network(seed, 4 + seed % 5, taps=seed % 2 == 1, room=(0.0, 0.1)[seed % 3 > 0])
+    rng, n, miss = np.random.default_rng(seed), len(network.buses), 0.9 * TOLERANCE
+    point = replace(point, va=point.va + rng.normal())
+    added = Branches.of(
+        3,
+        element="extra",
+        id=[1, 2, 3],
+        bus=[[1, 0, 2], [1, 2, 3]],
+        series=1 / (0.05 + 0.4j),
+        ratio=[[1.05, np.exp(1j * np.radians(150)), 1], [1, np.exp(1j * np.radians(150)), 0.98]],
+        angle_min=[-0.1, -4.0, point.va[2] - point.va[3] + miss],
+        angle_max=[0.1, 4.0, point.va[2] - point.va[3] + 3.0],
+    )
+    branches, bands = network.branches, network.bands
+    branches = replace(branches, s_max=branches.s_max - miss, i_max=branches.i_max - miss, p_max=branches.p_max - miss)
+    network = replace(
+        network,
+        branches=Branches.joined([branches, added]),
+        buses=replace(
+            network.buses, reference=np.isin(np.arange(n), [0, 2]), va=point.va + miss * (-1) ** (np.arange(n) // 2)
+        ),
+        bands=replace(bands, vm_min=np.where(bands.vm_min > 0, bands.vm_min + miss, 0), vm_max=bands.vm_max - miss),
+    )
+    missing = shortfall(network, point, branch_flows(network, point)) - miss * (1 + 1j)
+    network = replace(network, loads=replace(network.loads, power=network.loads.power - missing))
+    assert Evaluation(network, point).feasible
+    return network, point
+
+
+def value_at(network, point, multipliers):
+    """The weighted sum at a point, with the voltages behind the ratios worked out here."""
+    domain = Domain(network)
+    total = WeightedSum(domain, multipliers)
+    voltage = point.vm * np.exp(1j * point.va)
+    behind = (voltage[domain.bus] / by_terminal(network.ratio_at(point.taps)))[domain.tapped]
+    voltage = np.r_[voltage, behind]
+    assert (np.abs(voltage) >= domain.vm[0]).all()
+    assert (np.abs(voltage) <= domain.vm[1]).all()
+    (a, b), coefficients, _ = total.form()
+    products = (coefficients * voltage[a] * np.conj(voltage[b])).real.sum()
+    linear = total.linear.value @ np.abs(voltage) + total.outputs.value @ np.r_[point.p, point.q]
+    return products + linear + np.concatenate(total.constants).sum()
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_row_holds_at_an_accepted_point(name):
+    tightest = -np.inf
+    for seed in (3, 5, 9):
+        network, point = awkward_network(seed) if name != "feeder_squared" else random_network(seed, 14, taps=True)
+        count = row_counts(Domain(network))[FAMILIES[name].over]
+        weights = np.exp(1j * np.arange(6)) if name in ("rating", "current") else np.array([1, -1], complex)
+        with np.errstate(all="ignore"):
+            rows = FAMILIES[name].rows(Domain(network), np.arange(count))
+            limited = np.isfinite(rows.upper) | (rows.lower is not None and np.isfinite(rows.lower))
+            for row in np.flatnonzero(limited)[:8]:
+                for weight in weights:
+                    value = value_at(network, point, {name: Multipliers(np.array([row]), np.array([weight]))})
+                    assert not value > 1e-12
+                    tightest = np.fmax(tightest, value)
+    assert np.isfinite(tightest)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_feasible_network_is_never_proved_infeasible(seed):
+    network, _ = awkward_network(seed) if seed % 4 else random_network(seed, taps=seed % 8 == 0, room=seed % 3 / 20)
+    for effort in EFFORTS:
+        assert prove(network, deadline=np.inf, effort=effort) is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_certificate_from_a_heavier_load_does_not_carry_over(seed):
+    network, _ = random_network(seed, 4 + seed % 7, taps=seed % 2 == 1, room=seed % 3 / 20)
+    heavier = network.with_load_scale(4.0)
+    certificate = prove(heavier, deadline=np.inf, effort=EFFORTS[1 + seed // 10])
+    assert check(heavier, certificate).valid
+    assert not check(network, certificate).valid
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_load_limit_is_never_below_a_feasible_scale(seed):
+    network, _ = awkward_network(seed)
+    scale, _ = prove_load_limit(network, deadline=np.inf, feasible_scale=1.0)
+    assert scale > 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_and_hostile_certificates_fail(seed):
+    network, _ = awkward_network(seed)
+    rng, domain = np.random.default_rng(seed), Domain(network)
+    odd = [np.nan, np.inf, -np.inf, 1e308, -1e59, 1e59, 5e-324, 1e-59, 0.0]
+
+    def numbers(count):
+        values = (rng.normal(size=count) + 1j * rng.normal(size=count)) * 10.0 ** rng.integers(-3, 4)
+        return np.where(rng.random(count) < 0.03, rng.choice(odd, count), values)
+
+    for _ in range(40):
+        multipliers = {}
+        for name in rng.choice(list(FAMILIES), rng.integers(1, 5)):
+            rows = np.flatnonzero(rng.random(row_counts(domain)[FAMILIES[name].over]) < rng.random())
+            multipliers[name] = Multipliers(rows, numbers(len(rows)))
+        sizes = rng.integers(4, size=rng.integers(4))
+        squares = Squares(sizes, rng.integers(domain.node_count, size=sizes.sum()), numbers(sizes.sum()))
+        assert not check(network, Certificate(multipliers, squares)).valid
+    for quantity in ("vm", "p", "q", "coupling", "flow", "angle", "rating"):
+        assert not any(check(network, Certificate(crossed=Crossed(quantity, row))).valid for row in range(-1, 30))
+
+
+@pytest.mark.parametrize(
+    ("rows", "values"), [([1, 1], [1, 1]), ([-1], [1]), ([2], [1]), ([0, 1], [1]), ([1, 0], [1, 1]), ([], [])]
+)
+def test_misshapen_multipliers_fail(rows, values):
+    multipliers = {"p_balance": Multipliers(np.array(rows, np.intp), np.array(values, complex))}
+    outcome = check(small_network([(1, 2)], {2: 0.5}, {1: 1.0}), Certificate(multipliers))
+    assert not outcome.valid
+    assert outcome.reason
+
+
+@pytest.mark.parametrize(("short", "proved"), [(1.9e-6, False), (2.9e-6, False), (3.2e-6, True)])
+def test_the_tolerance_of_each_balance_and_limit_counts(short, proved):
+    network = small_network([(1, 2)], {2: 0.5 + short}, {1: 0.5}, impedance=0.1j)
+    assert (prove(network, deadline=np.inf, effort="cheap") is not None) == proved
+
+
+def test_a_current_limit_says_nothing_at_zero_voltage():
+    network = small_network([(1, 2)], {2: 0.0}, {1: 5.0}, impedance=0.5j)
+    network = replace(
+        network,
+        bands=replace(network.bands, vm_min=np.array([0.9, 0.0]), vm_max=np.array([1.1, 0.0])),
+        branches=replace(network.branches, i_max=np.array([[np.inf], [0.01]])),
+    )
+    assert Evaluation(
+        network, Point(np.array([1.0, 0.0]), np.zeros(2), np.zeros(1), np.array([2.0]), np.zeros(0))
+    ).feasible
+    assert not any(prove(network, deadline=np.inf, effort=effort) for effort in EFFORTS)

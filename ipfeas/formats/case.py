@@ -11,7 +11,7 @@ from ipfeas.network.model import Network
 class Assumptions:
     """What a reader may need to be told."""
 
-    vm_min_pu: float = 0.9  # for a pandapower bus that states no limit
+    vm_min_pu: float = 0.9  # for a bus that states no limit
     vm_max_pu: float = 1.1
     max_loading_percent: float = 100.0  # for a pandapower branch that states no limit
     free_taps: bool = False  # a tap changer that cannot be modelled as a control is then refused

@@ -88,7 +88,7 @@ class Limit:
         kind, label = KINDS[self.quantity], self.table(network).label(self.row)
         factor, unit = self.unit(network)
         name = kind.upper_name if self.upper == (factor > 0) else kind.lower_name
-        if self.quantity == "vm" and label.element != "bus":
+        if self.is_setpoint(network):
             name = "vm_setpoint"
         value = self.value(network)
         entry = {**label.as_fields(), "limit": name, "value": _finite(value, factor), "unit": unit}
@@ -97,6 +97,11 @@ class Limit:
         if self._is_assumed(network):
             entry["assumed"] = True
         return entry | {key: _finite(amount, factor) for key, amount in amounts.items()}
+
+    def is_setpoint(self, network: Network) -> bool:
+        """Whether this is a voltage that some element holds, rather than a band."""
+        bands, row = network.bands, self.row
+        return self.quantity == "vm" and bands.element[row] != "bus" and bool(bands.vm_min[row] == bands.vm_max[row])
 
     def _is_assumed(self, network: Network) -> bool:
         if self.quantity == "vm":

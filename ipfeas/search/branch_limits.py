@@ -38,8 +38,7 @@ class BranchLimits:
 
     def __init__(self, branches: Branches) -> None:
         self._ends = branches.bus
-        count = len(branches)
-        # A place is end · count + branch.
+        # A place is end · len(branches) + branch.
         self._places = [
             np.flatnonzero(np.isfinite(branches.s_max)),
             np.flatnonzero(np.isfinite(branches.i_max)),

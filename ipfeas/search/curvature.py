@@ -7,7 +7,7 @@ from ipfeas.search.branch_limits import CURRENT
 from ipfeas.search.linearisation import Curvature, Linearisation
 
 # On the diagonal, against the stiffness, for a variable that moves by its own unit.
-DIAGONAL = 1e-6
+DIAGONAL = 1e-2
 
 
 def damping(linearisation: Linearisation, stiffness: float, limit_multipliers: Floats | None = None) -> Curvature:

@@ -13,11 +13,12 @@ from ipfeas.search.start import inside
 from ipfeas.search.steps import Scheme, Step, newly_watched, precision, trusted_length
 
 STIFFNESS = 10.0  # of the damping, against μ
+STIFFENING = 5.0  # after a step that overshot
 SLACK_MARGIN = 0.125  # of a row's range of 2
 # Another step on the same factorisation is worth its cost while it leaves less than this share of the residual.
 CONTRACTION = 0.5
-# For the criterion, an unbounded variable may move by this many of its units.
-TRUST = 1.0
+# So many steps this short, each on an inconsistent linearisation, mean that the point is wedged against its bounds.
+MOST_JAMMED, JAMMED_STEP = 3, 0.05
 
 
 class Engine:
@@ -85,18 +86,18 @@ class Engine:
         return bool(violated.any())
 
     def inconsistent(self, linearisation: Linearisation, residual: Floats, u: Floats) -> bool:
-        """The criterion, for moves within the bounds and within a trust region where there are none."""
+        """The criterion, for moves within the bounds and of at most one unit where there are none."""
         method = self.method
-        reach = TRUST * np.concatenate([self.problem.units, np.full(len(self.watched), 2.0)])
+        reach = np.concatenate([self.problem.units, np.full(len(self.watched), 2.0)])
         lower = np.where(np.isinf(method.lower), -reach, method.lower - method.z)
         upper = np.where(np.isinf(method.upper), reach, method.upper - method.z)
         return BoundedSystem(linearisation, residual, lower, upper).gap(u) > 0
 
 
-def primal_dual_scheme(pattern: SymmetricPattern, start: State, stiffness: float = STIFFNESS) -> Scheme:
+def primal_dual_scheme(pattern: SymmetricPattern, start: State) -> Scheme:
     engine = Engine.at(pattern, start)
-    method = engine.method
-    while True:
+    method, stiffness, jammed = engine.method, STIFFNESS, 0
+    while jammed < MOST_JAMMED:
         product = method.mean_product
         engine.watch(newly_watched(engine.state, engine.watched), product)
         linearisation = engine.linearise()
@@ -106,8 +107,17 @@ def primal_dual_scheme(pattern: SymmetricPattern, start: State, stiffness: float
         direction = method.corrected_direction(linearisation, residual)
         # A whole step inside the box is itself a solution of the linearisation.
         inconsistent = direction.primal_reach < 1 and engine.inconsistent(linearisation, residual, direction.u)
-        length = engine.trusted_step(direction)
+        length, before = engine.trusted_step(direction), engine.state
         engine.advance(direction, length, direction.dual_step)
+        if _overshot(before, engine.state, length):
+            stiffness *= STIFFENING
+        jammed = jammed + 1 if inconsistent and length < JAMMED_STEP else 0
         inner = 1 + (engine.restore(linearisation) if length == 1 else 0)
         multipliers = direction.u[: engine.problem.equation_count]
         yield Step(engine.state, inner, linearisation.factorisations, length, 1 if inconsistent else None, multipliers)
+
+
+def _overshot(before: State, after: State, length: float) -> bool:
+    """Whether the nonlinear terms took back over half of the fall in the residual that the step promised."""
+    error = np.linalg.norm(after.residual - (1 - length) * before.residual)
+    return bool(error > (length * np.linalg.norm(before.residual) + 0.01 * before.problem.scales.power) / 2)

@@ -15,7 +15,7 @@ from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.problem import State, by_terminal
 
 # δ, against the square of a row of J over the stiffness of H. LDLᵀ does not pivot, so a smaller δ loses H to rounding.
-REGULARISATION = 1e-13
+REGULARISATION = 1e-12
 MOST_RAISES = 4
 RAISE = 100.0
 # A step may leave this share of its residual: the next linearisation takes up the rest.

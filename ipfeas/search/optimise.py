@@ -9,7 +9,7 @@ from ipfeas.linear.primal_dual import Direction, ElasticPrimalDual
 from ipfeas.search.augmented import augmented_pattern
 from ipfeas.search.curvature import damping, lagrangian
 from ipfeas.search.engine import STIFFNESS, Engine
-from ipfeas.search.linearisation import Curvature, Linearisation
+from ipfeas.search.linearisation import REGULARISATION, Curvature, Linearisation
 from ipfeas.search.problem import State
 from ipfeas.search.steps import Scheme, Step, precision
 from ipfeas.search.weights import relaxation_units
@@ -26,7 +26,6 @@ MOST_HALVINGS = 6
 # Damping, against the typical size of the true Hessian.
 FIRST_ORDER_STIFFNESS, LEAST_STIFFNESS = 0.03, 1e-5
 STIFFENING, MOST_STIFFENINGS = 8.0, 8
-REGULARISATION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -93,11 +92,8 @@ class Descent:
             yield Step(engine.state, inner, linearisation.factorisations, length, None, self._u)
 
             gap = self._target * max(method.distance.size, 1)
-            if (
-                length > 0.5
-                and gain < 10 * gap
-                and (method.mean_product < 3 * self._target or not method.distance.size)
-            ):
+            centred = method.mean_product < 3 * self._target or not method.distance.size
+            if length > 0.5 and gain < 10 * gap and centred:
                 if left > (precision(problem) if is_last else 1e3 * gap * problem.scales.power + 1e-6):
                     # The objective has settled, and only drift along its flat directions keeps the residual up.
                     self._stiffness *= 4 * STIFFENING

@@ -9,6 +9,8 @@ from ipfeas.search.problem import Problem
 
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05
+NEARLY_BALANCED = 0.05
+UNBOUNDED = 1e6  # per unit: files write 1e9 MW for no limit
 VOLTAGE_MARGIN = 0.1
 WARM_MARGIN = 0.02
 VOLTAGE_PULL = 3e-3  # towards mid-band, against a typical bus's admittance
@@ -24,7 +26,7 @@ def cold_start(problem: Problem) -> Floats:
     network = problem.network
     buses, generators = network.buses, network.generators
     demand = (problem.nominal_demand + np.conj(buses.shunt)).real
-    p = _dispatch(network, demand, problem.scales.power)
+    p = _dispatch(problem, demand)
     surplus = np.bincount(generators.bus, p, len(buses)) - demand
     # Whatever the dispatch leaves over is spread across the loads, not poured into the reference bus.
     share = np.abs(demand) + 1e-12
@@ -56,8 +58,9 @@ def inside(z: Floats, lower: Floats, upper: Floats, margin: Floats | float, unit
     return np.clip(z, lower + gap, upper - gap)
 
 
-def _dispatch(network: Network, demand: Floats, power: float) -> Floats:
-    """On each island, every generator at the same share of its range. A range counts only as far as it is needed."""
+def _dispatch(problem: Problem, demand: Floats) -> Floats:
+    """On each island, the stored dispatch if it nearly meets the load, or else one share of every range."""
+    network, power = problem.network, problem.scales.power
     generators, count = network.generators, len(network.buses)
     island = network.island[generators.bus]
 
@@ -69,13 +72,15 @@ def _dispatch(network: Network, demand: Floats, power: float) -> Floats:
     down, up = power + 2 * np.maximum(-deficit, 0), power + 2 * np.maximum(deficit, 0)
     lower, upper = _finite_range(generators.p_min, generators.p_max, down, up)
     share = (needed - total(lower)) / np.maximum(total(upper - lower), 1e-12)
-    return lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN) * (upper - lower)
+    even = lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN) * (upper - lower)
+    stored = np.clip(generators.p, generators.p_min, generators.p_max)
+    return np.where(np.abs(total(stored) - needed) <= NEARLY_BALANCED * np.abs(needed), stored, even)
 
 
 def _finite_range(lower: Floats, upper: Floats, down: Floats | float, up: Floats | float) -> tuple[Floats, Floats]:
-    """The part of each range that is at most `down` below, and `up` above, its value nearest to zero."""
+    """Put a missing bound `down` below, or `up` above, the value nearest to zero."""
     nearest = np.clip(0, lower, upper)
-    return np.maximum(lower, nearest - down), np.minimum(upper, nearest + up)
+    return np.where(lower > -UNBOUNDED, lower, nearest - down), np.where(upper < UNBOUNDED, upper, nearest + up)
 
 
 def _island_totals(network: Network, values: Floats) -> Floats:

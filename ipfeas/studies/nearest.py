@@ -36,9 +36,9 @@ def move_nearer(judge: Judge, found: Finding) -> tuple[Finding, dict[str, Any], 
     network = found.network
     assert found.point is not None
     moves, remark = _moves(network, found.point), "the first point found: the optimisation failed"
-    if moves and (optimum := optimise(judge, Study(Problem, _least_movement), network, found.point)):
-        if nearer := judge.checked(network, optimum.point):
-            found, moves, remark = nearer, _moves(network, optimum.point), caveat(optimum)
+    optimum = optimise(judge, Study(Problem, _least_movement), network, found.point) if moves else None
+    if optimum and (nearer := judge.checked(network, optimum.point)):
+        found, moves, remark = nearer, _moves(network, optimum.point), caveat(optimum)
     if not moves:
         return found, {"moves": []}, "The case's own set-points give an operating point within all limits."
     count = f"{len(moves)} set-point" + "s" * (len(moves) > 1)

@@ -40,7 +40,7 @@ class Options:
     method: str = DEFAULT_METHOD
     scheme: str = "auto"
     time_limit: float | None = None
-    # For limits that a pandapower network does not state.
+    # For limits that a pandapower or ipfeas case does not state.
     vm_min_pu: float = 0.9
     vm_max_pu: float = 1.1
     max_loading_percent: float = 100.0

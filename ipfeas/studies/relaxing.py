@@ -56,7 +56,7 @@ def _relaxed(network: Network, violation: Violation) -> Network:
     factor = abs(limit.unit(network)[0])
     value = _rounded_outwards(violation.actual * factor, limit.upper) / factor
     columns = {name: table.columns[name].copy()}
-    if limit.quantity == "vm" and table.element[limit.row] != "bus":  # a set-point moves; it does not widen
+    if limit.is_setpoint(network):  # a set-point moves; it does not widen
         columns = {side: table.columns[side].copy() for side in _COLUMNS["vm"]}
         for values in columns.values():
             values[limit.row] = violation.actual

@@ -20,7 +20,7 @@ def entries_of(document: Any) -> Entries:
     while isinstance(document, dict) and document.get("_class") == "pandapowerNet":
         document = _parsed(document.get("_object"), "the network")
     if not isinstance(document, dict) or "bus" not in document:
-        raise InputError("this is not a pandapower network: it has no table bus")
+        raise InputError('this is not a pandapower network, which has "_class": "pandapowerNet" and a table bus')
     parameters = document.get("parameters")
     if isinstance(parameters, dict) and isinstance(parameters.get("parameter"), dict):
         return {name: value for name, value in document.items() if name != "parameters"} | parameters["parameter"]

@@ -95,7 +95,7 @@ ELEMENTS: dict[str, dict[str, Column]] = {
         **_TRANSFORMER,
         **_changer("tap", *WINDINGS),
         "tap_at_star_point": OFF,
-        "loss_side": Column("text", "", True, (*WINDINGS, "star")),
+        "loss_side": Column("text", "", choices=(*WINDINGS, "star")),
     },
     "impedance": {
         **_each(BUS, "from_bus", "to_bus"),

@@ -22,13 +22,20 @@ def _empty():
     return pp.create_empty_network(sn_mva=10.0, add_stdtypes=False)
 
 
+def _copy(net):
+    """Several times faster than pandapower's deep copy."""
+    twin = copy.copy(net)
+    twin.update({name: value.copy() for name, value in net.items() if isinstance(value, pd.DataFrame | dict)})
+    return twin
+
+
 def line(net, start, end, km=2.0, **more):
     return pp.create_line_from_parameters(net, start, end, km, 0.16, 0.12, 270, **{"max_i_ka": 0.36} | more)
 
 
 @cache
 def _feeder():
-    net = copy.deepcopy(_empty())
+    net = _copy(_empty())
     pp.create_buses(net, 4, [110, 20, 20, 20], name=["Grid", "Busbar", "Mill", "Farm"])
     pp.create_ext_grid(net, 0, vm_pu=1.02)
     tap = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -9, "tap_max": 9, "tap_step_percent": 1.5, "tap_pos": 0}
@@ -44,7 +51,7 @@ def _feeder():
 
 def feeder():
     """Grid (0), a 150° transformer with a tap, Busbar (1), and two lines to the loads at Mill (2) and Farm (3)."""
-    return copy.deepcopy(_feeder())
+    return _copy(_feeder())
 
 
 @cache
@@ -86,7 +93,7 @@ def _everything():
 
 def everything():
     """Every element that ipfeas models."""
-    return copy.deepcopy(_everything())
+    return _copy(_everything())
 
 
 def solved(net):
@@ -99,7 +106,14 @@ def solved(net):
 def loaded(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pp.from_json_string(text, convert=True, empty_dict_like_object=copy.deepcopy(_empty()))
+        return pp.from_json_string(_without_empty_tables(text), convert=True, empty_dict_like_object=_copy(_empty()))
+
+
+def _without_empty_tables(text):
+    """Decoding them is most of the time that pandapower takes."""
+    document = json.loads(text)
+    entries = document["_object"].items()
+    return json.dumps(document | {"_object": {name: v for name, v in entries if '"index":[],' not in str(v)}})
 
 
 def network_of(source, **assumptions):

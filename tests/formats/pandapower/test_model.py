@@ -40,6 +40,18 @@ def test_every_element_is_modelled_as_runpp_models_it(options):
     assert_same_loadings(network, net)
 
 
+def test_open_switches_and_dead_windings_of_transformers():
+    net = everything()
+    net.dcline["in_service"] = False
+    net.bus.loc[11, "in_service"] = False
+    net.trafo.loc[4] = net.trafo.loc[0]
+    pp.create_switch(net, 0, 4, "t", closed=False)
+    network = network_of(solved(net))
+    assert imbalance(network) < 1e-9
+    assert network.buses.base_kv[row_of(network.buses, "trafo", 4, "open hv end")] == 110
+    assert network.branches.part[network.branches.element == "trafo3w"].tolist() == ["hv", "mv"]
+
+
 def test_the_callers_net_is_not_changed_and_nothing_is_printed(capfd, caplog):
     net = everything()
     net.shunt["vn_kv"] = np.nan  # which pandapower fills in

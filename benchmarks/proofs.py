@@ -89,7 +89,7 @@ def derated_cuts(network: Network, rng: np.random.Generator) -> Iterator[tuple[N
 
 
 def conflicts(cases: list[Loadability], most_cuts: int = 10) -> None:
-    header("Case", "Derated cuts", "Proved", "The cut ranks first", "Nothing else is listed")
+    header("Case", "Derated cuts", "Proved", "All of the cut ranks first", "Only a part of it does")
     for case in (case for case in cases if 30 <= bus_count(case.case) <= 600):
         counts = np.zeros(4, int)
         for _, (network, cut) in zip(
@@ -98,7 +98,7 @@ def conflicts(cases: list[Loadability], most_cuts: int = 10) -> None:
             result = ipfeas.solve(network)
             blamed = [entry["id"] if entry["limit"] == "rating" else None for entry in result.conflict or []]
             first = set(blamed[: len(cut)]) == cut
-            counts += [1, result.status == "infeasible", first, first and len(blamed) == len(cut)]
+            counts += [1, result.status == "infeasible", first, not first and blamed[0] in cut]
         row(case.case, *counts)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.model import Network
 from ipfeas.proof.certificate import Certificate, Crossed, Multipliers, flushed
 from ipfeas.proof.checker import crossable
@@ -12,6 +12,7 @@ from ipfeas.proof.domain import SLACK, by_terminal
 from ipfeas.proof.families import passive
 
 MOST_TRIES = 3
+MOST_CUT = 6  # branches; a wider cut explains less than a relaxation does
 
 
 def candidates(network: Network) -> Iterator[Certificate]:
@@ -64,29 +65,57 @@ def _short_islands(network: Network, least_demand: Floats) -> Iterator[Certifica
     for chosen in (sourceless, short):
         chosen[island_of_branch[~lossy]] = False
         if chosen.any():
-            buses, branches = np.flatnonzero(chosen[network.island]), np.flatnonzero(chosen[island_of_branch])
-            yield Certificate({"p_balance": _all(buses, 1.0), "losses": _all(branches, -1.0)})
+            yield _across_cut(network, chosen[network.island], 1.0)
 
 
 def _starved_buses(network: Network, demand: Floats) -> Iterator[Certificate]:
     """A bus must exchange more than all its branches together are rated for."""
-    branches, need = network.branches, unavoidable(demand)
-    by_current = branches.i_max * network.vm_max.take(branches.bus)
-    supply = np.bincount(branches.bus.ravel(), np.fmin(branches.s_max, by_current).ravel(), len(need))
-    excess = np.abs(need) - supply
+    need = unavoidable(demand)
+    excess = np.abs(need) - np.bincount(network.branches.bus.ravel(), most_power(network).ravel(), len(need))
     if not len(starved := (excess > SLACK).nonzero()[0]):
         return
     for bus in starved[np.argsort(-excess[starved])[:MOST_TRIES]]:
-        price = flushed(need[[bus]] / abs(need[bus]))[0]
-        terminals = np.flatnonzero(by_terminal(branches.bus) == bus)
-        on_current = by_terminal(by_current < branches.s_max)[terminals]
-        multipliers = {
-            "p_balance": _all(np.array([bus]), price.real),
-            "q_balance": _all(np.array([bus]), price.imag),
-            "rating": _all(terminals[~on_current], -price),
-            "current": _all(terminals[on_current], -price),
-        }
-        yield Certificate({name: used for name, used in multipliers.items() if used.values.any()})
+        yield _across_cut(network, np.arange(len(need)) == bus, flushed(need[[bus]] / abs(need[bus]))[0])
+
+
+def weak_cuts(network: Network, hint: Floats) -> Iterator[Certificate]:
+    """The buses with the largest hints, up to some rank, lack more active power than a few branches can bring."""
+    count, order = len(hint), np.argsort(-hint, kind="stable")
+    rank = np.argsort(order)[network.branches.bus]
+    first, last = np.sort(rank, axis=0)
+    at_from, at_to = most_power(network)
+    rating = np.where(rank[0] < rank[1], at_from, at_to)
+    unrated = np.isinf(rating)
+
+    def over_cut(values: Floats) -> Floats:
+        return np.cumsum(np.bincount(first, values, count) - np.bincount(last, values, count), dtype=float)
+
+    size = over_cut(np.where(unrated, MOST_CUT + 1.0, 1.0))
+    excess = np.cumsum(net_demand(network)[0, 0, order] - SLACK) - over_cut(np.where(unrated, 0.0, rating + SLACK))
+    ranks = np.flatnonzero((excess > 0) & (size <= MOST_CUT))
+    for last_rank in ranks[np.argsort(size[ranks], kind="stable")[:MOST_TRIES]]:
+        yield _across_cut(network, np.argsort(order) <= last_rank, 1.0)
+
+
+def most_power(network: Network) -> Floats:
+    """The apparent power that each end of each branch can carry."""
+    branches = network.branches
+    return np.fmin(branches.s_max, branches.i_max * network.vm_max.take(branches.bus))
+
+
+def _across_cut(network: Network, pocket: Mask, price: complex) -> Certificate:
+    """Weight the pocket's balances by `price`. Its inner branches only lose, and the others are rated."""
+    inside = pocket[network.branches.bus]
+    buses, terminals = np.flatnonzero(pocket), np.flatnonzero(by_terminal(inside & ~inside[::-1]))
+    on_current = by_terminal(most_power(network) < network.branches.s_max)[terminals]
+    multipliers = {
+        "p_balance": _all(buses, price.real),
+        "q_balance": _all(buses, price.imag),
+        "losses": _all(np.flatnonzero(inside[0] & inside[1]), -price.real),
+        "rating": _all(terminals[~on_current], -price),
+        "current": _all(terminals[on_current], -price),
+    }
+    return Certificate({name: used for name, used in multipliers.items() if used.values.any()})
 
 
 def _all(rows: Indices, value: complex) -> Multipliers:

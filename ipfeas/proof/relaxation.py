@@ -170,9 +170,9 @@ def _above(multipliers: dict[str, Multipliers], least: float) -> dict[str, Multi
 def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
     """The rows that bear on these buses, for each thing that a family can count."""
     network = domain.network
-    touching = inside[network.branches.bus].any(axis=0)
+    touching = inside[network.branches.bus[0]] | inside[network.branches.bus[1]]
     # An output with no limit on either side would need its multipliers to cancel to the last bit.
-    limited = np.isfinite(domain.outputs).any(axis=0)[network.couplings.outputs(len(network.generators))]
+    limited = np.isfinite(domain.outputs[:, network.couplings.outputs(len(network.generators))]).any(axis=0)
     coupled = inside[network.generators.bus[network.couplings.generator]]
     return {
         "bus": np.flatnonzero(inside),

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from ipfeas.arrays import Floats, Mask
 from ipfeas.network.model import Network
 from ipfeas.proof.certificate import Certificate
-from ipfeas.proof.checker import check
 from ipfeas.proof.conic import Progress
 from ipfeas.proof.domain import Domain
 from ipfeas.proof.regions import regions
@@ -17,16 +16,13 @@ NOTHING_MISSING = 1e-8  # per unit, over all balances
 MOST_SEMIDEFINITE_SIZE = 15_000
 
 
-def relaxed_proof(network: Network, hint: Floats, deadline: float, *, semidefinite: bool) -> Certificate | None:
+def relaxed_candidates(network: Network, hint: Floats, deadline: float, semidefinite: bool) -> Iterator[Certificate]:
+    """Certificates that are yet to be checked, from ever wider relaxations."""
     domain = Domain(network)
     for inside in regions(network, hint):
         if time.monotonic() >= deadline or (semidefinite and not fits_semidefinite(network, inside)):
-            break
-        relaxation = Relaxation(domain, inside, importance=hint if semidefinite else None)
-        for certificate in _candidates(relaxation, deadline):
-            if check(network, certificate).valid:
-                return certificate
-    return None
+            return
+        yield from _candidates(Relaxation(domain, inside, importance=hint if semidefinite else None), deadline)
 
 
 def fits_semidefinite(network: Network, inside: Mask) -> bool:

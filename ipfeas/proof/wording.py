@@ -7,13 +7,14 @@ from ipfeas.network.graph import components
 from ipfeas.network.islands import named
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
-from ipfeas.proof.cheap import net_demand, unavoidable
+from ipfeas.proof.cheap import most_power, net_demand, unavoidable
 
 MOST_QUOTED = 3
 
 
 def crossed(network: Network, lower: Limit, upper: Limit) -> str:
-    return f"No value satisfies both {_quoted(network, lower)} and {_quoted(network, upper)}. Correct one of them."
+    both = f"{_quoted(network, lower)} and {_quoted(network, upper)}".removesuffix(".")
+    return f"No value satisfies both {both}. Correct one of them."
 
 
 def cut_off(network: Network, buses: Indices) -> str:
@@ -48,7 +49,7 @@ def _weak_cut(network: Network, limits: list[Limit]) -> str:
 def _across(network: Network, cut: list[Limit], pocket: Mask) -> str:
     crossing = complex(unavoidable(net_demand(network)[..., pocket].sum(axis=-1)))
     branches, rows = network.branches, np.array([limit.row for limit in cut])
-    rated = np.fmin(branches.s_max, branches.i_max * network.vm_max[branches.bus])[:, rows].min(axis=0).sum()
+    rated = most_power(network)[:, rows].min(axis=0).sum()
     need, rated = abs(crossing) * network.base_mva, rated * network.base_mva
     if not need > rated:
         return ""
@@ -91,6 +92,7 @@ def _capacity(network: Network, limits: list[Limit]) -> str:
 def _general(network: Network, limits: list[Limit], burden: Floats) -> str:
     quoted = _listed([_quoted(network, limit) for limit in limits[:MOST_QUOTED]])
     blame = f"the limit most to blame is {quoted}" if len(limits) == 1 else f"the limits most to blame are {quoted}"
+    blame = blame.removesuffix(".")  # of "p.u."
     ease = "Ease it" if len(limits) == 1 else "Ease them"
     if burden.sum() <= 0:
         return f"The limits cannot all be kept; {blame}. {ease}."

@@ -41,6 +41,12 @@ def test_a_derated_cut_comes_first(pocket):
     assert "only supply, are rated" in conflict.summary
 
 
+def test_both_circuits_of_a_cut_are_named_though_one_fills_first():
+    edges, impedance = [(1, 2), (1, 2), (2, 3)], np.array([0.1j, 0.2j, 0.1j])
+    network = small_network(edges, {3: 1.0}, {1: 9.0}, impedance=impedance, rating=[0.4, 0.4, 9])
+    assert named(explained(network, "cone")) == [("branch", 1, "rating"), ("branch", 2, "rating")]
+
+
 def test_cut_off_load_names_its_buses():
     conflict = explained(small_network([(1, 2), (3, 4), (4, 5)], {2: 0.1, 3: 0.1, 5: 0.3}, {1: 1.0}), "cheap")
     assert [(entry["id"], entry["share"]) for entry in conflict.entries] == [(5, 0.75), (3, 0.25)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from ipfeas.formats.pandapower.schema import (
 )
 
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_COLUMNS = ELEMENTS | CHARACTERISTICS
+_NO_TABLE = pd.DataFrame(index=pd.RangeIndex(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +52,9 @@ def checked(net: Mapping[str, Any]) -> Tables:
         rows = _in_service(name, given[name], problems)
         problems += faults(name, rows, np.ones(len(rows)), f"{kind} are not supported")
     for name in list(ELEMENTS)[1:]:
-        frames[name] = typed(name, _in_service(name, given[name], problems), ELEMENTS[name], buses.index, problems)
-    for name, columns in CHARACTERISTICS.items():
-        frames[name] = typed(name, _table(net, name), columns, None, problems)
+        frames[name] = _typed(name, _in_service(name, given[name], problems), buses.index, problems)
+    for name in CHARACTERISTICS:
+        frames[name] = _typed(name, _table(net, name), None, problems)
     sn_mva, f_hz = (_setting(net, name, problems) for name in ("sn_mva", "f_hz"))
     options = _options(net.get("user_pf_options"), problems)
     if not buses.in_service.any():
@@ -62,13 +65,23 @@ def checked(net: Mapping[str, Any]) -> Tables:
     if problems:
         raise InputError(dict.fromkeys(problems))
     for name, frame in frames.items():
-        if "bus" in frame and name != "switch":
+        if len(frame) and "bus" in frame and name != "switch":
             frames[name] = frame[buses.in_service.to_numpy()[frame.bus]]
     return Tables(frames, {name: frame.index for name, frame in given.items()}, sn_mva, f_hz, options)
 
 
+def _typed(name: str, frame: Frame, buses: Any, problems: list[str]) -> Frame:
+    return typed(name, frame, _COLUMNS[name], buses, problems) if len(frame) else _without_rows(name)
+
+
+@cache
+def _without_rows(name: str) -> Frame:
+    """Most tables are empty, and building them anew would be a third of the time to read a small network."""
+    return typed(name, _NO_TABLE, _COLUMNS[name], None, [])
+
+
 def _table(net: Mapping[str, Any], name: str) -> Frame:
-    frame = net.get(name, pd.DataFrame())
+    frame = net.get(name, _NO_TABLE)
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{name} is not a table")
     if not frame.columns.is_unique:

@@ -1,0 +1,36 @@
+# Every target makes the environment that it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test bench bench-all clean
+
+run: .venv/.run
+	$(BIN)/ipfeas solve cases/ieee118.json
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/ipfeas batch cases --expect cases/expected.json
+
+bench: .venv/.bench
+	for name in feasibility speed process schemes proofs screening runopp; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+bench-all: bench
+	for name in methods published pipes reading matpower_corpus pandapower_corpus; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+clean:
+	rm -rf .venv .*_cache dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ .venv/.run

@@ -69,7 +69,7 @@ def _files(argument: str, left_out: set[str]) -> Iterator[str]:
 
 
 def _walk(folder: str, left_out: set[str], seen: set[str]) -> Iterator[str]:
-    """Follows links, but enters no folder twice. Hidden files and folders are passed over."""
+    """Follows links, except upwards, and enters no folder twice. Hidden files and folders are passed over."""
     if (real := os.path.realpath(folder)) in seen:
         return
     seen.add(real)
@@ -82,7 +82,8 @@ def _walk(folder: str, left_out: set[str], seen: set[str]) -> Iterator[str]:
         if child.name.startswith(".") or os.path.join(real, child.name) in left_out:
             continue
         if os.path.isdir(child):
-            yield from _walk(child.path, left_out, seen)
+            if not (child.is_symlink() and Path(real).is_relative_to(os.path.realpath(child))):
+                yield from _walk(child.path, left_out, seen)
         elif child.name.lower().endswith(SUFFIXES):
             yield child.path
 

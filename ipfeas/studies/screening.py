@@ -100,7 +100,7 @@ class JudgeOutage:
             }
         worst = next(island for island in islands if island["status"] == status)
         where = f"On that of bus {worst['first_bus']} ({worst['buses']} bus{'es' * (worst['buses'] != 1)})"
-        details = {key: worst[key] for key in ("reason", "conflict") if key in worst}
+        details: Entry = {key: worst[key] for key in ("reason", "conflict") if key in worst}
         return {"status": status, "summary": f"{opening} {where}: {worst['summary']}", **details, "islands": islands}
 
 

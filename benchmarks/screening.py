@@ -1,0 +1,104 @@
+"""Outage screening against Ipopt, its throughput on one and two workers, and the memory of a batch.
+
+python -m benchmarks.screening [peer] [large] [workers] [memory]
+"""
+
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import ipfeas
+from benchmarks.corpus import pglib_path
+from benchmarks.tables import header, row
+from ipfeas.formats.reading import read_case
+from ipfeas.network.model import Network
+from ipfeas.studies.outages import choose_outages
+from ipfeas.studies.remainder import island_count, without
+
+REPEATS = 3
+# The peak resident memory in kB of a batch's own process, and of its largest worker. VmHWM, unlike ru_maxrss, does
+# not inherit the peak of the process that started this one.
+MEMORY_PROBE = """import re, resource, sys, ipfeas
+ipfeas.batch(sys.argv[1], jobs=2)
+own = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def network_of(name: str) -> Network:
+    return read_case(pglib_path(name)).network.with_fixed_taps()
+
+
+def against_ipopt(name: str = "118_ieee") -> None:
+    """The branch outages that leave the network whole. Our time includes the base case, the checks and the proofs."""
+    from benchmarks.ipopt import Ipopt
+
+    network = network_of(name)
+    left = {label.id: without(network, label) for label in choose_outages(network, "branches")}
+    whole = {branch: rest for branch, rest in left.items() if island_count(rest) == island_count(network)}
+    peer = {branch: Ipopt(rest).run() for branch, rest in whole.items()}
+    peer_seconds = sum(run.seconds for run in peer.values())
+    solved = [branch for branch, run in peer.items() if run.solved]
+
+    header(f"{name}, {len(whole)} outages, one core", "Verdicts", "Seconds", "Times as fast")
+    row("Ipopt", f"{len(solved)} points, {len(whole) - len(solved)} without", peer_seconds, "")
+    for title, branches, thorough in [
+        ("ipfeas", list(whole), False),
+        ("ipfeas --thorough", list(whole), True),
+        ("ipfeas, on those that Ipopt solves", solved, False),
+    ]:
+        outages = [("branch", branch) for branch in branches]
+        runs = [ipfeas.contingency(network, outages=outages, jobs=1, thorough=thorough) for _ in range(REPEATS)]
+        seconds = statistics.median(run.seconds["total"] for run in runs)
+        failures = [f"{entry['id']} {entry['status']}" for entry in runs[0].outages if entry["status"] != "feasible"]
+        verdicts = ", ".join([f"{runs[0].counts['feasible']} feasible", *failures])
+        row(title, verdicts, seconds, sum(peer[branch].seconds for branch in branches) / seconds)
+
+
+def large_network(name: str = "1354_pegase", every: int = 4) -> None:
+    """A regular sample of all outages, those that split the network included, with the start of the workers."""
+    network = network_of(name)
+    outages = [(label.element, label.id) for label in choose_outages(network, None)[::every]]
+    header(f"{name}, every {every}th outage", "Verdicts", "Seconds", "Outages a second", "Against one")
+    first = None
+    for jobs in (1, 2):
+        result = ipfeas.contingency(network, outages=outages, jobs=jobs)
+        seconds = result.seconds["total"]
+        first = first or seconds
+        row(f"--jobs {jobs}", result.summary, seconds, len(outages) / seconds, first / seconds)
+
+
+def copies(name: str, count: int, folder: str) -> str:
+    for number in range(count):
+        shutil.copyfile(pglib_path(name), Path(folder, f"{number}.m"))
+    return folder
+
+
+def batch_workers(name: str = "1354_pegase", count: int = 150) -> None:
+    header(f"Batch of {count} copies of {name}", "Verdicts", "Seconds", "Cases a second", "Against one")
+    first = None
+    with tempfile.TemporaryDirectory() as folder:
+        copies(name, count, folder)
+        for jobs in (1, 2):
+            result = ipfeas.batch(folder, jobs=jobs)
+            seconds = result.seconds["total"]
+            first = first or seconds
+            row(f"--jobs {jobs}", result.summary, seconds, count / seconds, first / seconds)
+
+
+def batch_memory(name: str = "118_ieee", counts: tuple[int, ...] = (100, 1000)) -> None:
+    """Linux only."""
+    header(f"Copies of {name}", "Peak MB, main process", "Peak MB, largest worker")
+    for count in counts:
+        with tempfile.TemporaryDirectory() as folder:
+            peaks = subprocess.check_output([sys.executable, "-c", MEMORY_PROBE, copies(name, count, folder)])
+        row(count, *(int(peak) / 1024 for peak in peaks.split()))
+
+
+PARTS = {"peer": against_ipopt, "large": large_network, "workers": batch_workers, "memory": batch_memory}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

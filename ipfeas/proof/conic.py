@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -132,10 +133,8 @@ class Programme:
         if time.monotonic() >= deadline or not (np.isfinite(constant).all() and np.isfinite(self.matrix.data).all()):
             return None
         no_curvature = sparse.csc_array((self.column_count, self.column_count))
-        solver = clarabel.DefaultSolver(
-            no_curvature, self.cost, -self.matrix, constant, self._cones, _settings(careful)
-        )
-        found = _run(solver, deadline, enough)
+        problem = no_curvature, self.cost, -self.matrix, constant, self._cones, _settings(careful)
+        found = _run(problem, deadline, enough)
         if found is None or not np.isfinite(multipliers := np.array(found.z)).all():
             return None
         if "PrimalInfeasible" in str(found.status):
@@ -143,7 +142,8 @@ class Programme:
         return Solution(multipliers, found.obj_val_dual)
 
 
-def _run(solver: Any, deadline: float, enough: Callable[[Progress], bool]) -> Any:
+def _run(problem: tuple[Any, ...], deadline: float, enough: Callable[[Progress], bool]) -> Any:
+    """Clarabel swallows what is raised in its callback, so it runs in a thread that Ctrl-C does not reach."""
     last_call = time.monotonic()
 
     def stop(progress: Progress) -> bool:
@@ -152,8 +152,17 @@ def _run(solver: Any, deadline: float, enough: Callable[[Progress], bool]) -> An
         next_call, last_call = 2 * now - last_call, now
         return next_call >= deadline or enough(progress)
 
-    solver.set_termination_callback(stop)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            return thread.submit(_iterate, problem, stop).result()
+        finally:
+            deadline = -np.inf
+
+
+def _iterate(problem: tuple[Any, ...], stop: Callable[[Progress], bool]) -> Any:
     try:
+        solver = clarabel.DefaultSolver(*problem)
+        solver.set_termination_callback(stop)
         return solver.solve()
     except BaseException as error:
         # A failed eigenvalue decomposition arrives as a Rust panic, whose class cannot be imported.

@@ -1,5 +1,6 @@
 """Infeasible networks of every kind get their proof."""
 
+import _thread
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,9 @@ from ipfeas.formats.reading import read_case
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Couplings, Taps
 from ipfeas.proof.checker import check, check_load_limit
+from ipfeas.proof.domain import Domain
 from ipfeas.proof.prover import prove, prove_load_limit
+from ipfeas.proof.relaxation import Relaxation
 from tests.networks import small_network
 
 CASES = Path(__file__).parents[2] / "cases"
@@ -132,6 +135,17 @@ def test_nothing_is_started_after_the_deadline():
     network = line(2 * RESISTIVE_LIMIT, impedance=0.1)
     assert prove(network, deadline=time.monotonic(), effort="cone") is None
     assert prove_load_limit(network, deadline=time.monotonic(), feasible_scale=0.4) is None
+
+
+def test_an_interrupt_is_not_lost_in_the_solver():
+    relaxation = Relaxation(Domain(line(0.1)), np.ones(3, bool))
+
+    def interrupt(_):
+        _thread.interrupt_main()
+        return True
+
+    with pytest.raises(KeyboardInterrupt):
+        relaxation.programme.solve(np.inf, interrupt, careful=False)
 
 
 @pytest.mark.parametrize(("part", "limit"), [("power", 0.9), ("current", 1.0), ("impedance", 1 / 0.9)])

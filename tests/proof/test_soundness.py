@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 from ipfeas.network.check import Evaluation, branch_flows, shortfall
+from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import TOLERANCE, Branches, Point
 from ipfeas.proof.certificate import Certificate, Crossed, Multipliers, Squares
 from ipfeas.proof.checker import WeightedSum, check
 from ipfeas.proof.domain import Domain, by_terminal
 from ipfeas.proof.families import FAMILIES, row_counts
+from ipfeas.proof.feeders import implied_currents
 from ipfeas.proof.prover import prove, prove_load_limit
 from tests.networks import random_network, small_network
 
@@ -79,6 +81,22 @@ def test_every_row_holds_at_an_accepted_point(name):
                     assert not value > 1e-12
                     tightest = np.fmax(tightest, value)
     assert np.isfinite(tightest)
+
+
+def test_the_currents_of_a_tree_are_within_their_implied_bounds():
+    bounded = 0
+    for seed in range(60):
+        network, point = random_network(seed, 9, taps=seed % 2 == 1, room=seed % 3 / 20)
+        tree = subnetwork(network, branches=np.arange(len(network.branches)) < 8)
+        point = replace(point, taps=point.taps[network.taps.branch < 8])
+        flows = branch_flows(tree, point)
+        tree = replace(tree, loads=replace(tree.loads, power=tree.loads.power - shortfall(tree, point, flows)))
+        assert Evaluation(tree, point).feasible
+        with np.errstate(all="ignore"):
+            most = implied_currents(Domain(tree))
+        assert (by_terminal(np.abs(flows) / point.vm[tree.branches.bus]) <= most).all()
+        bounded += np.isfinite(most).sum()
+    assert bounded > 400
 
 
 @pytest.mark.parametrize("seed", range(24))

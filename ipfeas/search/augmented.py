@@ -54,7 +54,8 @@ def _branch_entries(problem: Problem) -> Entries:
     pair_of = np.zeros((circuit.slot_count, circuit.slot_count), int)
     pair_of[circuit.pairs] = np.arange(len(circuit.pairs[0]))
     first, second = upper_pairs(len(variables.terminal_slot))
-    rows, columns = variables.terminal_column[first], variables.terminal_column[second]
+    terminals = variables.terminal_column.astype(np.int32)
+    rows, columns = terminals[first], terminals[second]
     pair = pair_of[variables.terminal_slot[first], variables.terminal_slot[second]]
     sign = (variables.terminal_sign[first] * variables.terminal_sign[second])[:, None]
     # On a branch from a bus to itself, an entry and its mirror image both fall on the diagonal.

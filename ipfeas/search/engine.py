@@ -4,7 +4,6 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices
 from ipfeas.linear.primal_dual import Direction, PrimalDual
-from ipfeas.linear.system import BoundedSystem
 from ipfeas.search.curvature import damping
 from ipfeas.search.linearisation import Linearisation
 from ipfeas.search.pattern import SymmetricPattern
@@ -86,12 +85,12 @@ class Engine:
         return bool(violated.any())
 
     def inconsistent(self, linearisation: Linearisation, residual: Floats, u: Floats) -> bool:
-        """The criterion, for moves within the bounds and of at most one unit where there are none."""
+        """The criterion, for moves of at most one unit where there is no bound. Mere evidence, so not exact."""
         method = self.method
         reach = np.concatenate([self.problem.units, np.full(len(self.watched), 2.0)])
-        lower = np.where(np.isinf(method.lower), -reach, method.lower - method.z)
-        upper = np.where(np.isinf(method.upper), reach, method.upper - method.z)
-        return BoundedSystem(linearisation, residual, lower, upper).gap(u) > 0
+        v = linearisation.transposed_times(u)
+        room = np.where(v > 0, method.upper - method.z, method.z - method.lower)
+        return bool(residual @ u > np.abs(v) @ np.where(np.isinf(room), reach, room))
 
 
 def primal_dual_scheme(pattern: SymmetricPattern, start: State) -> Scheme:

@@ -75,7 +75,7 @@ class Problem:
         network, variables, column = self.network, self.variables, self.variables.column
         buses = np.arange(len(network.buses))
         size = len(self.end_rows)
-        terminal_columns = np.tile(np.repeat(variables.terminal_column, 2, axis=1), 2)
+        terminal_columns = np.tile(np.repeat(variables.terminal_column.astype(np.int32), 2, axis=1), 2)
         coupling_rows = 2 * len(buses) + np.arange(len(network.couplings))
         rows, columns = zip(
             (_balance_rows(buses), np.repeat(column[variables.level], 2)),
@@ -89,7 +89,7 @@ class Problem:
             strict=True,
         )
         branch_entries = Entries(
-            np.tile(self.end_rows, len(terminal_columns)),
+            np.tile(self.end_rows.astype(np.int32), len(terminal_columns)),
             terminal_columns.ravel(),
             (variables.terminal_slot[:, None] * size + np.arange(size)).ravel(),
             np.repeat(variables.terminal_sign, size),

@@ -73,7 +73,7 @@ class Variables:
         tap_terminals[circuit.tap_slot - BUS_SLOTS, taps.branch] = self.taps.start + np.arange(len(taps))
         self.terminal_column = self.column.take(np.concatenate([ends, self.level.start + ends, tap_terminals]))
         self.terminal_slot = np.array([ANGLE, ANGLE, *range(LEVEL, circuit.slot_count)])
-        self.terminal_sign = np.ones(len(self.terminal_slot))
+        self.terminal_sign = np.ones(len(self.terminal_slot), np.int8)
         self.terminal_sign[1] = -1
 
     def full(self, x: Floats) -> Floats:

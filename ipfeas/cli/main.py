@@ -1,5 +1,6 @@
 """The `ipfeas` program: find the command, run it, and turn whatever happens into an exit code."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -81,8 +82,11 @@ def run() -> NoReturn:
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
     for stream in (sys.stdout, sys.stderr):
         tolerate_any_text(stream)
+    # Otherwise a short run spends its time searching the libraries' objects for cycles, as they load and at the exit.
+    gc.set_threshold(50_000)
     code = main(sys.argv[1:])
     _drop_unwritable_output()
+    gc.freeze()
     sys.exit(code)
 
 

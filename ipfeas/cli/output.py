@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,11 @@ class Outputs:
 
     def __init__(self, inputs: Iterable[FilePath], **paths: str | None) -> None:
         self._inputs = list(inputs)
-        self._paths = {option: path for option, path in paths.items() if path is not None}
+        self._paths = {
+            option: STANDARD_OUTPUT if path == "/dev/stdout" else path
+            for option, path in paths.items()
+            if path is not None
+        }
         for option, path in self._paths.items():
             self._check(option, path)
         for (first, one), (second, other) in combinations(self._paths.items(), 2):
@@ -61,7 +66,8 @@ class Outputs:
         from ipfeas.report.console import make_console, say
 
         console = make_console(stderr=STANDARD_OUTPUT in self._paths.values())
-        show(console)
+        with _printing():
+            show(console)
         if set(self._paths.values()) - {STANDARD_OUTPUT}:
             console.print()
         texts["json"] = lambda: json_text(document())
@@ -86,14 +92,21 @@ class Outputs:
             write_atomically(path, content, self._inputs)
             return
         data = memoryview(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
-        try:
+        with _printing():
             while data:  # an unbuffered stream may take only a part
                 data = data[sys.stdout.buffer.write(data) :]
             sys.stdout.buffer.flush()
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise InputError(f"standard output cannot be written: {error.strerror}") from error
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """A full disk behind a redirection is no bug of ours."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"the output cannot be written: {error.strerror}") from error
 
 
 def _same_file(one: str, other: str) -> bool:

@@ -54,7 +54,8 @@ def examples_folder() -> Path:
 def examples() -> dict[str, Path]:
     """Each bundled file, by the name that stands for it on the command line."""
     folder = examples_folder()
-    paths = sorted(folder.rglob("*.json"), key=lambda path: (path.parent, path.stem))
+    files = set(folder.rglob("*.json")) - {folder / "expected.json"}  # that one holds the verdicts on the others
+    paths = sorted(files, key=lambda path: (path.parent, path.stem))
     return {EXAMPLE_PREFIX + path.relative_to(folder).with_suffix("").as_posix(): path for path in paths}
 
 

@@ -103,7 +103,7 @@ def _convergence(violations: Sequence[float]) -> Chart:
 
 def _plot_sorted(axes: Axes, values: Floats, wrong: Mask, fault: str) -> None:
     rank = np.arange(len(values)) + 1
-    some, faulty = _spread(len(values)), np.flatnonzero(wrong)[_spread(np.count_nonzero(wrong))]
+    some, faulty = _spread(len(values)), np.flatnonzero(wrong)[_spread(int(wrong.sum()))]
     size = 5 if len(values) <= MOST_TICKS else 2.5
     axes.plot(rank[some], values[some], "o" if len(values) <= MOST_POINTS else "-", color=BLUE, markersize=size)
     if len(faulty):

@@ -76,7 +76,7 @@ def draw(network: Network, readings: Readings, entries: Sequence[Entry]) -> Diag
     buses, branches = np.flatnonzero(shown), np.flatnonzero(shown[ends].all(axis=0))
     xy = np.zeros((len(shown), 2))
     positions, origin = _positions(
-        network.buses.position.T[buses], (np.cumsum(shown) - 1)[ends[:, branches]], shown.all()
+        network.buses.position.T[buses], (np.cumsum(shown) - 1)[ends[:, branches]], len(buses) == len(shown)
     )
     radius = round(float(np.clip(60 / np.sqrt(len(buses)), 3.5, 9)), 1)
     xy[buses], height = _fitted(positions, 4.2 * radius)

@@ -24,7 +24,7 @@ def has_coordinates(given: Floats) -> bool:
 
 def completed(given: Floats, ends: Indices) -> Floats:
     """Put each node that has no coordinates beside its neighbours."""
-    known = np.isfinite(given).all(axis=1)
+    known = np.isfinite(given[:, 0]) & np.isfinite(given[:, 1])
     placed = np.where(known[:, None], given / np.abs(given[known]).max(), 0.0)
     placed[~known] = placed[known].mean(axis=0)
     graph = adjacency(len(given), ends)

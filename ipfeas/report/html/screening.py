@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.wording import Entry, duration, label, limit_text
+from ipfeas.studies.entries import WORST_FIRST
 
 MOST_ROWS = 2000
 MOST_BLAMED = 8
-STATUSES = ("error", "infeasible", "unresolved", "feasible")
 
 
 class Verdict(NamedTuple):
@@ -22,7 +22,7 @@ def failures_first(entries: Sequence[Entry]) -> list[Entry]:
     """That an outage which cuts off a load fails is no surprise, so those follow the other failures."""
 
     def rank(entry: Entry) -> tuple[bool, bool, int]:
-        return entry["status"] == "feasible", "islands" in entry, STATUSES.index(entry["status"])
+        return entry["status"] == "feasible", "islands" in entry, WORST_FIRST.index(entry["status"])
 
     return sorted(entries, key=rank)
 
@@ -46,7 +46,7 @@ def verdicts(title: str, what: str, entries: Sequence[Entry]) -> Listing:
 def _reason(entry: Entry) -> str:
     if entry["status"] == "unresolved" and entry.get("conflict"):
         return f"{entry['summary']} The worst violation: {_first_limit(entry)}."
-    return "" if entry["status"] == "feasible" and "islands" not in entry else entry["summary"]
+    return "" if entry["status"] == "feasible" and "islands" not in entry else entry["summary"].replace("\n  ", " · ")
 
 
 def _first_limit(entry: Entry) -> str:
@@ -58,7 +58,9 @@ def first_failures(failures: Sequence[Entry], most: int) -> Listing:
         return "splits the network" if "islands" in entry else _first_limit(entry)
 
     rows = [[label(entry), Verdict(entry["status"]), cause(entry)] for entry in failures[:most]]
-    title = "Outages that fail" if len(failures) <= most else f"The first {most} of {len(failures):,} outages that fail"
+    title = "Outages with no point found" + (
+        f" (the first {most} of {len(failures):,})" if len(failures) > most else ""
+    )
     caption = "An infeasible outage is proved to leave no point. For an unresolved one the cause is only a hint."
     return Listing(title, ["Outage", "Verdict", "Main cause"], rows, failures[:most], caption)
 

@@ -64,14 +64,18 @@ def _check_same_format(case: str, out_path: str | None) -> None:
 
 
 def _next_steps(result: "Result", case: str, options: dict[str, Any]) -> dict[str, str]:
+    from ipfeas.studies.result import TAPS_ADVICE
+
     def line(command: str, *more: str, keywords: type = LoadOptions, **changed: Any) -> str:
         return shlex.join(["ipfeas", command, case, *as_flags(options | changed, keywords), *more])
 
     by = options.get("by")
+    if result.reason == "time_limit":
+        return {"no time limit": line("solve", time_limit=None)}
     if result.status != "feasible":
         ways = {"load": "the least load to shed", "limits": "the limits to relax"}
         steps = {purpose: line("repair", "--by", way) for way, purpose in ways.items() if way != by}
-        return {"no time limit": line("solve", time_limit=None)} if result.reason == "time_limit" else steps
+        return {"let the taps move": line("solve", taps="free"), **steps} if TAPS_ADVICE in result.notes else steps
     if result.repair and result.repair["changes"]:
         out = "repaired" + ((not case.startswith("example:") and Path(case).suffix) or ".json")
         return {"save it": line("repair", *(["--by", "limits"] if by == "limits" else []), "--out", out)}

@@ -54,7 +54,7 @@ class Guard:
     def step(
         self, state: State, answer: Answer, length: float, reach: Callable[[float], State | None]
     ) -> tuple[State, float]:
-        """Halve `length` until the state that `reach` gives is better. Returns it, or the old one with a length of 0."""
+        """Halve `length` until the state that `reach` gives is better. Failing that, stay, with a length of 0."""
         before, radius = self._residual(state), self.radius
         self._recent.append(before)
         for _ in range(MOST_HALVINGS):

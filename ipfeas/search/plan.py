@@ -53,11 +53,19 @@ def _attempts(problem: Problem, method: str, scheme: str, warm: Point | None, ca
         for state, factorisations in _starts(problem, warm):
             yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), PATIENCE, factorisations)
         yield _least_violation_attempt(problem.network)
-    else:
+    elif scheme == "sparse":
         yield from _sparse_attempts(problem, method, warm, cache)
-        if scheme == "auto":
-            for attempt in _reduced_attempts(problem, method, warm):
-                yield attempt._replace(steps=_unless_refused(attempt.steps))
+    else:
+        yield from _both_schemes(problem, method, warm, cache)
+
+
+def _both_schemes(problem: Problem, method: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:
+    """`reduced` is the faster only from a good start that is out of balance, as after an outage."""
+    reduced = (each._replace(steps=_unless_refused(each.steps)) for each in _reduced_attempts(problem, method, warm))
+    if warm is not None and problem.at(problem.variables.vector(warm)).mismatch > 2 * TOLERANCE:
+        yield next(reduced)
+    yield from _sparse_attempts(problem, method, warm, cache)
+    yield from reduced
 
 
 def _sparse_attempts(problem: Problem, method: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:

@@ -12,10 +12,12 @@ from ipfeas.search.linearisation import Linearisation
 from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.problem import State
 from ipfeas.search.steps import WATCH_WITHIN, Scheme, Step, trusted_length
-from ipfeas.search.subproblem import Subproblem
+from ipfeas.search.subproblem import COLD_METHODS, Subproblem
 
 # The size of the weights in a box of radius 1, against μ.
 STIFFNESS = 10.0
+# Damping shortens a step from the present point. A method that starts elsewhere would only be misled by it.
+NEGLIGIBLE = 1e-6
 
 
 def sparse_scheme(pattern: SymmetricPattern, state: State, method: str, radius: float = 1.0) -> Scheme:
@@ -23,7 +25,9 @@ def sparse_scheme(pattern: SymmetricPattern, state: State, method: str, radius: 
     guard, watched = Guard(problem, method, radius), np.zeros(problem.limits.count, bool)
     while not guard.exhausted:
         watched |= state.room < WATCH_WITHIN
-        answer = _subproblem(_Damped(pattern, state, np.flatnonzero(watched)), guard).solve(method, guard.radius)
+        linearisation = _Damped(pattern, state, np.flatnonzero(watched))
+        linearisation.strength = NEGLIGIBLE if method in COLD_METHODS else 1.0
+        answer = _subproblem(linearisation, guard).solve(method, guard.radius)
         move = answer.move[: len(state.x)]
         state, length = guard.step(state, answer, trusted_length(problem, move), partial(_reach, state, move, watched))
         multipliers = answer.multipliers[: problem.equation_count]
@@ -33,13 +37,14 @@ def sparse_scheme(pattern: SymmetricPattern, state: State, method: str, radius: 
 class _Damped(Linearisation):
     """Scales the damping to each D, since every method has weights of its own size."""
 
+    strength: float
     half_widths: Floats
     radius: float
 
     def factorise(self, d: Floats) -> None:
         # For barrier weights D = distance² / μ, these are μ and each limit's multiplier.
         product = float(np.median(self.half_widths**2 / d))
-        curvature = damping(self, product, np.sqrt(product / d[len(self.state.x) :]))
+        curvature = damping(self, self.strength * product, self.strength * np.sqrt(product / d[len(self.state.x) :]))
         self.curvature = replace(curvature, stiffness=STIFFNESS * product / self.radius**2)
         super().factorise(d)
 

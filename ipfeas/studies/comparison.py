@@ -112,6 +112,9 @@ def _run(network: Network, options: Options, *, proved: bool) -> dict[str, Any]:
 
 
 def _summary(status: str, runs: list[dict[str, Any]]) -> str:
+    idle = not any(run["iterations"]["outer"] for run in runs)
+    if status == "infeasible" and idle:
+        return "No operating point exists. That was proved before any method had anything to do."
     if status == "infeasible":
         return "No operating point exists. That was proved once; each run shows the search up to its first doubt."
     if status == "unresolved":
@@ -119,6 +122,6 @@ def _summary(status: str, runs: list[dict[str, Any]]) -> str:
     found = [run for run in runs if run["status"] == "feasible"]
     if not found:
         return "An operating point exists, but none of these runs found one."
-    if not any(run["iterations"]["outer"] for run in runs):
+    if idle:
         return "The stored state is already within all limits, so no method had anything to do."
     return f"{len(found)} of {len(runs)} runs found an operating point within all limits."

@@ -29,7 +29,7 @@ class Tangent:
         self.basis, self.jacobian = basis, state.jacobian()
         self._solved = self.jacobian[basis.equations] if len(basis.open_equations) else self.jacobian
         try:
-            # Each dependent faces its own equation, so the pattern is nearly symmetric. Supernodes are too small to pay.
+            # Each dependent faces its own equation, so the pattern is nearly symmetric. Supernodes do not pay here.
             self._factors: Any = splu(
                 self._solved[:, basis.dependents], "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, panel_size=1
             )

@@ -7,6 +7,7 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.linear.backends import slack_operator_for
+from ipfeas.network.model import TOLERANCE
 from ipfeas.search.guard import Guard
 from ipfeas.search.problem import State
 from ipfeas.search.reduced.basis import choose_basis
@@ -49,6 +50,8 @@ class _Reduced:
         move = tangent.move(removed, answer.move[: len(self.basis.controls)])
         reach = partial(self._reach, tangent, move, removed)
         self.state, length = self.guard.step(state, answer, trusted_length(self.problem, move), reach)
+        if length < 1:
+            self.watch.restrain(move, self.basis.dependents)
         if length:
             self.basis = self._tried_basis
         factorisations = answer.factorisations + self.flow.factorisations - before
@@ -83,4 +86,5 @@ class _Reduced:
             basis, reached = self.basis, self.flow.solve(guess, self.basis, target, tangent)
         self._tried_basis = basis
         self.watch.see(reached or guess)
-        return reached
+        # Until there is a first power flow, the prediction itself will do.
+        return guess if reached is None and self.state.mismatch > TOLERANCE else reached

@@ -35,11 +35,16 @@ class Watch:
         self._upper = np.concatenate([variables.upper, limits.upper])
         self._span = np.concatenate([guard.span, np.full(limits.count, LIMIT_SPAN)])
         self._unit = np.concatenate([guard.unit, np.ones(limits.count)])
-        self._violated = np.zeros(len(self._lower), bool)
+        self._kept = np.zeros(len(self._lower), bool)
 
     def see(self, state: State) -> None:
         """What this state violates is watched from now on."""
-        self._violated |= self._room(state) < 0
+        self._kept |= self._room(state) < 0
+
+    def restrain(self, move: Floats, dependents: Indices) -> None:
+        """The trust region holds only for what is watched, so watch the dependent that a failed step moved most."""
+        if len(dependents):
+            self._kept[dependents[np.argmax(np.abs(move[dependents]) / self._span[dependents])]] = True
 
     def rows(self, state: State, tangent: Tangent) -> Rows:
         count, opened = len(state.x), tangent.basis.open_equations
@@ -64,7 +69,7 @@ class Watch:
 
     def _chosen(self, state: State, controls: Indices) -> Indices:
         self.see(state)
-        urgency = np.where(self._violated, -np.inf, self._room(state))
+        urgency = np.where(self._kept, -np.inf, self._room(state))
         urgency[controls] = np.inf
         near = np.flatnonzero(urgency < WATCH_WITHIN)
         most = MOST_NEAR + 2 * np.count_nonzero(urgency < 0)

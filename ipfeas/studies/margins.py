@@ -17,6 +17,7 @@ from ipfeas.search.weights import binding_limits
 from ipfeas.studies.optimum import Study, caveat, optimise
 from ipfeas.studies.options import CaseOptions, Options
 from ipfeas.studies.result import Result
+from ipfeas.studies.rounding import rounded
 from ipfeas.studies.setup import CaseSource, Setup
 from ipfeas.studies.verdict import Judge
 
@@ -42,7 +43,7 @@ def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
     if optimum and finding:
         binding = binding_limits(optimum.descent.engine, MOST_BINDING)
         section["binding"] = [limit.describe(network) | {"share": share} for limit, share in binding]
-        summary = f"A point exists at {scale:.6g} times the load ({caveat(optimum)})."
+        summary = f"A point exists at {rounded(scale, 6, upwards=False):g} times the load ({caveat(optimum)})."
     else:
         scale, finding = 1.0, judge.verdict(network, base)
         section["feasible_scale"] = scale if finding.status == "feasible" else None
@@ -51,7 +52,7 @@ def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
     log.info("looking for a scale above which no point exists")
     if limit := prove_load_limit(network, deadline=judge.deadline, feasible_scale=section["feasible_scale"] or 0.0):
         section |= {"infeasible_scale": float(limit[0]), "certificate": limit[1].to_json()}
-        summary += f" None exists above {limit[0]:.6g} (proved)."
+        summary += f" None exists above {rounded(limit[0], 6, upwards=True):g} (proved)."
     else:
         summary += " No upper limit was proved."
     at_scale = replace(setup, options=replace(setup.options, scale_load=scale))

@@ -1,6 +1,5 @@
 """Repair by limits: the least weighted sum of relaxations, which touches few limits."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +14,7 @@ from ipfeas.search.problem import Problem
 from ipfeas.search.weights import VOLTAGE_UNIT, generator_sizes
 from ipfeas.studies.optimum import Study, caveat, optimise
 from ipfeas.studies.repaired import Repaired
+from ipfeas.studies.rounding import rounded
 from ipfeas.studies.verdict import Judge
 
 # The columns that hold each kind's lower and upper limit.
@@ -54,7 +54,7 @@ def _relaxed(network: Network, violation: Violation) -> Network:
     limit, table = violation.limit, violation.limit.table(network)
     name = _COLUMNS[limit.quantity][limit.upper]
     factor = abs(limit.unit(network)[0])
-    value = _rounded_outwards(violation.actual * factor, limit.upper) / factor
+    value = rounded(violation.actual * factor, DIGITS, upwards=limit.upper) / factor
     columns = {name: table.columns[name].copy()}
     if limit.is_setpoint(network):  # a set-point moves; it does not widen
         columns = {side: table.columns[side].copy() for side in _COLUMNS["vm"]}
@@ -70,11 +70,6 @@ def _relaxed(network: Network, violation: Violation) -> Network:
         np.atleast_2d(columns[name])[limit.end, limit.row] = value
     changed: dict[str, Any] = {KINDS[limit.quantity].table: replace(table, **columns)}
     return replace(network, **changed)
-
-
-def _rounded_outwards(value: float, upwards: bool) -> float:
-    shift = 10.0 ** (DIGITS - 1 - math.floor(math.log10(abs(value) or 1.0)))
-    return (math.ceil if upwards else math.floor)(value * shift) / shift
 
 
 def _changes(problem: Problem, relaxed: Network, limits: list[Limit]) -> list[dict[str, Any]]:

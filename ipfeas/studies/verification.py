@@ -13,6 +13,7 @@ from ipfeas.proof.certificate import Certificate
 from ipfeas.proof.checker import check, check_load_limit
 from ipfeas.studies.options import Options
 from ipfeas.studies.point_tables import point_from
+from ipfeas.studies.rounding import rounded
 from ipfeas.studies.setup import CaseSource, Setup
 
 READABLE_FORMATS = ("ipfeas.result/1",)
@@ -61,6 +62,7 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
 
 def _read(result: FilePath | Mapping[str, Any] | _HasDocument) -> tuple[Mapping[str, Any], Options]:
     source = None
+    document: Any
     if isinstance(result, _HasDocument):
         document = result.to_dict()
     else:
@@ -112,7 +114,8 @@ def _verify_margin(setup: Setup, document: Mapping[str, Any], so_far: Verificati
         raise InputError("infeasible_scale is not a number")
     outcome = check_load_limit(setup.unscaled(), Certificate.from_json(margin.get("certificate")), scale)
     if outcome.valid:
-        return Verification(True, so_far.claim, f"{so_far.summary} No point exists above a load scale of {scale:.6g}.")
+        limit = f"No point exists above a load scale of {rounded(scale, 6, upwards=True):g}."
+        return Verification(True, so_far.claim, f"{so_far.summary} {limit}")
     return Verification(False, so_far.claim, f"The margin's infeasible_scale is not proved: {outcome.reason}.")
 
 

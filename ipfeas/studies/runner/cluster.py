@@ -4,6 +4,7 @@ A task does its work in a worker process of ours, as a local run does. So a time
 worker, and the threads of one Dask worker do not queue for the interpreter.
 """
 
+import logging
 import math
 import os
 import threading
@@ -79,11 +80,15 @@ class Cluster:
         return InputError("the connection to the scheduler was lost", self._address)
 
     def close(self) -> None:
+        # The client logs a traceback if it is closed while it tries to reconnect.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
         farewell = threading.Thread(target=self._end_run, daemon=True)  # a frozen Dask worker must not hold us up
         farewell.start()
         farewell.join(CLOSING_SECONDS)
         with suppress(Exception):
             self._client.close(timeout=CLOSING_SECONDS)
+        log.disabled = was_disabled
 
     def _end_run(self) -> None:
         with suppress(Exception):

@@ -138,7 +138,8 @@ def test_nothing_is_started_after_the_deadline():
 
 
 def test_an_interrupt_is_not_lost_in_the_solver():
-    relaxation = Relaxation(Domain(line(0.1)), np.ones(3, bool))
+    with np.errstate(all="ignore"):
+        relaxation = Relaxation(Domain(line(0.1)), np.ones(3, bool))
 
     def interrupt(_):
         _thread.interrupt_main()

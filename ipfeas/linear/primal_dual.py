@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipfeas.arrays import Floats
+from ipfeas.arrays import Floats, totals
 from ipfeas.linear.operator import Operator
 from ipfeas.linear.system import BoundedSystem, Iterate
 
@@ -70,7 +70,7 @@ class PrimalDual:
         return float(np.vdot(self.distance, self.multiplier)) / self.distance.size if self.distance.size else 1.0
 
     def by_variable(self, by_bound: Floats) -> Floats:
-        return np.bincount(self.variable, by_bound, len(self.z)).astype(float, copy=False)
+        return totals(self.variable, by_bound, len(self.z))
 
     @property
     def bound_multipliers(self) -> Floats:

@@ -41,7 +41,7 @@ class Circuit:
 
     def coefficients(self, ratio: Complexes) -> tuple[Complexes, Complexes]:
         branches = self.network.branches
-        own = np.conj(branches.series + branches.shunt) / (ratio.real**2 + ratio.imag**2)
+        own = np.conj(branches.series + branches.shunt) / (ratio * np.conj(ratio))
         return own, -np.conj(branches.series) / (ratio * np.conj(ratio[::-1]))
 
 

@@ -16,7 +16,7 @@ def subnetwork(
 ) -> Network:
     """Keep the marked rows (all, by default), less whatever hangs on a bus that goes."""
     if buses is not None:
-        branches = buses[network.branches.bus].all(axis=0) & (True if branches is None else branches)
+        branches = np.logical_and(*buses[network.branches.bus]) & (True if branches is None else branches)
         generators = buses[network.generators.bus] & (True if generators is None else generators)
     if branches is not None and not branches.all():
         taps = network.taps.take(branches[network.taps.branch])
@@ -49,7 +49,7 @@ def _renumbering(kept: Mask) -> Indices:
 
 def _remaining_couplings(couplings: Couplings, generators: Mask) -> Couplings:
     """A generator that goes gives nothing, so its term drops out and the rest of the coupling still holds."""
-    couplings = couplings.take(generators[couplings.generator].any(axis=0))
+    couplings = couplings.take(np.logical_or(*generators[couplings.generator]))
     present = generators[couplings.generator]
     generator = np.where(present, couplings.generator, couplings.generator[::-1])
     return replace(couplings, generator=_renumbering(generators)[generator], weight=couplings.weight * present)

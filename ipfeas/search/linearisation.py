@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Indices
+from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.linear.operator import Breakdown
 from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.problem import State, by_terminal
@@ -75,7 +75,7 @@ class Linearisation:
         (first, second), count = problem.circuit.pairs, len(problem.network.branches)
         places = count * np.arange(len(first))[:, None] + self.derivatives.branch
         products = (vectors * weights)[first] * vectors[second]
-        return np.bincount(places.ravel(), products.ravel(), count * len(first)).reshape(len(first), count)
+        return totals(places.ravel(), products.ravel(), count * len(first)).reshape(len(first), count)
 
     def factorise(self, d: Floats) -> None:
         weights = 1 / d
@@ -157,4 +157,4 @@ class Linearisation:
         return np.einsum("tr,tr->r", self._gradients, x.take(self._columns))
 
     def _rows_transposed_times(self, y: Floats) -> Floats:
-        return np.bincount(self._columns.ravel(), (self._gradients * y).ravel(), self._count)
+        return totals(self._columns.ravel(), (self._gradients * y).ravel(), self._count)

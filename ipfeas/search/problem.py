@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.arrays import Complexes, Floats, Indices, totals
 from ipfeas.network.equations import Circuit, Flows
 from ipfeas.network.model import Network, Point
 from ipfeas.search.branch_limits import BranchLimits, RowDerivatives
@@ -58,7 +58,7 @@ class Problem:
         admittance = np.abs(branches.series[0])
         typical = float(np.partition(admittance, len(branches) // 2)[len(branches) // 2]) if len(branches) else 30.0
         typical = typical or 30.0
-        at_buses = np.bincount(branches.bus.ravel(), np.tile(admittance, 2), len(self.network.buses))
+        at_buses = totals(branches.bus.ravel(), np.tile(admittance, 2), len(self.network.buses))
         return Scales(admittance, np.where(at_buses > 0, at_buses, typical), typical, typical / 30)
 
     @cached_property
@@ -124,8 +124,8 @@ class State:
         self.residual = np.zeros(problem.equation_count)
         balance = self.residual[: 2 * len(self.vm)]
         balance += (self.constant + self.vm * (self.linear + self.vm * self.quadratic)).view(float)
-        balance += np.bincount(problem.end_rows, self.flows.power.view(float).ravel(), len(balance))
-        balance -= np.bincount(problem.output_rows, outputs, len(balance))
+        balance += totals(problem.end_rows, self.flows.power.view(float).ravel(), len(balance))
+        balance -= totals(problem.output_rows, outputs, len(balance))
         if len(network.couplings):
             coupled = (network.couplings.weight * outputs[problem.coupled]).sum(axis=0)
             self.residual[len(balance) :] = coupled - full[variables.couplings]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Indices
+from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network.model import Network, Point
 from ipfeas.search.pattern import Entries, SymmetricPattern
 from ipfeas.search.problem import Problem
@@ -27,7 +27,7 @@ def cold_start(problem: Problem) -> Floats:
     buses, generators = network.buses, network.generators
     demand = (problem.nominal_demand + np.conj(buses.shunt)).real
     p = _dispatch(problem, demand)
-    surplus = np.bincount(generators.bus, p, len(buses)) - demand
+    surplus = totals(generators.bus, p, len(buses)) - demand
     # Whatever the dispatch leaves over is spread across the loads, not poured into the reference bus.
     share = np.abs(demand) + 1e-12
     surplus -= share * _island_totals(network, surplus) / _island_totals(network, share)
@@ -65,9 +65,9 @@ def _dispatch(problem: Problem, demand: Floats) -> Floats:
     island = network.island[generators.bus]
 
     def total(values: Floats) -> Floats:
-        return np.bincount(island, values, count)[island]
+        return totals(island, values, count)[island]
 
-    needed = np.bincount(network.island, demand + LOSSES * np.abs(demand), count)[island]
+    needed = totals(network.island, demand + LOSSES * np.abs(demand), count)[island]
     deficit = needed - total(np.clip(0, generators.p_min, generators.p_max))
     down, up = power + 2 * np.maximum(-deficit, 0), power + 2 * np.maximum(deficit, 0)
     lower, upper = _finite_range(generators.p_min, generators.p_max, down, up)
@@ -84,7 +84,7 @@ def _finite_range(lower: Floats, upper: Floats, down: Floats | float, up: Floats
 
 
 def _island_totals(network: Network, values: Floats) -> Floats:
-    return np.bincount(network.island, values)[network.island]
+    return totals(network.island, values, len(values))[network.island]
 
 
 def _middle_voltage(network: Network) -> Floats:
@@ -100,7 +100,7 @@ class _Laplacian:
         self._ends, self._weight = ends, weight * (ends[0] != ends[1])
         first, second = np.concatenate([ends, np.tile(np.arange(count), (2, 1))], axis=1)
         self._pattern = SymmetricPattern(count, Entries.listed(first, second))
-        self._degree = np.bincount(ends.ravel(), np.tile(self._weight, 2), count)
+        self._degree = totals(ends.ravel(), np.tile(self._weight, 2), count)
 
     def solve(self, offset: Floats, pull: Floats, target: Floats, injection: Floats | float) -> Floats:
         self._pattern.fill(np.concatenate([-self._weight, self._degree * (1 + 1e-13) + pull]))
@@ -108,5 +108,5 @@ class _Laplacian:
             return target
         push = self._weight * offset
         return self._pattern.solve(
-            np.bincount(self._ends.ravel(), np.concatenate([push, -push]), len(pull)) + pull * target + injection
+            totals(self._ends.ravel(), np.concatenate([push, -push]), len(pull)) + pull * target + injection
         )

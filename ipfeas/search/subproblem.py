@@ -81,7 +81,7 @@ def _relax_until_solved(system: BoundedSystem, method: str) -> list[Outcome]:
     while (last := outcomes[-1]).status != "solved" and len(outcomes) < MOST_RELAXATIONS:
         share = UNDECIDED_RETREAT
         if last.status == "inconsistent":
-            share = RETREAT * (1 - system.gap(last.u) / (system.rhs @ last.u))
+            share = RETREAT * (1 - system.gap(last.u) / float(system.rhs @ last.u))
         system = replace(system, rhs=share * system.rhs)
         outcomes.append(_run(system, method, COLD_ITERATIONS))
     return outcomes

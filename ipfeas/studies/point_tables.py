@@ -1,5 +1,6 @@
 """A point as the tables of a result file, and back."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -58,8 +59,8 @@ def _labels(table: Table) -> Iterable[Label]:
 def _rows(table: Table, **columns: Floats) -> Rows:
     rows = [label.as_fields() for label in _labels(table)]
     for name, values in columns.items():
-        for row, value in zip(rows, np.where(np.isfinite(values), (values + 0.0).astype(object), None), strict=True):
-            row[name] = value
+        for row, value in zip(rows, (values + 0.0).tolist(), strict=True):
+            row[name] = value if math.isfinite(value) else None
     return rows
 
 

@@ -51,19 +51,20 @@ def _least_shedding(judge: Judge, network: Network) -> tuple[Floats, Point, str]
     if (found := judge.checked(network, judge.find(network))) and found.point:
         return np.ones(len(demand)), found.point, "it has no source"
     for sheddable in (demand.real > 0, demand != 0):
-        if not sheddable.any() or (optimum := _optimum(judge, network, sheddable, None)) is None:
+        if not sheddable.any() or (optimum := _optimum(judge, network, sheddable, sheddable, None)) is None:
             continue
-        # Once more with only the loads that matter, so that the others stay exactly whole.
-        needed = _all_shares(optimum) < 1 - SMALLEST_SHARE
-        if (fewer := _optimum(judge, network, needed, optimum.point)) and fewer.converged:
+        # Once more with only the loads that are shed in part, so that the others are exactly whole or gone.
+        shares = _all_shares(optimum)
+        fewer = _optimum(judge, network, shares < 1 - SMALLEST_SHARE, shares > SMALLEST_SHARE, optimum.point)
+        if fewer and fewer.converged:
             optimum = fewer
         return _all_shares(optimum), optimum.point, caveat(optimum)
     return None
 
 
-def _optimum(judge: Judge, network: Network, sheddable: Mask, start: Point | None) -> Optimum | None:
+def _optimum(judge: Judge, network: Network, sheddable: Mask, servable: Mask, start: Point | None) -> Optimum | None:
     rows = np.flatnonzero(sheddable)
-    shares = LoadShares(rows, np.arange(len(rows)), np.zeros(len(rows)), np.ones(len(rows)))
+    shares = LoadShares(rows, np.arange(len(rows)), np.zeros(len(rows)), servable[rows].astype(float))
     return optimise(judge, Study(partial(Problem, shares=shares), _serve_most), network, start)
 
 
@@ -78,8 +79,6 @@ def _all_shares(optimum: Optimum) -> Floats:
     problem = optimum.state.problem
     shares = np.ones(len(problem.network.loads))
     shares[problem.shares.load] = optimum.state.shares
-    # What is left of a load that goes altogether is far below the precision of the balances.
-    shares[(shares < SMALLEST_SHARE) & (shares * np.abs(problem.network.loads.nominal) < 1e-8)] = 0.0
     return shares
 
 

@@ -78,7 +78,7 @@ class Judge:
         return prove(network, deadline=self.deadline, effort=effort, hint=hint)
 
     def _infeasible(self, network: Network, certificate: Certificate, search: Search | None) -> Finding:
-        return Finding(network, "infeasible", search and search.nearest_miss, certificate, effort=self.effort)
+        return Finding(network, "infeasible", search.nearest_miss if search else None, certificate, effort=self.effort)
 
     def _on_whole_taps(self, network: Network, point: Point) -> Finding:
         if not network.taps.discrete.any():

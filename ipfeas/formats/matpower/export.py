@@ -21,7 +21,7 @@ def to_struct(network: Network, description: Sequence[str] = ()) -> tuple[Struct
     with np.errstate(all="ignore"):
         numbers, notes = _bus_numbers(network), list(_notes(network))
         sources = Sources(network, numbers)
-        fields = {
+        fields: dict[str, Any] = {
             "version": "2",
             "baseMVA": network.base_mva,
             "bus": _bus_table(network, numbers),

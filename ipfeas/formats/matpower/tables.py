@@ -57,7 +57,7 @@ class Tables:
         self.dcline = self._attached("dcline", dcline, DcLine.BR_STATUS, ends)
         self._check_widths(gen, branch)
         if "internal" in struct.fields and bus.shape[1] > _PANDAPOWER_LOAD_SHARES[-1]:
-            varying = self.bus[_PANDAPOWER_LOAD_SHARES].any(axis=0)
+            varying = np.logical_or.reduce(self.bus[_PANDAPOWER_LOAD_SHARES])
             self.problems += self.bus.each(
                 varying, "its load varies with voltage; give ipfeas the pandapower net itself"
             )

@@ -121,7 +121,7 @@ def _update_dc_lines(dcline: Floats, before: Network, after: Network) -> None:
 
 def _update_branches(branch: Floats, before: Network, after: Network) -> None:
     old, new = before.branches, after.branches
-    _switch_off(branch, Branch.BR_STATUS, old, new, _live(before, after)[old.bus].all(axis=0))
+    _switch_off(branch, Branch.BR_STATUS, old, new, np.logical_and(*_live(before, after)[old.bus]))
     old, rows = old.take(rows_in(old, new)), _rows(new)
     rating = new.s_max.max(axis=0) * after.base_mva  # one rating serves both ends
     _put(branch, rows, Branch.RATE_A, np.where(np.isinf(rating), 0, rating), (new.s_max != old.s_max).any(axis=0))

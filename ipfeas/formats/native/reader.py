@@ -179,4 +179,4 @@ class _Reader:
             weight=np.array([sheet["weight"], sheet["other_weight"]]) * _at(generators.sign, terms, 1.0),
             lower=sheet["min_mva"] / self.base,
             upper=sheet["max_mva"] / self.base,
-        ).take((terms >= 0).all(axis=0))
+        ).take(np.logical_and(*(terms >= 0)))

@@ -24,7 +24,7 @@ _WANTED = {
     "reference": "an id, or an object with element, id and part",
 }
 _DTYPES = {"number": float, "limit": float, "flag": bool}
-_SAFE_TYPES = {"flag": {bool}, "text": {str}, "id": {int, str}, "reference": {int, str}}
+_SAFE_TYPES: dict[str, set[type]] = {"flag": {bool}, "text": {str}, "id": {int, str}, "reference": {int, str}}
 
 
 def unknown_field(name: object, known: Iterable[str]) -> str:
@@ -37,7 +37,8 @@ def unknown_field(name: object, known: Iterable[str]) -> str:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(value) < _LARGEST)
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and bool(abs(value) < _LARGEST)
 
 
 def _is_id(value: Any) -> bool:

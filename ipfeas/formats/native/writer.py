@@ -201,7 +201,8 @@ def _couplings(network: Network) -> list[Row]:
 
 def step_fields(step: Complexes) -> dict[str, Floats]:
     direction = np.where(step.real < 0, -1, 1)
-    return {"step_percent": direction * abs(step) * 100, "step_angle_deg": np.angle(direction * step, deg=True)}
+    size: Floats = np.abs(step)
+    return {"step_percent": direction * size * 100, "step_angle_deg": np.angle(direction * step, deg=True)}
 
 
 def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:

@@ -1,0 +1,25 @@
+"""Files as each release stored them. They must go on opening, so never regenerate them: add a folder."""
+
+from pathlib import Path
+
+import pytest
+
+import ipfeas
+from ipfeas.cli.main import main
+
+RELEASES = [folder for folder in sorted(Path(__file__).parent.iterdir()) if folder.name.isdigit()]
+RESULTS = [result for folder in RELEASES for result in sorted(folder.glob("*.result"))]
+
+
+@pytest.mark.parametrize("result", RESULTS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_stored_points_and_certificates_still_verify(result):
+    """Certificates count rows in the order in which a reader gives them, so this guards that order too."""
+    verification = ipfeas.verify(result.with_suffix("").with_suffix(""), result)
+    assert verification.valid, verification.summary
+
+
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda path: path.name)
+def test_stored_cases_expectations_and_problems_still_open(folder):
+    assert main(["batch", str(folder), "--expect", str(folder / "expected.json"), "--jobs", "1"]) == 0
+    assert main(["linear", str(folder / "programme.json")]) == 0
+    assert main(["flow", str(folder / "pipes.json")]) == 0

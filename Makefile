@@ -2,24 +2,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test bench bench-all clean
+.PHONY: run test bytecode bench bench-all clean
 
 run: .venv/.run
 	$(BIN)/ipfeas solve cases/ieee118.json
 
-test: .venv/.test
+test: .venv/.test bytecode
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 	$(BIN)/ipfeas batch cases --expect cases/expected.json
 
-bench: .venv/.bench
+bench: .venv/.bench bytecode
 	for name in feasibility speed process schemes proofs screening runopp; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 bench-all: bench
 	for name in methods published pipes reading matpower_corpus pandapower_corpus; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+# As an installed copy has it, even where Python is told to write none.
+bytecode: | $(BIN)/python
+	$(BIN)/python -m compileall -q ipfeas
 
 clean:
 	rm -rf .venv .*_cache dist

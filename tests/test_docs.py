@@ -34,10 +34,7 @@ def test_examples(page, tmp_path, monkeypatch, capfd):
         for command, shown in COMMAND.findall(block):
             capfd.readouterr()
             program, *arguments = shlex.split(command, comments=True)
-            if program == "ipfeas":
-                code = main(arguments)
-            else:
-                code = subprocess.run(command, shell=True).returncode
+            code = main(arguments) if program == "ipfeas" else subprocess.run(command, shell=True).returncode
             printed = "".join(capfd.readouterr())
             assert code in (0, 3) or (code in (2, 4, 5) and shown), f"{command}\n{printed}"
             assert words(shown.partition("\n")[0])[:1] in ([], words(printed)[:1]), f"{command}\n{printed}"

@@ -55,11 +55,11 @@ class Guard:
         self, state: State, answer: Answer, length: float, reach: Callable[[float], State | None]
     ) -> tuple[State, float]:
         """Halve `length` until the state that `reach` gives is better. Failing that, stay, with a length of 0."""
-        before, radius = self._residual(state), self.radius
+        before, radius = self.residual(state), self.radius
         self._recent.append(before)
         for _ in range(MOST_HALVINGS):
             reached = reach(length)
-            after = np.inf if reached is None else self._residual(reached)
+            after = np.inf if reached is None else self.residual(reached)
             if reached is not None and after <= max(self._recent) * (1 - SUFFICIENT * length * answer.share):
                 self.radius = min(1.0, self._next_radius(answer, length, after / before))
                 break
@@ -77,7 +77,7 @@ class Guard:
         # The region closes with the residual. Otherwise a method that seeks the middle of its box would never settle.
         return max(CLOSING * answer.size * left, self.radius / 100)
 
-    def _residual(self, state: State) -> float:
+    def residual(self, state: State) -> float:
         return max(float(np.linalg.norm(self._excesses(state))), 1e-300)
 
     def _excesses(self, state: State) -> Floats:

@@ -20,7 +20,8 @@ RETREAT = 0.6
 UNDECIDED_RETREAT = 0.4
 # A solution may leave this much of the residual: the next linearisation takes up the rest.
 ROUGH = 1e-2
-MARGIN = 1e-6
+LEAST_MARGIN = 1e-6
+MIDDLE = 0.5
 
 
 class Answer(NamedTuple):
@@ -51,7 +52,8 @@ class Subproblem:
         lower, upper = np.maximum(self.down, -reach), np.minimum(self.up, reach)
         return BoundedSystem(self.operator, self.residual, lower, upper, self.slacks)
 
-    def solve(self, method: str, radius: float) -> Answer:
+    def solve(self, method: str, radius: float, margin: float = 0.0) -> Answer:
+        """A warm method starts this share of each width inside the box."""
         if not self.residual.any():
             return Answer(np.zeros_like(self.span), 1.0, 0.0, self.residual)
         before, system = self.operator.factorisations, self.system(radius)
@@ -59,7 +61,7 @@ class Subproblem:
             outcomes = _relax_until_solved(system, method)
         else:
             # Every iteration of these lowers α, whether or not the system is consistent.
-            outcomes = [_run(system, method, WARM_ITERATIONS, persist=True)]
+            outcomes = [_run(system, method, WARM_ITERATIONS, max(margin, LEAST_MARGIN), persist=True)]
         first, move = outcomes[0], outcomes[-1].z
         removed = self.operator.times(move) @ self.residual / (self.residual @ self.residual)
         # What only a narrowed trust region rules out says nothing about the network.
@@ -77,17 +79,17 @@ class Subproblem:
 
 def _relax_until_solved(system: BoundedSystem, method: str) -> list[Outcome]:
     """Multipliers u with a positive gap rule out every share of the right side b above 1 − gap / bᵀu."""
-    outcomes = [_run(system, method, COLD_ITERATIONS)]
+    outcomes = [_run(system, method, COLD_ITERATIONS, MIDDLE)]
     while (last := outcomes[-1]).status != "solved" and len(outcomes) < MOST_RELAXATIONS:
         share = UNDECIDED_RETREAT
         if last.status == "inconsistent":
             share = RETREAT * (1 - system.gap(last.u) / float(system.rhs @ last.u))
         system = replace(system, rhs=share * system.rhs)
-        outcomes.append(_run(system, method, COLD_ITERATIONS))
+        outcomes.append(_run(system, method, COLD_ITERATIONS, MIDDLE))
     return outcomes
 
 
-def _run(system: BoundedSystem, method: str, iterations: int, *, persist: bool = False) -> Outcome:
+def _run(system: BoundedSystem, method: str, iterations: int, margin: float, *, persist: bool = False) -> Outcome:
     still = np.zeros_like(system.lower)
     tolerance = ROUGH * system.error(still)
-    return run(system, method, still, max_iterations=iterations, tolerance=tolerance, margin=MARGIN, persist=persist)
+    return run(system, method, still, max_iterations=iterations, tolerance=tolerance, margin=margin, persist=persist)

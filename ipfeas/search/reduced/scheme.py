@@ -18,6 +18,8 @@ from ipfeas.search.subproblem import Subproblem
 
 # Of the dense matrix. This many take 40 MB, and about a second for each inner iteration.
 MOST_ENTRIES = 5_000_000
+# While the violation is large, a method starts this far from the bounds. Otherwise affine scaling jams against them.
+RECENTRING = 0.1
 
 
 def reduced_scheme(start: State, method: str, radius: float = 1.0, *, gradual: bool = False) -> Scheme:
@@ -45,7 +47,8 @@ class _Reduced:
         state, before = self.state, self.flow.factorisations
         tangent = self.flow.tangent(state, self.basis)
         rows = self.watch.rows(state, tangent)
-        answer = self._subproblem(tangent, rows).solve(self.method, self.guard.radius)
+        margin = RECENTRING * min(1.0, self.guard.residual(state))
+        answer = self._subproblem(tangent, rows).solve(self.method, self.guard.radius, margin)
         removed = answer.share * state.residual
         move = tangent.move(removed, answer.move[: len(self.basis.controls)])
         reach = partial(self._reach, tangent, move, removed)

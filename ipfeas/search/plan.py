@@ -50,13 +50,20 @@ def _attempts(problem: Problem, method: str, scheme: str, warm: Point | None, ca
     if scheme == "reduced":
         yield from _reduced_attempts(problem, method, warm)
     elif method == "primal-dual":
-        for state, factorisations in _starts(problem, warm):
-            yield Attempt("sparse", primal_dual_scheme(cache.pattern_for(problem), state), PATIENCE, factorisations)
-        yield _least_violation_attempt(problem.network)
+        yield from _primal_dual_attempts(problem, warm, cache)
     elif scheme == "sparse":
         yield from _sparse_attempts(problem, method, warm, cache)
     else:
         yield from _both_schemes(problem, method, warm, cache)
+
+
+def _primal_dual_attempts(problem: Problem, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:
+    pattern = cache.pattern_for(problem)
+    for state, factorisations in _starts(problem, warm):
+        yield Attempt("sparse", primal_dual_scheme(pattern, state), PATIENCE, factorisations)
+    local = problem.at(cold_start(problem, local=True))
+    yield Attempt("sparse", primal_dual_scheme(pattern, local), PATIENCE, COLD_FACTORISATIONS + 1)
+    yield _least_violation_attempt(problem.network)
 
 
 def _both_schemes(problem: Problem, method: str, warm: Point | None, cache: PatternCache) -> Iterator[Attempt]:

@@ -10,6 +10,9 @@ from ipfeas.search.problem import Problem
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05
 NEARLY_BALANCED = 0.05
+WIDE_ANGLE = 0.5  # radians: it bounds what a branch with no rating is asked to carry
+DROOP = 4.0  # radians of lead at which a unit would give up its whole range
+LOCAL_REACH = 100.0  # the range of a unit with no bound, in typical flows
 UNBOUNDED = 1e6  # per unit: files write 1e9 MW for no limit
 VOLTAGE_MARGIN = 0.1
 WARM_MARGIN = 0.02
@@ -18,15 +21,19 @@ PINNED = 1e6
 COLD_FACTORISATIONS = 2
 
 
-def cold_start(problem: Problem) -> Floats:
+def cold_start(problem: Problem, *, local: bool = False) -> Floats:
     """A balanced dispatch, with voltages from two Laplacian solves that absorb every ratio and shift.
 
     A flat start drives huge circulating flows through phase shifters, from which no search recovers.
+    `local` takes a third solve, which moves the dispatch towards the loads.
     """
     network = problem.network
     buses, generators = network.buses, network.generators
     demand = (problem.nominal_demand + np.conj(buses.shunt)).real
+    laplacian = _Laplacian(network.branches.bus, problem.scales.branch, len(buses))
     p = _dispatch(problem, demand)
+    if local:
+        p = _towards_loads(problem, laplacian, demand, p)
     surplus = totals(generators.bus, p, len(buses)) - demand
     # Whatever the dispatch leaves over is spread across the loads, not poured into the reference bus.
     share = np.abs(demand) + 1e-12
@@ -35,7 +42,6 @@ def cold_start(problem: Problem) -> Floats:
     taps = np.clip(network.taps.position, network.taps.lower, network.taps.upper)
     ratio = network.ratio_at(taps)
     ratio = ratio[0] / ratio[1]
-    laplacian = _Laplacian(network.branches.bus, problem.scales.branch, len(buses))
     pin = PINNED * problem.scales.bus
     va = laplacian.solve(np.angle(ratio), network.fixed_angle * pin, buses.va, surplus)
     pull = np.where(network.vm_max > network.vm_min, VOLTAGE_PULL * problem.scales.typical, pin)
@@ -68,13 +74,36 @@ def _dispatch(problem: Problem, demand: Floats) -> Floats:
         return totals(island, values, count)[island]
 
     needed = totals(network.island, demand + LOSSES * np.abs(demand), count)[island]
-    deficit = needed - total(np.clip(0, generators.p_min, generators.p_max))
+    idle = np.clip(0, generators.p_min, generators.p_max)
+    deficit = needed - total(idle)
     down, up = power + 2 * np.maximum(-deficit, 0), power + 2 * np.maximum(deficit, 0)
     lower, upper = _finite_range(generators.p_min, generators.p_max, down, up)
+    # Every unit moves the same way from idle: one with a huge negative range must not start as a huge load.
+    lower, upper = np.where(deficit > 0, idle, lower), np.where(deficit > 0, upper, idle)
+    upper = np.clip(upper * _deliverable_share(problem, demand, upper), lower, upper)
     share = (needed - total(lower)) / np.maximum(total(upper - lower), 1e-12)
     even = lower + np.clip(share, DISPATCH_MARGIN, 1 - DISPATCH_MARGIN) * (upper - lower)
     stored = np.clip(generators.p, generators.p_min, generators.p_max)
     return np.where(np.abs(total(stored) - needed) <= NEARLY_BALANCED * np.abs(needed), stored, even)
+
+
+def _towards_loads(problem: Problem, laplacian: "_Laplacian", demand: Floats, p: Floats) -> Floats:
+    """Each unit backs off as its angle leads, and picks up as it lags, so that less power travels far."""
+    generators, count, reach = problem.network.generators, len(demand), LOCAL_REACH * problem.scales.power
+    lower, upper = _finite_range(generators.p_min, generators.p_max, reach, reach)
+    response = (upper - lower) / DROOP
+    surplus = totals(generators.bus, p, count) - demand - LOSSES * np.abs(demand)
+    pull = totals(generators.bus, response, count) + 1e-9 * problem.scales.bus
+    lead = laplacian.solve(np.zeros(len(problem.network.branches)), pull, np.zeros(count), surplus)
+    return np.clip(p - response * lead[generators.bus], lower, upper)
+
+
+def _deliverable_share(problem: Problem, demand: Floats, output: Floats) -> Floats:
+    """For each generator, the share of `output` at its bus that the load there and its branches can take."""
+    branches, bus = problem.network.branches, problem.network.generators.bus
+    carried = np.minimum(np.minimum(branches.s_max, branches.i_max), WIDE_ANGLE * problem.scales.branch)
+    outlet = demand + totals(branches.bus.ravel(), carried.ravel(), len(demand))
+    return np.clip(outlet / np.maximum(totals(bus, output, len(demand)), 1e-9), 0, 1)[bus]
 
 
 def _finite_range(lower: Floats, upper: Floats, down: Floats | float, up: Floats | float) -> tuple[Floats, Floats]:

@@ -133,8 +133,8 @@ def test_every_reduced_step_is_a_power_flow():
 
 
 def test_reduced_recovers_from_a_start_with_no_power_flow():
-    # Half of the load cannot come over the weak line, but that is what the cold start asks of it.
-    network = small_network([(1, 2)], {2: 3.0}, {1: 4.0, 2: 4.0}, impedance=0.1 + 1.5j)
+    # Half of the load cannot come over the weak line, but that is what the stored dispatch asks of it.
+    network = with_generators(small_network([(1, 2)], {2: 3.0}, {1: 4.0, 2: 4.0}, impedance=0.1 + 1.5j), p=[1.53, 1.53])
     problem = Problem(network)
     assert next(reduced.reduced_scheme(problem.at(cold_start(problem)), "affine")).state.mismatch > 0.1
     assert_solves(network, "affine", "reduced")

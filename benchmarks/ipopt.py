@@ -1,5 +1,6 @@
 """The peer: Ipopt with MUMPS from the `casadi` wheel, on the usual polar model with a zero objective."""
 
+import multiprocessing
 import time
 from typing import Any, NamedTuple
 
@@ -7,7 +8,13 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from benchmarks.corpus import pglib_path
+from ipfeas.formats.reading import read_case
 from ipfeas.network.model import Network, Point
+
+TIME_LIMIT = 60.0
+# For starting a process and building the model, which the limit does not count.
+GRACE = 30.0
 
 
 class IpoptRun(NamedTuple):
@@ -23,7 +30,7 @@ class IpoptRun(NamedTuple):
 class Ipopt:
     """Exact Hessian, tolerance 1e-6. It models what PGLib uses: fixed ratios, ratings and angle limits."""
 
-    def __init__(self, network: Network, time_limit: float = 300.0) -> None:
+    def __init__(self, network: Network, time_limit: float = TIME_LIMIT) -> None:
         buses, generators, branches = network.buses, network.generators, network.branches
         n, count = len(buses), len(generators)
         x = casadi.MX.sym("x", 2 * n + 2 * count)
@@ -70,6 +77,20 @@ class Ipopt:
         stats = self._solver.stats()
         evaluating = sum(value for key, value in stats.items() if key.startswith("t_wall_nlp_"))
         return IpoptRun(stats["return_status"], stats["iter_count"], min(seconds, stats["t_wall_total"]) - evaluating)
+
+
+def run_apart(network: Network, start: Point | None = None, time_limit: float = TIME_LIMIT) -> IpoptRun:
+    """In a process that can be killed: Ipopt looks at its clock between iterations, and one can take many minutes."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_run, (network, start, time_limit)).get(time_limit + GRACE)
+        except multiprocessing.TimeoutError:
+            return IpoptRun("Killed", 0, time_limit)
+
+
+def _run(network: Network, start: Point | None, time_limit: float) -> IpoptRun:
+    Ipopt(read_case(pglib_path("14_ieee")).network).run()  # loads the libraries
+    return Ipopt(network, time_limit).run(start)
 
 
 def _incidence(bus: Any, bus_count: int) -> Any:

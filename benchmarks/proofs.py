@@ -38,7 +38,7 @@ def timed_solve(network: Network) -> tuple[ipfeas.Result, float]:
 
 def overloads(cases: list[Loadability], ipopt_seconds: float) -> None:
     """At 2% above the cone relaxation's limit. A run of Ipopt that is cut short counts with the time it had."""
-    from benchmarks.ipopt import Ipopt
+    from benchmarks.ipopt import run_apart
 
     header("Case", "Load scale", "Verdict", "ipfeas, s", "Ipopt", "Ipopt, s", "Ratio")
     ratios, proved = [], 0
@@ -49,7 +49,7 @@ def overloads(cases: list[Loadability], ipopt_seconds: float) -> None:
         proved += result.status == "infeasible"
         against: list[object] = ["", "", ""]
         if bus_count(case.case) >= 100:
-            peer = Ipopt(network, ipopt_seconds).run()
+            peer = run_apart(network, time_limit=ipopt_seconds)
             ratios.append(peer.seconds / seconds)
             against = [peer.status, peer.seconds, f"{ratios[-1]:.1f}"]
         row(case.case, f"{scale:.4f}", result.status, seconds, *against)
@@ -125,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help="overloads, reach, conflicts, large (default: all)")
     parser.add_argument("--most-buses", type=int, default=10**9)
-    parser.add_argument("--ipopt-seconds", type=float, default=300.0)
+    parser.add_argument("--ipopt-seconds", type=float, default=60.0)
     arguments = parser.parse_args()
     cases = [case for case in loadability() if bus_count(case.case) <= arguments.most_buses]
     tables = {

@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import ipfeas
 from benchmarks.corpus import bus_count, pglib_names, pglib_path
-from benchmarks.ipopt import Ipopt, IpoptRun
+from benchmarks.ipopt import IpoptRun, run_apart
 from benchmarks.tables import header, row
 from ipfeas.formats.reading import read_case
 from ipfeas.search.pattern import SymmetricPattern
@@ -54,10 +54,9 @@ def measure(name: str) -> Run:
         result = ipfeas.solve(case)
     if result.status != "feasible":
         raise SystemExit(f"{name} is {result.status}")
-    problem, peer = Problem(case.network), Ipopt(case.network)
-    run = Run(
-        name, result.seconds["solve"], sum(spans), peer.run(), peer.run(problem.variables.point(cold_start(problem)))
-    )
+    problem = Problem(case.network)
+    start = problem.variables.point(cold_start(problem))
+    run = Run(name, result.seconds["solve"], sum(spans), run_apart(case.network), run_apart(case.network, start))
     peers = [
         cell
         for other in (run.flat, run.from_our_start)
@@ -83,7 +82,7 @@ def summarise(runs: list[Run]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--every", type=int, default=4, help="take every Nth case; 4 goes round the three variants")
+    parser.add_argument("--every", type=int, default=2, help="take every Nth case; 2 goes round the three variants")
     names = pglib_names(1000, 14000)[:: parser.parse_args().every]
     ipfeas.solve(pglib_path("14_ieee"))  # loads the modules
     header("Case", "ipfeas, s", "Factorisations", "In factors", "Ipopt, s", "Ratio", "From our start, s", "Ratio")

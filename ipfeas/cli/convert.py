@@ -27,6 +27,6 @@ def command(case: str, out: str, **options: Any) -> int:
     notes = convert(case, out, **options)
     console = make_console()
     for note in notes:
-        say(console, note, "dim", prefix="Note: ")
+        say(console, note, "dim", prefix="note: ")
     say(console, f"Wrote {out}", "")
     return 0

@@ -10,8 +10,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from benchmarks.corpus import bus_count, pglib_names, pglib_path
 from benchmarks.tables import header, row
 
@@ -55,6 +53,9 @@ def scaling() -> list[tuple[int, float, float, float]]:
 
 
 def plot(points: list[tuple[int, float, float, float]], path: str) -> None:
+    # Only now: a child's peak memory counts this process's.
+    from matplotlib.figure import Figure
+
     buses, solving, whole, peak = zip(*points, strict=True)
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     times, memory = figure.subplots(1, 2)
@@ -62,8 +63,8 @@ def plot(points: list[tuple[int, float, float, float]], path: str) -> None:
     times.loglog(buses, solving, "o", color="#0072b2", label="seconds.solve")
     times.set(xlabel="buses", ylabel="seconds", title="Time")
     times.legend()
-    memory.loglog(buses, peak, "o", color="#0072b2")
-    memory.set(xlabel="buses", ylabel="MB", title="Peak memory")
+    memory.semilogx(buses, peak, "o", color="#0072b2")
+    memory.set(xlabel="buses", ylabel="MB", title="Peak memory", ylim=(0, None))
     for axes in (times, memory):
         axes.grid(alpha=0.3, which="both")
     figure.savefig(path, dpi=100)

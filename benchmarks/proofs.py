@@ -5,13 +5,14 @@ python -m benchmarks.proofs [overloads] [reach] [conflicts] [large] [--most-buse
 
 import argparse
 import json
-import resource
+import re
 import statistics
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -105,7 +106,8 @@ def conflicts(cases: list[Loadability], most_cuts: int = 10) -> None:
 def _large_run(scale: float) -> tuple[str, float, float, float, float]:
     network = load(LARGE_CASE, scale)
     result, seconds = timed_solve(network)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # ru_maxrss would count the peak of the parent.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
     document = result.to_dict()
     began = time.perf_counter()
     assert result.status == "unresolved" or ipfeas.verify(network, document).valid

@@ -14,8 +14,8 @@ from benchmarks.tables import header, row
 from ipfeas.formats.reading import read_case
 
 
-def runopp_seconds(name: str) -> float | None:
-    """With pandapower's own conversion and default options; None if it does not converge."""
+def runopp_seconds(name: str) -> float | str:
+    """With pandapower's own conversion and default options; or why there is no answer."""
     struct = read_case(pglib_path(name)).original
     tables = {table: struct.fields[table].copy() for table in ("bus", "gen", "branch", "gencost")}
     net = from_ppc({"version": "2", "baseMVA": float(struct.fields["baseMVA"].item()), **tables})
@@ -24,7 +24,9 @@ def runopp_seconds(name: str) -> float | None:
     try:
         pandapower.runopp(net, numba=False)
     except pandapower.OPFNotConverged:
-        return None
+        return "did not converge"
+    except UserWarning:  # no generator is in service on the reference bus
+        return "refused"
     return time.perf_counter() - began
 
 
@@ -33,12 +35,13 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     ipfeas.solve(pglib_path("14_ieee"))  # loads the modules
     header("Case", "ipfeas", "Seconds", "runopp, s")
-    feasible, pairs = 0, []
+    feasible, refused, pairs = 0, 0, []
     for name in (names := pglib_names(most_buses=800)):
         result, theirs = ipfeas.solve(pglib_path(name)), runopp_seconds(name)
         feasible += result.status == "feasible"
-        pairs += [(result.seconds["solve"], theirs)] if theirs else []
-        row(name, result.status, result.seconds["solve"], theirs or "did not converge")
+        refused += theirs == "refused"
+        pairs += [(result.seconds["solve"], theirs)] if isinstance(theirs, float) else []
+        row(name, result.status, result.seconds["solve"], theirs)
     ours, theirs = map(geometric_mean, zip(*pairs, strict=True))
-    print(f"\nOf {len(names)} cases ipfeas solved {feasible} and runopp {len(pairs)}.", end=" ")
-    print(f"On those {len(pairs)}, geometric means: ipfeas {ours:.3g} s, runopp {theirs:.3g} s.")
+    print(f"\nOf {len(names)} cases ipfeas solved {feasible} and runopp {len(pairs)}; it refused {refused}.", end=" ")
+    print(f"On the {len(pairs)}, geometric means: ipfeas {ours:.3g} s, runopp {theirs:.3g} s.")

@@ -57,11 +57,11 @@ def against_ipopt(name: str = "118_ieee") -> None:
         row(title, verdicts, seconds, sum(peer[branch].seconds for branch in branches) / seconds)
 
 
-def large_network(name: str = "1354_pegase", every: int = 4) -> None:
-    """A regular sample of all outages, those that split the network included, with the start of the workers."""
+def large_network(name: str = "1354_pegase") -> None:
+    """All outages, those that split the network included, with the start of the workers."""
     network = network_of(name)
-    outages = [(label.element, label.id) for label in choose_outages(network, None)[::every]]
-    header(f"{name}, every {every}th outage", "Verdicts", "Seconds", "Outages a second", "Against one")
+    outages = [(label.element, label.id) for label in choose_outages(network, None)]
+    header(f"{name}, all outages", "Verdicts", "Seconds", "Outages a second", "Against one")
     first = None
     for jobs in (1, 2):
         result = ipfeas.contingency(network, outages=outages, jobs=jobs)

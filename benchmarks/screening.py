@@ -8,7 +8,10 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import ipfeas
 from benchmarks.corpus import pglib_path
@@ -57,17 +60,20 @@ def against_ipopt(name: str = "118_ieee") -> None:
         row(title, verdicts, seconds, sum(peer[branch].seconds for branch in branches) / seconds)
 
 
+def one_and_two_workers(title: str, count: int, run: Callable[..., Any]) -> None:
+    """Medians of runs taken in turn, because a machine's speed drifts. The start of the workers counts."""
+    header(title, "Verdicts", "Seconds", "Each second", "Against one")
+    rounds = [[run(jobs=jobs) for jobs in (1, 2)] for _ in range(REPEATS)]
+    medians = [statistics.median(result.seconds["total"] for result in runs) for runs in zip(*rounds, strict=True)]
+    for jobs, result, seconds in zip((1, 2), rounds[0], medians, strict=True):
+        row(f"--jobs {jobs}", result.summary, seconds, count / seconds, medians[0] / seconds)
+
+
 def large_network(name: str = "1354_pegase") -> None:
-    """All outages, those that split the network included, with the start of the workers."""
+    """All outages, those that split the network included."""
     network = network_of(name)
-    outages = [(label.element, label.id) for label in choose_outages(network, None)]
-    header(f"{name}, all outages", "Verdicts", "Seconds", "Outages a second", "Against one")
-    first = None
-    for jobs in (1, 2):
-        result = ipfeas.contingency(network, outages=outages, jobs=jobs)
-        seconds = result.seconds["total"]
-        first = first or seconds
-        row(f"--jobs {jobs}", result.summary, seconds, len(outages) / seconds, first / seconds)
+    count = len(choose_outages(network, None))
+    one_and_two_workers(f"{name}, all outages", count, partial(ipfeas.contingency, network))
 
 
 def copies(name: str, count: int, folder: str) -> str:
@@ -77,15 +83,9 @@ def copies(name: str, count: int, folder: str) -> str:
 
 
 def batch_workers(name: str = "1354_pegase", count: int = 150) -> None:
-    header(f"Batch of {count} copies of {name}", "Verdicts", "Seconds", "Cases a second", "Against one")
-    first = None
     with tempfile.TemporaryDirectory() as folder:
-        copies(name, count, folder)
-        for jobs in (1, 2):
-            result = ipfeas.batch(folder, jobs=jobs)
-            seconds = result.seconds["total"]
-            first = first or seconds
-            row(f"--jobs {jobs}", result.summary, seconds, count / seconds, first / seconds)
+        run = partial(ipfeas.batch, copies(name, count, folder))
+        one_and_two_workers(f"Batch of {count} copies of {name}", count, run)
 
 
 def batch_memory(name: str = "118_ieee", counts: tuple[int, ...] = (100, 1000)) -> None:

@@ -23,7 +23,7 @@ from ipfeas.studies.setup import CaseSource, Setup
 
 FORMAT = "ipfeas.contingency/1"
 # Outages of a small network travel together, or sending them would take as long as judging them.
-BUSES_IN_A_CHUNK = 1000
+BUSES_IN_A_CHUNK = 10_000
 LARGEST_CHUNK = 8
 
 

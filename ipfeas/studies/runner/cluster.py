@@ -32,7 +32,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("a scheduler needs Dask: pip install 'ipfeas[cluster]'") from None
+            raise InputError(
+                "a scheduler needs Dask, which is in the extra 'cluster': pip install distributed"
+            ) from None
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:

@@ -8,8 +8,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from benchmarks.corpus import pglib_path
-from ipfeas.formats.reading import read_case
+from benchmarks.networks import network_of
 from ipfeas.network.model import Network, Point
 
 TIME_LIMIT = 60.0
@@ -89,7 +88,7 @@ def run_apart(network: Network, start: Point | None = None, time_limit: float = 
 
 
 def _run(network: Network, start: Point | None, time_limit: float) -> IpoptRun:
-    Ipopt(read_case(pglib_path("14_ieee")).network).run()  # loads the libraries
+    Ipopt(network_of("14_ieee")).run()  # loads the libraries
     return Ipopt(network, time_limit).run(start)
 
 

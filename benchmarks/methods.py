@@ -4,9 +4,9 @@ import argparse
 import time
 from statistics import mean
 
-from benchmarks.corpus import bus_count, loadability, pglib_names, pglib_path
+from benchmarks.corpus import bus_count, loadability, pglib_names
+from benchmarks.networks import network_of
 from benchmarks.tables import header, row
-from ipfeas.formats.reading import read_case
 from ipfeas.linear.names import METHODS
 from ipfeas.network.model import Network
 from ipfeas.search.effort import Effort
@@ -14,10 +14,6 @@ from ipfeas.search.plan import begin_search
 
 # This many times the load above which the cone relaxation has no solution.
 OVERLOAD = 1.1
-
-
-def network_of(name: str) -> Network:
-    return read_case(pglib_path(name)).network.with_fixed_taps()
 
 
 def search(network: Network, method: str, scheme: str, *, until_doubt: bool = False) -> tuple[bool, Effort]:

@@ -17,16 +17,12 @@ from pathlib import Path
 import numpy as np
 
 import ipfeas
-from benchmarks.corpus import Loadability, bus_count, loadability, pglib_path
+from benchmarks.corpus import Loadability, bus_count, loadability
+from benchmarks.networks import network_of
 from benchmarks.tables import header, row
-from ipfeas.formats.reading import read_case
 from ipfeas.network.model import Network
 
 LARGE_CASE, LARGE_SCALES = "9241_pegase", (1.1, 1.3)
-
-
-def load(name: str, scale: float = 1.0) -> Network:
-    return read_case(pglib_path(name)).network.with_load_scale(scale)
 
 
 def timed_solve(network: Network) -> tuple[ipfeas.Result, float]:
@@ -45,7 +41,7 @@ def overloads(cases: list[Loadability], ipopt_seconds: float) -> None:
     ratios, proved = [], 0
     for case in cases:
         scale = 1.02 * case.cone_relaxation_max_scale
-        network = load(case.case, scale)
+        network = network_of(case.case).with_load_scale(scale)
         result, seconds = min((timed_solve(network) for _ in range(2)), key=lambda run: run[1])
         proved += result.status == "infeasible"
         against: list[object] = ["", "", ""]
@@ -65,7 +61,7 @@ def reach(cases: list[Loadability]) -> None:
     small, proved = [case for case in cases if bus_count(case.case) <= 600], 0
     for case in small:
         scale = 1.05 * case.ipopt_max_scale
-        result, seconds = timed_solve(load(case.case, scale))
+        result, seconds = timed_solve(network_of(case.case).with_load_scale(scale))
         proved += result.status == "infeasible"
         row(
             case.case, f"{scale:.4f}", "yes" if scale > case.cone_relaxation_max_scale else "no", result.status, seconds
@@ -94,7 +90,7 @@ def conflicts(cases: list[Loadability], most_cuts: int = 10) -> None:
     for case in (case for case in cases if 30 <= bus_count(case.case) <= 600):
         counts = np.zeros(4, int)
         for _, (network, cut) in zip(
-            range(most_cuts), derated_cuts(load(case.case), np.random.default_rng(0)), strict=False
+            range(most_cuts), derated_cuts(network_of(case.case), np.random.default_rng(0)), strict=False
         ):
             result = ipfeas.solve(network)
             blamed = [entry["id"] if entry["limit"] == "rating" else None for entry in result.conflict or []]
@@ -104,7 +100,7 @@ def conflicts(cases: list[Loadability], most_cuts: int = 10) -> None:
 
 
 def _large_run(scale: float) -> tuple[str, float, float, float, float]:
-    network = load(LARGE_CASE, scale)
+    network = network_of(LARGE_CASE).with_load_scale(scale)
     result, seconds = timed_solve(network)
     # ru_maxrss would count the peak of the parent.
     peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6

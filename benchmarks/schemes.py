@@ -8,7 +8,7 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from benchmarks.methods import network_of
+from benchmarks.networks import network_of
 from benchmarks.tables import header, row
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.check import branch_flows

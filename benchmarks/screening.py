@@ -15,9 +15,8 @@ from typing import Any
 
 import ipfeas
 from benchmarks.corpus import pglib_path
+from benchmarks.networks import network_of
 from benchmarks.tables import header, row
-from ipfeas.formats.reading import read_case
-from ipfeas.network.model import Network
 from ipfeas.studies.outages import choose_outages
 from ipfeas.studies.remainder import island_count, without
 
@@ -28,10 +27,6 @@ MEMORY_PROBE = """import re, resource, sys, ipfeas
 ipfeas.batch(sys.argv[1], jobs=2)
 own = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
-
-
-def network_of(name: str) -> Network:
-    return read_case(pglib_path(name)).network.with_fixed_taps()
 
 
 def against_ipopt(name: str = "118_ieee") -> None:

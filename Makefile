@@ -16,10 +16,10 @@ test: .venv/.test bytecode
 	$(BIN)/ipfeas batch cases --expect cases/expected.json
 
 bench: .venv/.bench bytecode
-	for name in feasibility speed process schemes proofs screening runopp; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in feasibility speed process methods schemes proofs screening runopp; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 bench-all: bench
-	for name in methods published pipes reading matpower_corpus pandapower_corpus; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in published pipes reading matpower_corpus pandapower_corpus; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 # As an installed copy has it, even where Python is told to write none.
 bytecode: | $(BIN)/python

@@ -10,7 +10,7 @@ from ipfeas.search.problem import Problem
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05
 NEARLY_BALANCED = 0.05
-WIDE_ANGLE = 0.5  # radians: it bounds what a branch with no rating is asked to carry
+WIDE_ANGLE = 0.5  # radians: no branch, whatever its rating, is counted on to carry more
 DROOP = 4.0  # radians of lead at which a unit would give up its whole range
 LOCAL_REACH = 100.0  # the range of a unit with no bound, in typical flows
 UNBOUNDED = 1e6  # per unit: files write 1e9 MW for no limit

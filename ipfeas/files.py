@@ -2,28 +2,76 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Literal
 
 from ipfeas.errors import InputError
 
 FilePath = str | os.PathLike[str]
+# A study both reads and replaces its "own" files: saved entries, and expected verdicts that are to be updated.
+Role = Literal["input", "output", "own"]
 
 
-def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Refuse a path that cannot be written or that is one of the inputs, under any name."""
+class Ledger:
+    """The files that one study or one command has to do with. None may have two roles, under any name."""
+
+    def __init__(self, *, shared: bool = False) -> None:
+        self.shared = shared
+        self._known: dict[object, tuple[str, Role]] = {}  # by real path, and by inode for hard links
+
+    def enter(self, path: FilePath, role: Role) -> None:
+        if not (exists := os.path.isfile(path)) and (role == "input" or os.path.exists(path)):
+            return  # nothing can be lost, as with a pipe
+        real = os.path.realpath(path)
+        keys = [real, *([(os.stat(real).st_dev, os.stat(real).st_ino)] if exists else [])]
+        for name, earlier in (self._known[key] for key in keys if key in self._known):
+            # An input may have been deleted since, and its inode given to another file.
+            same = os.path.exists(name) and os.path.samefile(name, real) if exists else earlier != "input"
+            if same and (earlier, role) == ("own", "input"):
+                return
+            if same and earlier != role:
+                if role == "input":  # it stays safe even if the reader's caller passes over the error
+                    self._known |= dict.fromkeys(keys, (real, role))
+                raise InputError(_IS_INPUT if "input" in (earlier, role) else _IS_OWN, str(path))
+        self._known |= dict.fromkeys(keys, (real, role))
+
+
+_IS_INPUT = "is an input, which is never overwritten; choose another name"
+_IS_OWN = "is kept by the study itself; each output needs a file of its own"
+_open_ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+def ledger() -> Ledger:
+    """That of the study or command under way. A result holds on to it, for the files that it writes later."""
+    return _open_ledger.get() or Ledger()
+
+
+@contextmanager
+def guarding_inputs(*, shared: bool = False) -> Iterator[None]:
+    """Decorates each study: no file that it reads can be written over. A command's ledger is `shared` by its study."""
+    token = _open_ledger.set(ledger() if ledger().shared else Ledger(shared=shared))
+    try:
+        yield
+    finally:
+        _open_ledger.reset(token)
+
+
+def check_output(path: FilePath, files: Ledger | None = None, role: Role = "output") -> None:
+    """Refuse a path that cannot be written or that is an input. From now on it is refused as an input too."""
     target = Path(path)
     if target.is_dir():
         raise InputError("is a folder; give a file name", str(path))
     if not target.parent.is_dir():
         raise InputError(f"the folder {target.parent} does not exist", str(path))
-    if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
-        raise InputError("is an input, which is never overwritten; choose another name", str(path))
+    (files or ledger()).enter(path, role)
 
 
-def write_atomically(path: FilePath, content: str | bytes, inputs: Iterable[FilePath] = ()) -> None:
+def write_atomically(path: FilePath, content: str | bytes, files: Ledger | None = None, role: Role = "output") -> None:
     """Write the whole of `content` (text as UTF-8), or leave `path` as it was."""
-    check_output(path, inputs)
+    check_output(path, files, role)
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe must not be replaced

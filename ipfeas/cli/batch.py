@@ -7,11 +7,10 @@ import click
 from ipfeas.cli.exits import CHECK_FAILED, exit_code
 from ipfeas.cli.many import csv_option, jobs_option, junit_option, resumable, resume_option, scheduler_option
 from ipfeas.cli.options import html_option, json_option, study_options
-from ipfeas.cli.output import STANDARD_OUTPUT, Outputs
+from ipfeas.cli.output import STANDARD_OUTPUT, Outputs, check_writable
 from ipfeas.cli.parameters import EXAMPLE_PREFIX, input_file
 from ipfeas.errors import InputError
 from ipfeas.question.options import SearchOptions
-from ipfeas.studies.batch.case_files import find_cases
 
 if TYPE_CHECKING:
     from ipfeas.studies.batch.study import BatchResult
@@ -48,12 +47,9 @@ def command(paths: tuple[str, ...], expect: str | None, resume: str | None, **ar
     if expect in ("", STANDARD_OUTPUT) or resume == "":
         raise InputError("--resume needs a folder name" if resume == "" else "--expect needs a file name")
     names = [input_file(path) if path.startswith(EXAMPLE_PREFIX) else path for path in paths]
-    stored = [path for path in (expect, resume) if path]
-    files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
-    if arguments["update"]:
-        outputs = Outputs(find_cases(names, stored).cases, **files, expect=expect)
-    else:
-        outputs = Outputs(find_cases(names, stored).cases + stored, **files)
+    outputs = Outputs(**{option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")})
+    if expect and arguments["update"]:
+        check_writable(expect, "own")
     with resumable("cases", resume) as progress:
         result = batch(names, expect=expect, resume=resume, progress=progress, **arguments)
     _deliver(outputs, result)

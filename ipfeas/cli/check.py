@@ -30,7 +30,7 @@ def command(case: str, json_path: str | None, **options: Any) -> int:
     """
     from ipfeas.studies.check import check
 
-    outputs = Outputs([case], json=json_path)
+    outputs = Outputs(json=json_path)
     result = check(case, **options)
 
     def show(console: "Console") -> None:

@@ -50,7 +50,7 @@ def command(
     from ipfeas.report.compare import print_comparison
     from ipfeas.studies.compare import compare
 
-    outputs = Outputs([case], json=json_path)
+    outputs = Outputs(json=json_path)
     with progress(verbose):
         comparison = compare(case, methods=methods or None, schemes=schemes or None, **options)
     outputs.deliver(lambda console: print_comparison(console, comparison), comparison.to_dict)

@@ -74,7 +74,7 @@ def command(case: str, **arguments: Any) -> int:
     from ipfeas.studies.contingency import contingency
 
     files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
-    outputs = Outputs(filter(None, (case, arguments["outage_file"])), **files)
+    outputs = Outputs(**files)
     with resumable("outages", arguments["resume"]) as progress:
         result = contingency(case, progress=progress, **arguments)
     _deliver(outputs, result, _next_steps(result, as_typed(case)))

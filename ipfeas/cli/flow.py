@@ -30,7 +30,7 @@ def command(file: str, json_path: str | None, **options: Any) -> int:
     from ipfeas.report.linear import print_flow
     from ipfeas.studies.flow import distribute_flow
 
-    outputs = Outputs([file], json=json_path)
+    outputs = Outputs(json=json_path)
     try:
         problem = read_flow(file)
         graph = problem.tails, problem.heads

@@ -57,7 +57,7 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
     from ipfeas.report.csv_table import headroom_csv
     from ipfeas.studies.headroom.study import headroom
 
-    outputs = Outputs([case], **{option: arguments.pop(f"{option}_path") for option in ("json", "csv", "html")})
+    outputs = Outputs(**{option: arguments.pop(f"{option}_path") for option in ("json", "csv", "html")})
     with resumable("buses", arguments["resume"]) as progress:
         result = headroom(case, bus=bus or None, progress=progress, **arguments)
 

@@ -75,7 +75,7 @@ def command(file: str, json_path: str | None, **options: Any) -> int:
     from ipfeas.report.linear import print_linear
     from ipfeas.studies.linear import LinearSystem
 
-    outputs = Outputs([file], json=json_path)
+    outputs = Outputs(json=json_path)
     try:
         problem = read_linear(file)
         system = LinearSystem(**problem.system)

@@ -14,7 +14,7 @@ import click
 from ipfeas.cli.exits import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
 from ipfeas.cli.parameters import suggestion
 from ipfeas.errors import InputError
-from ipfeas.files import json_text
+from ipfeas.files import guarding_inputs, json_text
 from ipfeas.report.text import safe, tolerate_any_text
 from ipfeas.version import __version__
 
@@ -138,7 +138,7 @@ def _report_errors(args: Sequence[str]) -> int:
 def _invoke(args: Sequence[str]) -> int:
     """Click's own `main` would exit with 1 on Ctrl-C and on a broken pipe."""
     try:
-        with program.make_context("ipfeas", list(args)) as context:
+        with guarding_inputs(shared=True), program.make_context("ipfeas", list(args)) as context:
             return program.invoke(context) or 0
     except click.exceptions.Exit as leaving:
         return leaving.exit_code

@@ -2,13 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, check_output, json_text, write_atomically
+from ipfeas.files import Role, check_output, json_text, write_atomically
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -19,11 +19,11 @@ STANDARD_OUTPUT = "-"
 class Outputs:
     """The files that were asked for, each under the name of its option.
 
-    Make this before the work starts: it refuses a path that could not be written afterwards.
+    Make this before the work starts: it refuses a path that could not be written afterwards, and the study
+    will refuse to read any of them.
     """
 
-    def __init__(self, inputs: Iterable[FilePath], **paths: str | None) -> None:
-        self._inputs = list(inputs)
+    def __init__(self, **paths: str | None) -> None:
         self._paths = {
             option: STANDARD_OUTPUT if path == "/dev/stdout" else path
             for option, path in paths.items()
@@ -38,18 +38,8 @@ class Outputs:
     def _check(self, option: str, path: str) -> None:
         if not path or (path == STANDARD_OUTPUT and option == "out"):
             raise InputError(f"--{option} needs a file name")
-        if path == STANDARD_OUTPUT:
-            return
-        try:
-            check_output(path, self._inputs)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", path) from error
-        if path.endswith(("/", os.sep)):
-            raise InputError("is a folder; give a file name", path)
-        is_device = os.path.exists(path) and not os.path.isfile(path)
-        needed = [path] * os.path.exists(path) + [os.path.dirname(os.path.realpath(path))] * (not is_device)
-        if not all(os.access(place, os.W_OK) for place in needed):
-            raise InputError("cannot be written: permission denied", path)
+        if path != STANDARD_OUTPUT:
+            check_writable(path)
 
     def deliver(
         self,
@@ -65,6 +55,8 @@ class Outputs:
         """
         from ipfeas.report.console import make_console, say
 
+        for option, path in self._paths.items():
+            self._check(option, path)  # again, or a refusal to read one of them might be shown as an answer
         console = make_console(stderr=STANDARD_OUTPUT in self._paths.values())
         with _printing():
             show(console)
@@ -89,13 +81,26 @@ class Outputs:
 
     def _write(self, path: str, content: str | bytes) -> None:
         if path != STANDARD_OUTPUT:
-            write_atomically(path, content, self._inputs)
+            write_atomically(path, content)
             return
         data = memoryview(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
         with _printing():
             while data:  # an unbuffered stream may take only a part
                 data = data[sys.stdout.buffer.write(data) :]
             sys.stdout.buffer.flush()
+
+
+def check_writable(path: str, role: Role = "output") -> None:
+    try:
+        check_output(path, role=role)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", path) from error
+    if path.endswith(("/", os.sep)):
+        raise InputError("is a folder; give a file name", path)
+    is_device = os.path.exists(path) and not os.path.isfile(path)
+    needed = [path] * os.path.exists(path) + [os.path.dirname(os.path.realpath(path))] * (not is_device)
+    if not all(os.access(place, os.W_OK) for place in needed):
+        raise InputError("cannot be written: permission denied", path)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from ipfeas.errors import InputError
+from ipfeas.files import ledger
 
 EXAMPLE_PREFIX = "example:"
 HIGHEST_PER_UNIT = 20.0  # more is a voltage in kV or in percent
@@ -48,7 +49,8 @@ class _Band(click.types.StringParamType):
 
 class _InputFile(click.types.StringParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return _path_of(value)
+        ledger().enter(path := _path_of(value), "input")
+        return path
 
 
 amount = _Amount()

@@ -65,7 +65,7 @@ def command(case: str, verbose: bool, **arguments: Any) -> int:
     from ipfeas.studies.secure.study import secure
 
     files = {option: arguments.pop(f"{option}_path") for option in ("json", "html", "out")}
-    outputs = Outputs(filter(None, (case, arguments["outage_file"])), **files)
+    outputs = Outputs(**files)
     check_same_format(case, files["out"])
     with progress(verbose) if verbose else progress_bar("outages") as report:
         result = secure(case, progress=report, **arguments)

@@ -57,7 +57,7 @@ def command(case: str, profile: str | None, **arguments: Any) -> int:
     from ipfeas.studies.series.study import series
 
     files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
-    outputs = Outputs(filter(None, (case, profile)), **files)
+    outputs = Outputs(**files)
     with resumable("steps", arguments["resume"]) as progress:
         result = series(case, profile, progress=progress, **arguments)
     next_steps = _next_steps(result, case, profile)

@@ -40,7 +40,7 @@ def run_study(
     verbose: bool,
     **options: Any,
 ) -> int:
-    outputs = Outputs(filter(None, (case, options.get("profile"))), json=json_path, html=html_path, out=out_path)
+    outputs = Outputs(json=json_path, html=html_path, out=out_path)
     check_same_format(case, out_path)
     with progress(verbose):
         result = study(case, **options)

@@ -31,7 +31,7 @@ def command(case: str, result: str, json_path: str | None) -> int:
     """
     from ipfeas.studies.verify.study import verify
 
-    outputs = Outputs([case, result], json=json_path)
+    outputs = Outputs(json=json_path)
     with progress():
         verification = verify(case, result)
 

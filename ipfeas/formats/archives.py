@@ -40,13 +40,18 @@ def packed(files: Mapping[str, bytes], compression: int = zipfile.ZIP_STORED) ->
     return stream.getvalue()
 
 
-def packed_folder(folder: FilePath) -> bytes:
-    """The XML and zip files of a folder, as CGMES profiles come, in one archive."""
+def folder_parts(folder: FilePath) -> list[Path]:
+    """The XML and zip files of a folder, as CGMES profiles come."""
     try:
         paths = sorted(path for path in Path(folder).iterdir() if path.suffix.lower() in (".xml", ".zip"))
     except OSError as error:
         raise InputError(f"cannot be listed: {error.strerror}", str(folder)) from error
-    if not (paths := [path for path in paths if path.is_file()]):
+    return [path for path in paths if path.is_file()]
+
+
+def packed_folder(folder: FilePath) -> bytes:
+    """The parts of a folder in one archive."""
+    if not (paths := folder_parts(folder)):
         raise InputError("is a folder with no CGMES files; to judge each case in it, use ipfeas batch", str(folder))
     if sum(path.stat().st_size for path in paths) > MOST_UNPACKED_BYTES:
         raise InputError(f"holds over {MOST_UNPACKED_BYTES / 2**20:,.0f} MiB, the limit", str(folder))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, ledger
 
 MOST_BYTES = 256 * 2**20
 DEEPEST_NESTING = 64
@@ -56,6 +56,8 @@ def blamed_on(name: str) -> Iterator[None]:
 
 
 def read_bytes(path: FilePath) -> bytes:
+    """Every input is read here, and so entered in the ledger."""
+    ledger().enter(path, "input")
     chunks, size, wanted = [], 0, 2**20
     try:
         with open(path, "rb") as stream:

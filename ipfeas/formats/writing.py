@@ -30,28 +30,24 @@ def write_case(case: Case, network: Network, point: Point, path: FilePath) -> No
     `network` is `case.network` as a study changed it. What it leaves out is written as out of service.
     A PYPOWER dict has no file format of its own, so there the extension of `path` chooses.
     """
-    check_output(path, _inputs(case))
+    check_output(path)
     # Each writer sees what changed against the limits that were in force.
     case = replace(case, network=with_rating(case.network, network.rating))
     with blamed_on(str(path)):
         content = _with_state(case, network, point, Path(path))
-    write_atomically(path, content, _inputs(case))
+    write_atomically(path, content)
 
 
 def convert_case(case: Case, path: FilePath) -> list[str]:
     """Write `case` in the format that the extension of `path` names, and return notes on what changed on the way."""
-    check_output(path, _inputs(case))
+    check_output(path)
     target = Path(path)
     with blamed_on(str(path)):
         if target.suffix.lower() not in (".json", ".m", ".mat"):
             raise InputError("the name must end in .json (ipfeas), .m or .mat (MATPOWER)")
         content, notes = _as_native(case) if target.suffix.lower() == ".json" else _as_matpower(case, target)
-    write_atomically(path, content, _inputs(case))
+    write_atomically(path, content)
     return notes
-
-
-def _inputs(case: Case) -> list[Path]:
-    return [case.path] if case.path else []
 
 
 def _with_state(case: Case, network: Network, point: Point, path: Path) -> str | bytes:

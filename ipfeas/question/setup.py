@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
 from ipfeas.formats.reading import read_case
 from ipfeas.network.model import Network
@@ -24,7 +23,6 @@ class Setup:
     case: Case
     options: Options
     read_seconds: float = 0.0
-    profile: FilePath | None = None  # the file that `options.settings` came from
 
     @classmethod
     def read(cls, source: CaseSource, options: Options) -> "Setup":

@@ -1,7 +1,6 @@
 """The profile that goes with a case, and the question that one of its steps asks."""
 
 import re
-from dataclasses import replace
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
@@ -33,8 +32,7 @@ def at_step(setup: Setup, path: FilePath | None, step: int | str | None) -> Setu
     if step is None:
         raise InputError("a profile needs the step to solve, counted from 1; ipfeas series solves them all")
     profile = profile_for(setup, path)
-    asked = replace(setup, profile=path)
-    return asked.asking(settings=profile.settings(_row_of(profile, str(step).strip())))
+    return setup.asking(settings=profile.settings(_row_of(profile, str(step).strip())))
 
 
 def _row_of(profile: Profile, step: str) -> int:

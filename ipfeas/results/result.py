@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, check_output, json_text, write_atomically
+from ipfeas.files import FilePath, check_output, json_text, ledger, write_atomically
 from ipfeas.judge.finding import Finding, Reason, Status
 from ipfeas.network.limits import controllable_loads
 from ipfeas.network.model import Network, Point
@@ -40,7 +40,7 @@ class Result:
         diagnosis: "Diagnosis | None" = None,
     ) -> None:
         self._setup, self._finding, self._summary, self._to_write = setup, finding, summary, to_write
-        self._sections, self._diagnosis = dict(sections or {}), diagnosis
+        self._sections, self._diagnosis, self._files = dict(sections or {}), diagnosis, ledger()
         effort, network = finding.effort, finding.network
         self.status: Status = finding.status
         self.reason: Reason | None = finding.reason
@@ -142,7 +142,7 @@ class Result:
 
     def write_json(self, path: FilePath) -> None:
         """Write the result file."""
-        write_atomically(path, json_text(self._fields()), self._inputs)
+        write_atomically(path, json_text(self._fields()), self._files)
 
     def write_case(self, path: FilePath) -> None:
         """Write the case in its own format, with this operating point and with the loads and limits that it meets."""
@@ -151,12 +151,8 @@ class Result:
         if self.status != "feasible" or self._finding.point is None:
             raise InputError(f"no operating point was found to write: the result is {self.status}")
         network, point = self._to_write or (self._finding.network, self._finding.point)
-        check_output(path, self._inputs)
+        check_output(path, self._files)
         write_case(self._setup.case_to_write(), self._setup.to_write(network), point, path)
-
-    @property
-    def _inputs(self) -> list[FilePath]:
-        return [path for path in (self._setup.case.path, self._setup.profile) if path]
 
     def __repr__(self) -> str:
         return f"<ipfeas.Result {self.status}: {self.summary}>"

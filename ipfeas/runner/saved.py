@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, json_text, write_atomically
+from ipfeas.files import FilePath, check_output, json_text, write_atomically
 from ipfeas.version import __version__
 
 FORMAT = "ipfeas.batch-record/1"
@@ -31,10 +31,11 @@ class SavedResults:
 
     def recall(self, name: str, data: bytes) -> Entry | None:
         """The entry saved for this very content, options and version. A damaged record counts as none."""
-        if self._records is None:
+        record_path, result_path = self._paths(name)
+        if record_path is None:
             return None
         try:
-            record = json.loads(_path(self._records, name, "record").read_bytes())
+            record = json.loads(record_path.read_bytes())
             entry, size = record["entry"], record["result_bytes"]
             json_text(entry)
             if not (
@@ -43,30 +44,34 @@ class SavedResults:
                 and (type(entry["summary"]), type(entry["seconds"])) == (str, float)
             ):
                 return None
-            if self._results is None or size is None:
+            if result_path is None or size is None:
                 return entry
-            path = _path(self._results, name, "result")
-            return entry | {"result": path.as_posix()} if path.stat().st_size == size else None
+            return entry | {"result": result_path.as_posix()} if result_path.stat().st_size == size else None
         except (OSError, ValueError, LookupError, TypeError, RecursionError):
             return None
 
     def save(self, name: str, data: bytes, entry: Entry, result: bytes | None) -> Entry:
         """Returns the entry as `recall` would."""
-        record_path, result_path = (
-            folder and _path(folder, name, kind)
-            for folder, kind in ((self._records, "record"), (self._results, "result"))
-        )
+        record_path, result_path = self._paths(name)
         try:
             for path in filter(None, (record_path, result_path)):
                 path.unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"cannot be replaced: {error.strerror}", error.filename) from error
         if result_path and result:
-            write_atomically(result_path, result)
+            write_atomically(result_path, result, role="own")
         if record_path:
             size = len(result) if result else None
-            write_atomically(record_path, json_text(self._origin(name, data) | {"result_bytes": size, "entry": entry}))
+            record = self._origin(name, data) | {"result_bytes": size, "entry": entry}
+            write_atomically(record_path, json_text(record), role="own")
         return entry | {"result": result_path.as_posix()} if result_path and result else entry
+
+    def _paths(self, name: str) -> list[Path | None]:
+        folders = {"record": self._records, "result": self._results}
+        paths = [folder and _path(folder, name, kind) for kind, folder in folders.items()]
+        for path in filter(None, paths):
+            check_output(path, role="own")
+        return paths
 
     def _origin(self, name: str, data: bytes) -> dict[str, Any]:
         return {

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any, ClassVar, Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import guarding_inputs
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.methods import find_method
 from ipfeas.linear.names import METHODS
@@ -33,9 +33,9 @@ class Comparison(Document):
     options: dict[str, Any] = field(repr=False)
     notes: list[str] = field(repr=False)
     runs: list[dict[str, Any]] = field(repr=False)
-    _inputs: list[FilePath] = field(repr=False)
 
 
+@guarding_inputs()
 def compare(
     case: CaseSource,
     *,
@@ -67,7 +67,6 @@ def compare(
         {name: value for name, value in settings.as_fields().items() if name not in COMPARED},
         list(network.notes),
         runs,
-        [setup.case.path] if setup.case.path else [],
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, Unpack
 
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
 from ipfeas.question.changes import intact
 from ipfeas.question.options import Options, SearchOptions, Which
@@ -37,10 +37,10 @@ class ContingencyResult(Document):
     base: Entry = field(repr=False)
     outages: list[Entry] = field(repr=False)
     _finding: Finding | None = field(repr=False)  # of the base case
-    _inputs: list[FilePath] = field(repr=False)
     resumed: int = field(default=0, repr=False)
 
 
+@guarding_inputs()
 def contingency(
     case: CaseSource,
     *,
@@ -93,6 +93,5 @@ def contingency(
         base=base,
         outages=entries,
         _finding=finding,
-        _inputs=[path for path in (setup.case.path, outage_file) if path],
         resumed=sweep.resumed,
     )

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.question.options import Options
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ class AssumedLimits(TypedDict, total=False):
     max_loading_percent: float
 
 
+@guarding_inputs()
 def convert(case: "CaseSource", path: FilePath, **options: Unpack[AssumedLimits]) -> list[str]:
     """Write `case` as ipfeas JSON (.json) or for MATPOWER (.m, .mat), as the extension of `path` says.
 

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ipfeas.errors import InputError
+from ipfeas.files import guarding_inputs
 from ipfeas.judge.finding import Finding, Reason
 from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
 from ipfeas.judge.verdict import Judge
@@ -27,6 +28,7 @@ MOST_BINDING = 10
 _CAUSES = {"time_limit": "The time limit ran out", "interrupted": "The run was interrupted"}
 
 
+@guarding_inputs()
 def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
     """The largest load scale found (a local optimum), with its point, and a scale above which none exists.
 

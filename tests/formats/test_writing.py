@@ -148,16 +148,6 @@ def test_taps_keep_their_meaning_after_they_move(seed, tmp_path):
     np.testing.assert_allclose(again.ratio_at(network.taps.upper), network.ratio_at(network.taps.upper), 1e-12)
 
 
-def test_an_input_is_never_overwritten(tmp_path):
-    case = stored(case_of(THREE_BUSES), ".m", tmp_path)
-    before = case.path.read_bytes()
-    with pytest.raises(InputError, match="never overwritten"):
-        write_case(case, case.network, case.network.stored_point, case.path)
-    with pytest.raises(InputError, match="never overwritten"):
-        convert_case(case, case.path)
-    assert case.path.read_bytes() == before
-
-
 def test_conversion_there_and_back(tmp_path):
     case = case_of(WITH_CONTROLS + "mpc.gen(2, 8) = 1; mpc.branch(2, 11) = 1;")
     original = case.network

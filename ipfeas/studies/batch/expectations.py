@@ -40,13 +40,13 @@ class Expectations:
         updated = self._update and not any(map(is_accident, entries.values()))
         if updated:
             rows = [{"case": name, "status": entries[name]["status"]} for name in sorted(entries)]
-            write_atomically(self._path, json_text({"format": FORMAT, "cases": rows}))
+            write_atomically(self._path, json_text({"format": FORMAT, "cases": rows}), role="own")
         passed = updated or not any(differences.values())
         return {"file": Path(self._path).as_posix(), "passed": passed, "updated": updated, **differences}
 
 
 def _before_update(path: FilePath) -> dict[str, str]:
-    check_output(path)
+    check_output(path, role="own")
     if not os.path.isfile(path) or not (content := read_bytes(path)).strip():
         return {}
     try:

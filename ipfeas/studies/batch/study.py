@@ -3,17 +3,18 @@
 import os
 import time
 from collections.abc import Iterable, Iterator
-from copy import deepcopy
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, ClassVar, NamedTuple, Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, json_text, write_atomically
-from ipfeas.formats.archives import packed_folder
+from ipfeas.files import FilePath, guarding_inputs, ledger
+from ipfeas.formats.archives import folder_parts, packed_folder
 from ipfeas.formats.text import read_bytes
 from ipfeas.question.options import Options, SearchOptions
+from ipfeas.results.document import Document
 from ipfeas.results.entries import (
     Entry,
     Progress,
@@ -30,12 +31,12 @@ from ipfeas.runner.saved import SavedResults, way_to
 from ipfeas.studies.batch.case_files import CaseFiles, as_first_released, find_cases, no_cases, portable_names
 from ipfeas.studies.batch.expectations import Expectations
 
-FORMAT = "ipfeas.batch/1"
-
 
 @dataclass(frozen=True, eq=False)
-class BatchResult:
-    """Each attribute is the field of the same name in the batch file. `status` is that of the worst case."""
+class BatchResult(Document):
+    """Each public attribute is the field of the same name in the batch file. `status` is that of the worst case."""
+
+    FORMAT: ClassVar[str] = "ipfeas.batch/1"
 
     status: str
     summary: str
@@ -47,16 +48,11 @@ class BatchResult:
     skipped: list[str] = field(repr=False)
     cases: list[Entry] = field(repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The batch file, as a new dict."""
-        return {"format": FORMAT} | deepcopy({name: value for name, value in vars(self).items() if value is not None})
-
-    def write_json(self, path: FilePath) -> None:
-        """Write the batch file."""
-        expectations = [self.expectations["file"]] if self.expectations else []
-        write_atomically(path, json_text(self.to_dict()), [*(entry["case"] for entry in self.cases), *expectations])
+    def _fields(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._fields().items() if value is not None}
 
 
+@guarding_inputs()
 def batch(
     paths: FilePath | Iterable[FilePath],
     *,
@@ -82,6 +78,7 @@ def batch(
         raise InputError("--update needs --expect FILE, the file to write")
     expectations = None if expect is None else Expectations(expect, update=update)
     files = find_cases(paths, [path for path in (expect, resume) if path is not None])
+    _enter_inputs(files.cases)
     if expectations and not update:
         files = as_first_released(files, expectations.expected)
     recorded = settings.as_fields() | {"cheapest": bool(cheapest)}
@@ -102,6 +99,16 @@ def batch(
     skipped = sorted(files.skipped + run.skipped)
     summary = tally(counts, "case")
     return BatchResult(worst_status(cases), summary, recorded, counts, seconds, run.resumed, comparison, skipped, cases)
+
+
+def _enter_inputs(cases: list[str]) -> None:
+    """They are read one by one, but a clash with an output must be known before the work starts."""
+    for case in cases:
+        parts = []
+        with suppress(InputError):  # the case's entry will say so
+            parts = folder_parts(case) if os.path.isdir(case) else [Path(case)]
+        for part in parts:
+            ledger().enter(part, "input")
 
 
 class CaseFile(NamedTuple):

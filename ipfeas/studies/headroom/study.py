@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
 from ipfeas.question.connection import Offer
 from ipfeas.question.options import LoadOptions, Options
@@ -41,10 +41,10 @@ class HeadroomResult(Document):
     base: Entry = field(repr=False)
     buses: list[Entry] = field(repr=False)
     _finding: Finding | None = field(repr=False)  # of the case as it is
-    _inputs: list[FilePath] = field(repr=False)
     resumed: int = field(default=0, repr=False)
 
 
+@guarding_inputs()
 def headroom(
     case: CaseSource,
     *,
@@ -88,7 +88,6 @@ def headroom(
         base=base,
         buses=entries,
         _finding=finding,
-        _inputs=[setup.case.path] if setup.case.path else [],
         resumed=sweep.resumed,
     )
 

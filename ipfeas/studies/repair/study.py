@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal, Unpack
 
 from ipfeas.errors import InputError
+from ipfeas.files import guarding_inputs
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.repairs.curtailing import curtail
@@ -27,6 +28,7 @@ WAYS: dict[Way, Callable[[Judge, Network], Repaired | None]] = {
 _REPAIRS = {"load": "shedding of load", "generation": "curtailment of generation", "limits": "relaxation of limits"}
 
 
+@guarding_inputs()
 def repair(
     case: CaseSource, *, by: Literal["load", "generation", "limits"] = "load", **options: Unpack[LoadOptions]
 ) -> Result:

@@ -8,7 +8,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.cheapest import Cheapest, cheapen, refuse_unmodelled_costs, with_floor
 from ipfeas.judge.finding import Explanation, Finding
 from ipfeas.judge.nearest import move_nearer
@@ -30,6 +30,7 @@ _FAR = "It has a point, but only far from the base case's."
 _EACH = "Each has a point if the generators may move freely."
 
 
+@guarding_inputs()
 def secure(
     case: CaseSource,
     *,

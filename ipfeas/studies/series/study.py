@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.profiles.profile import Profile
 from ipfeas.judge.finding import Finding
 from ipfeas.question.options import Options, SearchOptions
@@ -39,10 +39,10 @@ class SeriesResult(Document):
     worst_step: int | None = field(repr=False)
     causes: list[Entry] = field(repr=False)
     steps: list[Entry] = field(repr=False)
-    _inputs: list[FilePath] = field(repr=False)
     resumed: int = field(default=0, repr=False)
 
 
+@guarding_inputs()
 def series(
     case: CaseSource,
     profile: FilePath | None = None,
@@ -86,7 +86,6 @@ def series(
         worst_step=failures[0]["step"] if failures else None,
         causes=causes,
         steps=steps,
-        _inputs=[path for path in (setup.case.path, profile) if path],
         resumed=sweep.resumed,
     )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.costs import refuse_unmodelled_costs
@@ -15,6 +15,7 @@ from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.result import Result
 
 
+@guarding_inputs()
 def solve(
     case: CaseSource,
     *,

@@ -35,6 +35,7 @@ class Trials:
     remedies: list[Remedy] = field(default_factory=list)
     ranking: Ranking | None = None
     seconds: float | None = None  # None if nothing was tried
+    cut_short: bool = False  # time ran out before a remedy was found
 
     @classmethod
     def none(cls, setup: Setup, finding: Finding) -> "Trials":
@@ -68,6 +69,7 @@ def try_remedies(setup: Setup, finding: Finding, spent: float, deadline: float, 
 
     while waiting and not trials.remedies and time.monotonic() < deadline:
         attempt(waiting.pop(0))
+    trials.cut_short = not trials.remedies and time.monotonic() >= deadline
     if not trials.remedies or trials.remedies[0].changes:
         halfway = replace(judge, deadline=(time.monotonic() + deadline) / 2)
         trials.freedoms = tried(halfway, setup, trials.freedoms)
@@ -98,6 +100,8 @@ def diagnose(setup: Setup, finding: Finding, trials: Trials) -> Diagnosis:
         parts[0] = f"{involved[0].message} As the data stands, {cause[0].lower()}{cause[1:]}"
     else:
         parts += _told(trials.remedies)
+        if trials.cut_short and finding.reason != "time_limit":
+            parts.append("The search for a remedy ran out of time.")
     suspects = involved + [suspect for suspect in suspects if suspect not in involved]
     return Diagnosis(" ".join(parts), entries, suspects, trials, bool(involved))
 

@@ -1,5 +1,6 @@
 """Cut the fewest MW from some loads. Curtailment is the same problem, on negative loads."""
 
+import time
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -28,6 +29,9 @@ def least_cut(judge: Judge, network: Network, cuttable: Mask, start: Point | Non
     """The share that is left of each load. Those that are not cut in part are exactly whole or gone."""
     if not cuttable.any() or (optimum := rough_cut(judge, network, cuttable, start)) is None:
         return None
+    # Until it is thinned, an optimum takes a crumb from every load. Only the user's own time limit may prevent that.
+    if optimum.converged and judge.options.seconds_allowed is None:
+        judge = replace(judge, deadline=np.inf)
     with np.errstate(all="ignore"):
         for sharper in chain([optimum], sharpened(judge, optimum) if optimum.converged else []):
             if judge.checked(with_shares(network, snapped := _snapped(shares_at(sharper))), sharper.point):
@@ -39,7 +43,7 @@ def least_cut(judge: Judge, network: Network, cuttable: Mask, start: Point | Non
     size = np.abs(network.loads.nominal)
     if fewer and (fewer.converged or (1 - shares_at(fewer)) @ size <= NEARLY * (1 - shares) @ size):
         return shares_at(fewer), fewer
-    return shares, optimum
+    return shares, optimum._replace(converged=optimum.converged and time.monotonic() < judge.deadline)
 
 
 def _snapped(shares: Floats) -> Floats:

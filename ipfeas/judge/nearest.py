@@ -55,7 +55,7 @@ def _set_points(problem: Problem, counted: Network) -> list[SetPoints]:
     """A generator is set by P, and by its voltage or else Q. The first on a reference bus takes up the slack."""
     network, variables = problem.network, problem.variables
     generators, taps, count = counted.generators, counted.taps, len(counted.generators)
-    movable = np.flatnonzero(network.buses.reference[generators.bus] & (generators.p_min < generators.p_max))
+    movable = np.flatnonzero(network.fixed_angle[generators.bus] & (generators.p_min < generators.p_max))
     slack = movable[np.unique(generators.bus[movable], return_index=True)[1]]
     p = np.setdiff1d(np.arange(count), slack)
     vm = np.flatnonzero(generators.vm > 0)

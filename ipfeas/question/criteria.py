@@ -6,6 +6,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Mask
 from ipfeas.formats.state import rows_in
+from ipfeas.network.islands import named, on_islands_with
 from ipfeas.network.model import Generators, Network
 from ipfeas.question.options import Options
 
@@ -78,19 +79,38 @@ def ramps(network: Network, percent: float) -> Floats:
     limits = np.abs([generators.p_min, generators.p_max])
     finite = np.isfinite(limits)
     size = np.where(finite.any(axis=0), np.where(finite, limits, 0).max(axis=0), np.abs(generators.p))
-    return np.where(network.buses.reference[generators.bus] | _link_ends(network), np.inf, size * percent / 100)
+    return np.where(network.fixed_angle[generators.bus] | link_ends(network), np.inf, size * percent / 100)
 
 
-def _link_ends(network: Network) -> Mask:
-    couplings, ends = network.couplings, np.zeros(len(network.generators), bool)
-    joining = (couplings.generator[0] != couplings.generator[1]) & ~couplings.reactive.any(axis=0)
-    ends[couplings.generator[:, joining]] = True
-    return ends
+def link_ends(network: Network) -> Mask:
+    """The generators that are terminals of a DC link: of one `dcline`, or of a coupling that acts as one.
+
+    That is an equation by which one bus gets what another gives up, less any losses. Any other is a limit on units.
+    """
+    couplings, units = network.couplings, network.generators
+    pair, weight = couplings.generator, couplings.weight
+    joining = (pair[0] != pair[1]) & ~couplings.reactive.any(axis=0)
+    declared = (units.element[pair] == "dcline").all(axis=0) & np.equal(*units.id[pair])
+    balance = (couplings.lower == couplings.upper) & (weight[0] * weight[1] > 0)
+    passive = np.sign(couplings.upper) != np.sign(weight[0])
+    carrying = ((units.p_min[pair] < 0) & (units.p_max[pair[::-1]] > 0)).any(axis=0) & np.not_equal(*units.bus[pair])
+    return np.isin(np.arange(len(units)), pair[:, joining & (declared | (balance & passive & carrying))])
 
 
 def with_redispatch(network: Network, centre: Floats, percent: float) -> Network:
     """Keep each generator's P within its ramp of `centre`, and within its own limits."""
-    return with_window(network, centre, ramps(network, percent))
+    return replace(with_window(network, centre, ramps(network, percent)), notes=network.notes + _slack_notes(network))
+
+
+def _slack_notes(network: Network) -> tuple[str, ...]:
+    """Once P is held, the verdict turns on which bus is the reference."""
+    sources, fixed = network.generators.bus, network.fixed_angle
+    supplied, balanced = (on_islands_with(network, buses) for buses in (sources, sources[fixed[sources]]))
+    remarks = {
+        "Its island has no reference bus, so as the first it stands in": fixed & supplied & ~network.buses.reference,
+        "No generator stands on the reference bus to take up the losses": fixed & supplied & ~balanced,
+    }
+    return tuple(f"{text}: {named(network.buses, np.flatnonzero(at))}." for text, at in remarks.items() if at.any())
 
 
 def with_window(network: Network, centre: Floats, ramp: Floats) -> Network:

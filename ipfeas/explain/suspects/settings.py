@@ -77,7 +77,7 @@ def _outputs(network: Network) -> Iterator[Suspect]:
     low, high, p = generators.p_min, generators.p_max, generators.p
     reach = np.maximum(np.abs(low), np.abs(high))
     excess = np.abs(p) / reach / POWER_SLACK
-    odd = (excess > 1) & (reach > 0) & (low <= high) & ~network.buses.reference[generators.bus]
+    odd = (excess > 1) & (reach > 0) & (low <= high) & ~network.fixed_angle[generators.bus]
     for row in np.flatnonzero(odd):
         factor = generators.sign[row] * network.base_mva
         limits = " to ".join(map(figure, sorted([low[row] * factor, high[row] * factor])))

@@ -13,14 +13,21 @@ from ipfeas.judge.repairs.shedding import load_changes
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Loads, Network, Point
+from ipfeas.question.criteria import link_ends
 
 
 def curtail(judge: Judge, network: Network, start: Point | None = None) -> Repaired | None:
-    """A unit keeps its limits on Q, and a negative load its power factor.
+    """A unit keeps its limits on Q, and a negative load its power factor."""
+    units, couplings = _forced_units(network), network.couplings
+    # A coupling sees an output as it was before the cut, so a cut may break it. Other units may then do instead.
+    uncoupled = np.setdiff1d(units, couplings.generator[:, ~couplings.reactive.any(axis=0)])
+    repaired = _curtail(judge, network, units, start)
+    return repaired if repaired or len(uncoupled) == len(units) else _curtail(judge, network, uncoupled, start)
 
-    Each forced output is posed as a load that cancels it, beside a negative load that gives it back and may be cut.
-    """
-    units, loads = _forced_units(network), network.loads
+
+def _curtail(judge: Judge, network: Network, units: Indices, start: Point | None) -> Repaired | None:
+    """Each forced output is posed as a load that cancels it, beside a negative one that gives it back and is cut."""
+    loads = network.loads
     forced, bus = network.generators.p_min[units], network.generators.bus[units]
     giving, cancelling = (Loads.of(len(units), element="", id=0, bus=bus, power=sign * forced) for sign in (-1, 1))
     posed = replace(network, loads=Loads.joined([loads, giving, cancelling]))
@@ -53,9 +60,8 @@ def forced_buses(network: Network) -> Indices:
 
 def _forced_units(network: Network) -> Indices:
     """Those that must feed in. The end of a DC link passes on what the other end takes, and is no generation."""
-    couplings, generators = network.couplings, network.generators
-    linked = couplings.generator[:, ~couplings.reactive.any(axis=0) & (couplings.weight != 0).all(axis=0)]
-    return np.setdiff1d(np.flatnonzero((generators.p_min > 0) & np.isfinite(generators.p_min)), linked)
+    least = network.generators.p_min
+    return np.flatnonzero((least > 0) & np.isfinite(least) & ~link_ends(network))
 
 
 def _changed(network: Network, units: Indices, shares: Floats) -> Changed:

@@ -1,5 +1,6 @@
 """What ruff cannot forbid."""
 
+import ast
 import re
 from collections import Counter
 from pathlib import Path
@@ -15,3 +16,15 @@ def test_no_import_hides_from_the_linters_and_no_text_is_run():
 def test_no_folder_but_the_commands_has_more_than_twenty_modules():
     counts = Counter(path.parent for path in SOURCE.rglob("*.py") if path.name != "__init__.py")
     assert [folder.name for folder, count in counts.items() if count > 20] == ["cli"]
+
+
+def test_no_pattern_is_possessive_or_atomic():
+    """Before Python 3.11.5 such a pattern can match wrongly, and a RAW file was read as having no load."""
+    faulty = re.compile(r"(?<!\\)(?:[*+?]|\{[\d,]+\})\+|\(\?>")
+    texts = [
+        (path.name, node.value)
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    assert [(name, text) for name, text in texts if faulty.search(text)] == []

@@ -16,9 +16,9 @@ from ipfeas.network.validation import problems
 
 _DEFAULTS = Assumptions()
 _OPENING = 10_000  # characters
-_JSON_START = re.compile(r'\s*+(?:["\[]?\s*+\{|//|/\*)')  # a comment too, so that the message can name it
-_POWSYBL_TEXT = re.compile(r"\A\s*+<(?s:.*)(?:/schema/iidm/|iec\.ch/TC57/)|\A\s*+##[CN]")  # XIIDM, CGMES, UCTE-DEF
-_RAW_START = re.compile(r"(?:[ \t]*+(?:@!.*+)?\n)*+[ \t]*+(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
+_JSON_START = re.compile(r'\s*(?:(?:["\[]\s*)?\{|//|/\*)')  # a comment too, so that the message can name it
+_POWSYBL_TEXT = re.compile(r"\A\s*<(?s:.*)(?:/schema/iidm/|iec\.ch/TC57/)|\A\s*##[CN]")  # XIIDM, CGMES, UCTE-DEF
+_RAW_START = re.compile(r"[ \t\n]*(?:@!.*\n[ \t\n]*)*(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
 _FORMATS = "ipfeas JSON, MATPOWER, pandapower, PSS/E RAW and RAWX, CGMES, UCTE-DEF and XIIDM"
 
 

@@ -36,7 +36,7 @@ _BINARY_KINDS = {
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}:'))
 _ESCAPE = re.compile(rb"\\.")
 _LONG_JSON = 1_000_000  # characters, from which a quicker parser pays for its import
-_KEY_OR_BRACE = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*+:)?|[{}]')
+_KEY_OR_BRACE = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]')
 
 
 class Text(NamedTuple):

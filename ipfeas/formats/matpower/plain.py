@@ -9,11 +9,11 @@ from ipfeas.formats.matpower.scanner import NUMBER, STRING
 
 _SHORTEST_WORTH_IT = 200  # characters; NumPy's reader takes a while to start
 _COMMENT = re.compile(r"%[^\n]*")
-_EMPTY_CELL = re.compile(r"(?:^|[,\n])[^\S\n]*+,")
+_EMPTY_CELL = re.compile(r"(?:^|[,\n])[^\S\n]*,")
 _CELL = rf"[-+]?(?:{NUMBER}|[Ii]nf|NaN|nan)"
-_ROW_END = r"[ \t]*+,?[ \t]*+(?=[;\n%\]}])"
-_NUMBERS = re.compile(rf"({_CELL}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_CELL})*+){_ROW_END}")
-_NAMES = re.compile(rf"(?:\s*+{STRING}[ \t]*+[;\n])++\s*+\}}")
+_ROW_END = r"[ \t]*(?:,[ \t]*)?(?=[;\n%\]}])"
+_NUMBERS = re.compile(rf"({_CELL}(?:(?:[ \t]*,[ \t]*|[ \t]+){_CELL})*){_ROW_END}")
+_NAMES = re.compile(rf"(?:\s*{STRING}[ \t]*[;\n])+\s*\}}")
 _COMMA_IN_NUMBER, _SPACE_BETWEEN_NUMBERS = re.compile(r"\d,\d"), re.compile(r"\d[ \t]+[-\d]")
 
 

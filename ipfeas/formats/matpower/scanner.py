@@ -6,15 +6,16 @@ from typing import NamedTuple, NoReturn
 from ipfeas.errors import InputError
 from ipfeas.formats.text import line_at, shown
 
-NUMBER = r"(?:[0-9]++(?:\.(?![*/^'.])[0-9]*+)?+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?+"
-STRING = r"'(?:[^'\n]|'')*+'"
+NUMBER = r"(?:[0-9]+(?:\.(?![*/^'.])[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+STRING = r"'[^'\n]*(?:''[^'\n]*)*'(?!')"
 _TOKEN = re.compile(
-    rf"""(?P<gap>(?:[^\S\n]++|[%\#][^\n]*+|\.\.\.[^\n]*+\n?)*+)
-    (?:(?P<number>{NUMBER})|(?P<name>[A-Za-z]\w*+)|(?P<string>{STRING}|"(?:[^"\n]|"")*+")
-      |(?P<newline>\n(?:\s++|[%\#][^\n]*+)*+)|(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||[\s\S])|(?P<finish>\Z))""",
+    rf"""(?P<gap>[^\S\n]*(?:\.\.\.[^\n]*\n?[^\S\n]*)*(?:[%\#][^\n]*)?)
+    (?:(?P<number>{NUMBER})|(?P<name>[A-Za-z]\w*)|(?P<string>{STRING}|"[^"\n]*(?:""[^"\n]*)*"(?!"))
+      |(?P<newline>\n\s*(?:[%\#][^\n]*\s*){{,999}})  # bounded, as each repeat takes memory
+      |(?P<symbol>\.[*/^']|[=~!<>]=|&&|\|\||[\s\S])|(?P<finish>\Z))""",
     re.VERBOSE,
 )
-_BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
+_BLOCK_MARK = re.compile(r"^[^\S\n]*[%#]([{}])[^\S\n]*$", re.MULTILINE)
 
 
 class Token(NamedTuple):

@@ -31,11 +31,11 @@ _SWITCHES = {
     _NAMES["CT_TGEN"]: ("gen", Gen.GEN_STATUS + 1, 0),
     _NAMES["CT_TBRCH"]: ("branch", Branch.BR_STATUS + 1, 0),
 }
-_SIGNATURE = re.compile(r"^[ \t]*+function[ \t]*+\[?[ \t]*+(\w++)[ \t]*+\]?[ \t]*+=.*+", re.MULTILINE)
-_MATRIX = re.compile(r"^[ \t]*+(\w++)[ \t]*+=[ \t.\n]*+\[", re.MULTILINE)
-_INDEX_CALL = re.compile(r"\[[\w\s,.~]*+\]\s*+=\s*+idx_(?:ct|bus|gen|brch|cost)\b(?:\(\))?")
-_COMMENT = re.compile(r"[%#].*+")
-_ROW = re.compile(r"[^\s;](?:\.\.\..*+\n|[^;\n])*+")
+_SIGNATURE = re.compile(r"^[ \t]*function[ \t]*(?:\[[ \t]*)?(\w+)[ \t]*(?:\][ \t]*)?=.*", re.MULTILINE)
+_MATRIX = re.compile(r"^[ \t]*(\w+)[ \t]*=[ \t.\n]*\[", re.MULTILINE)
+_INDEX_CALL = re.compile(r"\[[\w\s,.~]*\]\s*=\s*idx_(?:ct|bus|gen|brch|cost)\b(?:\(\))?")
+_COMMENT = re.compile(r"[%#].*")
+_ROW = re.compile(r"[^\s;](?:[^;\n.]+|\.\.\..*\n|\.)*")
 
 
 def is_change_table(text: str) -> bool:
@@ -89,7 +89,7 @@ def _evaluated(text: str) -> tuple[Floats, list[int]]:
     head = text[: signature.end()] if signature else f"function {name} = changes; "
     body = _INDEX_CALL.sub(lambda call: "\n" * call[0].count("\n"), text[signature.end() :] if signature else text)
     known = {word: str(int(value)) for word, value in (CONSTANTS | _NAMES).items()} | {name: f"{name}.table"}
-    script = head + re.sub(r"\b[A-Za-z]\w*+", lambda word: known.get(word[0], word[0]), body)
+    script = head + re.sub(r"\b[A-Za-z]\w*", lambda word: known.get(word[0], word[0]), body)
     table = as_numbers(read_script(script).fields.get("table"))
     if table is None or table.ndim != 2 or (table.size and table.shape[1] != _WIDTH) or np.isnan(table).any():
         raise InputError(f"is not a change table: {name} must be a matrix of numbers with {_WIDTH} columns")
@@ -99,7 +99,7 @@ def _evaluated(text: str) -> tuple[Floats, list[int]]:
 
 def _lines(code: str, name: str, count: int) -> list[int]:
     """Rows that are computed have no line of their own, and get that of the first assignment."""
-    written = re.search(rf"\b{name}\s*+=[\s.]*+\[([^\]]*+)", code)
+    written = re.search(rf"\b{name}\s*=[\s.]*\[([^\]]*)", code)
     line, done, lines = line_at(code, written.start(1)) if written else 1, 0, []
     first, body = line, written[1] if written else ""
     for row in _ROW.finditer(body):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-_WORD = re.compile(r"""'[^']*+'|"[^"]*+"|/.*+|[^\s,/]++""")
+_WORD = re.compile(r"""'[^']*'|"[^"]*"|/.*|[^\s,/]+""")
 _SYNONYMS = {
     "TRIP": "OPEN",
     "DISCONNECT": "OPEN",

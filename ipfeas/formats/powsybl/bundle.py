@@ -16,9 +16,9 @@ CGMES, UCTE, XIIDM = "CGMES", "UCTE-DEF", "XIIDM"
 DEEPEST_ARCHIVE = 4
 _OPENING = 40_000  # bytes
 _SIGNS = {
-    XIIDM: re.compile(r"\s*+<(?s:.*)/schema/iidm/"),
-    CGMES: re.compile(r"\s*+<(?s:.*)iec\.ch/TC57/"),
-    UCTE: re.compile(r"\s*+##[CN](?:\s|$)"),
+    XIIDM: re.compile(r"\s*<(?s:.*)/schema/iidm/"),
+    CGMES: re.compile(r"\s*<(?s:.*)iec\.ch/TC57/"),
+    UCTE: re.compile(r"\s*##[CN](?:\s|$)"),
 }
 _LONE_NAMES = {CGMES: "network.xml", UCTE: "network.uct", XIIDM: "network.xiidm"}
 

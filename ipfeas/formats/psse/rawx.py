@@ -14,7 +14,7 @@ _SUBSTATION = Field("isub", float("nan"), required=True, read=True)
 _THRESHOLD = Field("thrshz", float("nan"), required=False, read=True)
 _OTHER_NAMES = {"dgenf": "dgenm"}
 _UNUSED_TABLES = "gauss newton adjust tysl solver rating ntermdcconv ntermdcbus ntermdclink"
-_BETWEEN_VALUES = re.compile(r"[\s,:]*+")
+_BETWEEN_VALUES = re.compile(r"[\s,:]*")
 
 Span = tuple[int, int]
 

@@ -21,7 +21,7 @@ from ipfeas.formats.psse.syntax import (
 )
 from ipfeas.formats.text import shown
 
-_STATED_VERSION = re.compile(r"(?:PSS\S{0,4}E|RAWD?|VER(?:SION)?|REV)[-_ .]*+V?(\d\d)(?!\d)", re.IGNORECASE)
+_STATED_VERSION = re.compile(r"(?:PSS\S{0,4}E|RAWD?|VER(?:SION)?|REV)[-_ .]*V?(\d\d)(?!\d)", re.IGNORECASE)
 _TIE_THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,/]*)", re.IGNORECASE)
 _MOST_NUMBERS = {"area": 5, "msline": 13, "zone": 2, "iatrans": 4, "owner": 2}  # in the records that play no part
 _TRIPLES_ON_A_LINE, _GNE_VALUES_ON_A_LINE = 6, 10

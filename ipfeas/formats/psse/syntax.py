@@ -6,17 +6,26 @@ from functools import cache
 
 from ipfeas.formats.psse.layouts import Field
 
-_QUOTED = r"""'(?:[^'\n]++|'(?=[A-Za-z']))*+'|"[^"\n]*+\""""  # a quote before a letter is an apostrophe
-_VALUE = rf"""[^ \t\n,'"/]++|{_QUOTED}|"""
-_GAP = r"[ \t]*+,?+[ \t]*+"
+# A quote before a letter is an apostrophe.
+_QUOTED = r"""'[^'\n]*(?:'(?=[A-Za-z'])[^'\n]*)*'(?![A-Za-z'])|"[^"\n]*\""""
+_VALUE = rf"""[^ \t\n,'"/]+|{_QUOTED}|"""
+_GAP = r"[ \t]*,?[ \t]*"
 _FIELD = re.compile(rf"({_VALUE}){_GAP}")
-_FIRST = re.compile(rf"[ \t]*+({_VALUE})")
-_DATA = re.compile(rf"""(?:[^'"/\n]++|{_QUOTED})*+""")
-_UNCLOSED = re.compile(rf"""{_DATA.pattern}['"]""")
+_FIRST = re.compile(rf"[ \t]*({_VALUE})")
+_DATA = re.compile(rf"""(?:[^'"/\n]+|{_QUOTED})*""")
 _UNSEEN = re.compile(r"[\x01-\x08\x0b-\x1f\xa0\u2000-\u200f\u202f\u3000\ufeff]")
-_EMPTY = re.compile(r"[\s,]*+(?:/|$)")
+_EMPTY = re.compile(r"[\s,]*(?:/|$)")
 
-has_open_quote, is_empty = _UNCLOSED.match, _EMPTY.match
+is_empty = _EMPTY.match
+
+
+def _end_of_data(line: str) -> int:
+    data = _DATA.match(line)
+    return data.end() if data else 0
+
+
+def has_open_quote(line: str) -> bool:
+    return line.startswith(("'", '"'), _end_of_data(line))
 
 
 def unseen_character(line: str) -> str:
@@ -33,8 +42,7 @@ def first_field(line: str) -> str:
 
 
 def _spans(line: str) -> list[tuple[int, int]]:
-    data = _DATA.match(line)
-    start, end = len(line) - len(line.lstrip(" \t")), data.end() if data else 0
+    start, end = len(line) - len(line.lstrip(" \t")), _end_of_data(line)
     return [match.span(1) for match in _FIELD.finditer(line, start, end) if match.start() < end]
 
 
@@ -49,7 +57,7 @@ def unquoted(cell: str) -> str:
 @cache
 def _record_pattern(read: tuple[bool, ...]) -> re.Pattern[str]:
     fields = "".join(f"({'' if wanted else '?:'}{_VALUE}){_GAP}" for wanted in read)
-    return re.compile(rf"[ \t]*+{fields}()[^\n]*+\n")  # the last group makes even one field a tuple
+    return re.compile(rf"[ \t]*{fields}()[^\n]*\n")  # the last group makes even one field a tuple
 
 
 def cells_of(lines: Sequence[str], fields: Sequence[Field]) -> list[tuple[str, ...]]:

@@ -136,3 +136,9 @@ def test_mutations_never_give_a_traceback(text, count):
         except InputError:
             pass
     assert 0 < read < count
+
+
+def test_a_quoted_id_does_not_hide_the_fields_after_it():
+    """On Python before 3.11.5 this load was read as 0 MW."""
+    network = network_of(raw(load="2,'1',1,1,1, 500.0, 15.0"))
+    assert network.loads.nominal.sum() * network.base_mva == pytest.approx(500 + 15j)

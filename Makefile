@@ -5,18 +5,33 @@ MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening sec
 OTHER_BENCHMARKS := cost light_load soundness suspects methods schemes published pipes reading psse_reading \
 	matpower_corpus pandapower_corpus pandapower_random powsybl_examples
 
-.PHONY: run test bytecode bench bench-all clean
+# The readers' tests also run on the oldest Python that pyproject.toml allows, or else on the system's 3.11.
+OLDEST := .venv/oldest/bin/python
+OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
+READERS := tests/formats --ignore-glob '*/test_run*pp.py' --ignore-glob '*/test_verdicts.py'
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: run test lint test-oldest bytecode bench bench-all clean
 
 run: .venv/.run
 	$(BIN)/ipfeas solve cases/ieee118.json
 
 test: .venv/.test bytecode
+	$(MAKE) --no-print-directory -j2 lint test-oldest
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/ipfeas batch cases --expect cases/expected.json
+
+lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-	$(BIN)/ipfeas batch cases --expect cases/expected.json
+
+test-oldest: .venv/.test $(OLDEST)
+	@test -x $(OLDEST) || { echo "Skipped: the tests on the oldest Python need micromamba or /usr/bin/python3.11."; exit; }; \
+	test -d $(OLDEST_PACKAGES) || $(BIN)/pip --python $(OLDEST) install --quiet --target $(OLDEST_PACKAGES) '.[test]'; \
+	$(OLDEST) --version && $(ONE_THREAD) PYTHONPATH="$(CURDIR):$(CURDIR)/$(OLDEST_PACKAGES)" \
+		$(OLDEST) -m pytest -q --disable-warnings -p no:cacheprovider $(READERS)
 
 bench: .venv/.bench bytecode
 	for name in $(MAIN_BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
@@ -34,6 +49,10 @@ clean:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+$(OLDEST): | $(BIN)/python
+	-command -v micromamba && micromamba create --quiet --yes --prefix "$(CURDIR)/.venv/oldest" \
+		--override-channels --channel conda-forge python=3.11.0 || /usr/bin/python3.11 -m venv --without-pip .venv/oldest
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[plots]'

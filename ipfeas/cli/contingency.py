@@ -82,7 +82,7 @@ def command(case: str, **arguments: Any) -> int:
 
 
 def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
-    from ipfeas.results.entries import worst_first
+    from ipfeas.results.entries import which_of, worst_first
 
     def line(command: str, keywords: type, entry: "Entry | None" = None, **changed: Any) -> str:
         if entry:
@@ -99,10 +99,6 @@ def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
             "solve", SearchOptions, still_open, thorough=True, time_limit=None
         )
     return steps
-
-
-def which_of(entry: "Entry") -> str:
-    return "+".join(f"{element['element']}:{element['id']}" for element in entry["elements"])
 
 
 def _deliver(outputs: Outputs, result: "ContingencyResult", next_steps: dict[str, str]) -> None:

@@ -9,6 +9,7 @@ from ipfeas.cli.many import csv_option, jobs_option, keep_option, resumable, res
 from ipfeas.cli.options import case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice
+from ipfeas.network.ids import untyped
 from ipfeas.question.options import LoadOptions
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
 
     outputs = Outputs(**{option: arguments.pop(f"{option}_path") for option in ("json", "csv", "html")})
     with resumable("buses", arguments["resume"]) as progress:
-        result = headroom(case, bus=bus or None, progress=progress, **arguments)
+        result = headroom(case, bus=list(map(untyped, bus)) or None, progress=progress, **arguments)
 
     def show(console: "Console") -> None:
         from ipfeas.report.headroom import print_headroom

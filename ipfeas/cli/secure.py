@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipfeas.cli.contingency import outage_options, which_of
+from ipfeas.cli.contingency import outage_options
 from ipfeas.cli.exits import exit_code
 from ipfeas.cli.many import jobs_option, progress_bar, scheduler_option
 from ipfeas.cli.options import (
@@ -22,6 +22,7 @@ from ipfeas.cli.parameters import amount, as_typed
 from ipfeas.cli.progress import progress
 from ipfeas.cli.study import check_same_format
 from ipfeas.question.options import SearchOptions
+from ipfeas.results.entries import which_of
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict
 
 from ipfeas.errors import InputError
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
+from ipfeas.network.ids import typed
 
 SCHEMES = ("auto", "reduced", "sparse")
 CONTROL_MODES = ("fixed", "free")
@@ -180,7 +181,7 @@ def which_texts(given: object) -> list[str]:
         items = [items]
     if wrong := [item for item in items if not (isinstance(item, str) or is_pair(item))]:
         raise InputError(f'an outage is written as "branch:8" or ("branch", 8), not {repr(wrong[0])[:60]}')
-    return [item if isinstance(item, str) else f"{item[0]}:{item[1]}" for item in items]
+    return [item if isinstance(item, str) else f"{item[0]}:{typed(item[1])}" for item in items]
 
 
 def _connected(connection: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
 from ipfeas.formats.text import blamed_on, decode, read_bytes, shown
+from ipfeas.network.ids import Id, by_text, key_in, typed
 from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network
 from ipfeas.network.table import Label, Table
@@ -24,6 +25,21 @@ _RANGE = re.compile(r"(\d{1,18})-(\d{1,18})")
 MOST_COMBINATIONS = 1_000_000
 
 
+class _Quoted(Label):
+    """Its id is text, and another element of its kind has that id as a number."""
+
+    def __str__(self) -> str:
+        return str(Label(self.element, typed(self.id), self.name, self.part))
+
+
+def _text(label: Label) -> str:
+    return f"{label.element}:{typed(label.id) if isinstance(label, _Quoted) else label.id}"
+
+
+def _naming(label: Label) -> dict[str, Any]:
+    return {"element": label.element, "id": label.id} | ({"quoted": True} if isinstance(label, _Quoted) else {})
+
+
 class Outage(NamedTuple):
     """Elements that go out together, and the label that a list gives them."""
 
@@ -33,7 +49,7 @@ class Outage(NamedTuple):
     @property
     def texts(self) -> tuple[str, ...]:
         """The option `outage` that takes these elements out."""
-        return tuple(f"{element.element}:{element.id}" for element in self.elements)
+        return tuple(map(_text, self.elements))
 
     def __str__(self) -> str:
         return self.label or " + ".join(map(str, self.elements))
@@ -44,8 +60,6 @@ class Elements:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._groups: dict[Label, str] = {}
-        self._by_kind: dict[str, dict[str, Label]] = {}
         rows = [
             (label, _OTHER_SOURCES if label[0] in _EQUIVALENTS else BRANCHES) for label in _labels(network.branches)
         ]
@@ -55,9 +69,20 @@ class Elements:
         ]
         buses = network.bands.take(network.bands.element == "bus")
         rows += [(label, _PASSIVE) for table in (network.loads, network.shunts, buses) for label in _labels(table)]
-        for label, group in sorted(rows, key=lambda row: row[1] != BRANCHES):
-            if self._by_kind.setdefault(label.element, {}).setdefault(str(label.id), label) is label:
-                self._groups[label] = group
+        rows.sort(key=lambda row: row[1] != BRANCHES)
+        firsts: dict[str, dict[Id, Label]] = {}
+        for label, _ in rows:
+            firsts.setdefault(label.element, {}).setdefault(label.id, label)
+        self._by_kind = {
+            kind: {text: own[key] if text == str(key) else _Quoted(*own[key]) for text, key in by_text(own).items()}
+            for kind, own in firsts.items()
+        }
+        named = {label: label for own in self._by_kind.values() for label in own.values()}
+        self._groups = {named[label]: group for label, group in rows if firsts[label.element][label.id] is label}
+        self.by_text: dict[str, Label] = {}
+        for label in self._groups:
+            if self.by_text.setdefault(_text(label), label) is not label:
+                raise InputError(f"two elements are both written {shown(_text(label))}; rename one")
 
     def screened(self) -> list[Outage]:
         return [Outage((label,)) for label, group in self._groups.items() if group in (BRANCHES, GENERATORS)]
@@ -80,15 +105,16 @@ class Elements:
         return ()
 
     def label(self, element: str, identifier: object) -> Label | None:
-        return self._by_kind.get(element, {}).get(str(identifier))
+        known = self._by_kind.get(element, {})
+        return None if (key := key_in(known, typed(identifier))) is None else known[key]
 
     def fields(self, outage: Outage) -> dict[str, Any]:
         """How an entry names its outage."""
-        elements = [{"element": element.element, "id": element.id} for element in outage.elements]
+        elements = list(map(_naming, outage.elements))
         single = {}
         if len(elements) == 1:
             row = self._branch_rows.get(outage.elements[0][:2])
-            single = outage.elements[0].as_fields() | ({} if row is None else self._ends(row))
+            single = outage.elements[0].as_fields() | elements[0] | ({} if row is None else self._ends(row))
         return single | ({"label": outage.label} if outage.label else {}) | {"elements": elements}
 
     def _ends(self, rows: list[int]) -> dict[str, Any]:
@@ -109,8 +135,7 @@ class Elements:
 
     def _combinations(self, text: str) -> Iterator[tuple[Label, ...]]:
         """An id may itself hold a plus sign, so one parts the text only before the name of a kind."""
-        element, _, identifier = text.partition(":")
-        if whole := self.label(element, identifier):
+        if whole := self.by_text.get(text):
             return iter([(whole,)])
         parts = [self._named(part.strip()) for part in re.split(r"\+(?=\s*[a-z][a-z_\d]*\s*(?::|\+|$|\s\d))", text)]
         if prod(map(len, parts)) > MOST_COMBINATIONS:
@@ -132,7 +157,7 @@ class Elements:
             return many
         found, faults = [], []
         for name in rest if rest[0] in known else map(str.strip, rest[0].split(",")):
-            labels = [known[name]] if name in known else _in_range(many, name)
+            labels = _in_range(many, name) if (key := key_in(known, name)) is None else [known[key]]
             found += labels
             faults += [f"the case does not have {element} {name} in service"] * (not labels)
         if faults:

@@ -7,6 +7,7 @@ from ipfeas.files import FilePath
 from ipfeas.formats.profiles.headers import Headers
 from ipfeas.formats.profiles.profile import Profile, read_profile
 from ipfeas.formats.text import blamed_on
+from ipfeas.network.ids import by_text
 from ipfeas.network.islands import MOST_NAMED
 from ipfeas.question.changes import assumptions_of
 from ipfeas.question.settings import editor_of
@@ -53,7 +54,11 @@ def idle_columns(setup: Setup, profile: Profile) -> list[str]:
     movable = ~units.windowed.any(axis=0) & (units.part == "")
     if setup.case.format == "pandapower":  # there a unit that is not controllable follows its set-point
         movable &= units.p_min < units.p_max
-    ids = {element: set(map(str, units.id[movable & (units.element == element)])) for element in set(units.element)}
+    free = set(zip(units.element[movable], units.id[movable], strict=True))
+    ids = {
+        kind: {text for text, key in by_text(units.id[units.element == kind]).items() if (kind, key) in free}
+        for kind in set(units.element)
+    }
     for header in profile.headers:
         element, _, rest = header.partition(":")
         identifier, _, field = rest.rpartition(":")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ipfeas.report.text import safe
 from ipfeas.report.wording import Entry
-from ipfeas.results.entries import worst_first
+from ipfeas.results.entries import which_of, worst_first
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict
 
@@ -21,7 +21,7 @@ def contingency_csv(outages: Sequence[Entry]) -> str:
         {
             **outage,
             "islands": len(outage.get("islands", ())) or None,
-            "elements": "+".join(f"{element['element']}:{element['id']}" for element in outage["elements"]),
+            "elements": which_of(outage),
         }
         for outage in worst_first(map(dict, outages))
     ]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ipfeas.results.entries import id_of
+
 Entry = Mapping[str, Any]
 
 _LIMITS = {
@@ -70,9 +72,9 @@ def label(entry: Entry) -> str:
     if "id" not in entry:
         return entry.get("label") or " + ".join(map(label, entry["elements"]))
     if entry.get("label"):
-        return f"{entry['label']} ({entry['element']} {entry['id']})"
+        return f"{entry['label']} ({entry['element']} {id_of(entry)})"
     details = ", ".join(str(entry[key]) for key in ("name", "part") if entry.get(key))
-    return f"{entry.get('element', 'bus')} {entry['id']}" + (f" ({details})" if details else "")
+    return f"{entry.get('element', 'bus')} {id_of(entry)}" + (f" ({details})" if details else "")
 
 
 def between(entry: Entry) -> str:

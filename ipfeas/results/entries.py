@@ -26,6 +26,15 @@ def entry_of(finding: "Finding") -> Entry:
     }
 
 
+def id_of(entry: Mapping[str, Any]) -> str:
+    """As it is typed. An entry is `quoted` if its id is text that would otherwise name a number."""
+    return f'"{entry["id"]}"' if entry.get("quoted") else str(entry["id"])
+
+
+def which_of(outage: Entry) -> str:
+    return "+".join(f"{element['element']}:{id_of(element)}" for element in outage["elements"])
+
+
 def cost_entry(section: dict[str, Any]) -> dict[str, Any]:
     """A result's `cost`, without its limits and its certificate."""
     return {key: section[key] for key in ("value", "lower_bound", "objective", "optimised")}

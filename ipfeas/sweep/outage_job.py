@@ -39,7 +39,8 @@ NOTHING_TO_DO = "There is no load to serve and no source that must run."
 
 
 def question_of(outage: Outage) -> Question:
-    return Question("+".join(outage.texts) or "no outage", {"outage": outage.texts})
+    name = "+".join(repr(text) if "+" in text else text for text in outage.texts)
+    return Question(name or "no outage", {"outage": outage.texts})
 
 
 class Part(NamedTuple):
@@ -82,7 +83,7 @@ class JudgeOutage(Asker):
         return Judge(options, options.deadline(), semidefinite=self.semidefinite, small_region=SMALL_REGION)
 
     def elements_of(self, question: Question) -> list[Label]:
-        return [label for text in question.changes["outage"] if (label := self._elements.label(*text.split(":", 1)))]
+        return [self._elements.by_text[text] for text in question.changes["outage"]]
 
     def with_result(self, question: Question, entry: Entry, findings: list[Finding], began: float) -> Answer:
         """A kept result is about the whole network, as `verify` will rebuild it, so it is checked on just that."""

@@ -60,6 +60,15 @@ def lines_of(document: Mapping[str, Any], name: str) -> list[str]:
     return [lines] if isinstance(lines, str) else list(lines)
 
 
+def _twin_notes(network: Network) -> Iterator[str]:
+    for table in (network.bands, network.loads, network.generators, network.branches, network.shunts):
+        if len(set(map(type, table.id))) > 1:
+            labels = list(zip(table.element, table.id, strict=True))
+            numbers = {(element, str(own)) for element, own in labels if not isinstance(own, str)}
+            if len(rows := np.flatnonzero([label in numbers for label in labels])):
+                yield f"An id is both a number and a text, which a conflict prints alike: {named(table, rows)}."
+
+
 def _at(values: Any, rows: Indices, missing: object) -> Any:
     """`values[rows]`, where -1 stands for a reference that leads nowhere."""
     return np.append(values, np.array([missing], values.dtype))[rows]
@@ -100,6 +109,7 @@ class _Reader:
             self.notes.append(
                 f"A rating of 0 allows no flow; for no limit, leave it out: {named(whole.branches, unusable)}."
             )
+        self.notes += _twin_notes(whole)
         return replace(whole, name=self.name, notes=tuple(dict.fromkeys(self.notes)))
 
     def _nodes(self) -> Indices:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ipfeas.errors import InputError
 from ipfeas.formats.profiles.editors.editor import FIELDS, STATUS, Id, Key
 from ipfeas.formats.text import shown
+from ipfeas.network.ids import by_text, key_in
 
 SCALE_LOAD = "scale_load"
 EVERY = "*"
@@ -55,7 +56,7 @@ class Headers:
 
     def __init__(self, ids: Mapping[Key, Sequence[Id]]) -> None:
         self._ids = ids
-        self._places: dict[Key, dict[str, int]] = {}
+        self._places: dict[Key, tuple[dict[str, int], list[str]]] = {}
 
     def find(self, text: str) -> Header:
         """The header as the case spells it. Raises InputError if it names nothing."""
@@ -63,9 +64,9 @@ class Headers:
             raise InputError(f"unknown column; {FORM}")
         if not header.element:
             return header
-        element = self._elements.get(header.element)
+        element = self._elements.get(text.partition(":")[0], self._elements.get(header.element))
         if element is None:
-            known = ", ".join(self._elements.values())
+            known = ", ".join(dict.fromkeys(self._elements.values()))
             raise InputError(f"the case has no element {shown(header.element)}; it has {known}")
         key = element, header.field
         if key not in self._ids:
@@ -73,26 +74,27 @@ class Headers:
             raise InputError(f"{element} has no field {shown(header.field)} here; it has {known}")
         if header.id == EVERY:
             return header._replace(element=element)
-        places = self._places_of(key)
-        place = places.get(header.id, places.get(_loosely(header.id), -1))
+        places, spelt = self._places_of(key)
+        place = places.get(key_in(places, header.id) or _loosely(header.id), -1)
         if place < 0:
-            exists = header.id in map(str, self._ids.get((element, STATUS), ()))
+            exists = key_in(by_text(self._ids.get((element, STATUS), ())), header.id) is not None
             fault = f"a profile cannot set {header.field} of" if exists else "the case has no"
             raise InputError(f"{fault} {element} {header.id[:80]}")
-        return Header(element, str(self._ids[key][place]), header.field, place)
+        return Header(element, spelt[place], header.field, place)
 
     @cached_property
     def _elements(self) -> dict[str, str]:
-        return {_word(element): element for element, _ in self._ids}
+        """A kind's own spelling comes first, since two may differ only in capitals."""
+        return {_word(element): element for element, _ in self._ids} | {element: element for element, _ in self._ids}
 
-    def _places_of(self, key: Key) -> dict[str, int]:
-        """By each id, and by its spelling without capitals and spaces where no other id shares that."""
+    def _places_of(self, key: Key) -> tuple[dict[str, int], list[str]]:
+        """By each id, and by its spelling without capitals and spaces where no other id shares that; and the texts."""
         if key not in self._places:
-            exact = {str(identifier): place for place, identifier in enumerate(self._ids[key])}
+            exact = {text: place for place, text in enumerate(by_text(self._ids[key]))}
             loose: dict[str, int] = {}
             for text, place in exact.items():
                 loose[_loosely(text)] = -1 if _loosely(text) in loose else place
-            self._places[key] = loose | exact
+            self._places[key] = loose | exact, list(exact)
         return self._places[key]
 
 

@@ -12,7 +12,7 @@ from ipfeas.network.model import Loads, Network
 from ipfeas.proof.find.prover import Proved, prove_ceiling
 from ipfeas.question.connection import Offer, added_load, node_of
 from ipfeas.question.setup import Setup
-from ipfeas.results.entries import Entry
+from ipfeas.results.entries import Entry, id_of
 from ipfeas.results.result import Result, file_of
 from ipfeas.rounding import rounded
 from ipfeas.search.optimisation.weights import binding_limits
@@ -24,8 +24,8 @@ NO_SOURCE, NO_LIMIT = "no_source", "no_limit"
 NOTHING_FOUND: Entry = {"feasible_mw": None, "infeasible_mw": None, "binding": []}
 
 
-def question_of(bus: int | str) -> Question:
-    return Question(f"bus {bus}", {"connection": {"bus": bus}})
+def question_of(bus: Entry) -> Question:
+    return Question(f"bus {id_of(bus)}", {"connection": {"bus": bus["id"]}})
 
 
 @dataclass(frozen=True)

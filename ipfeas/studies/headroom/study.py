@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Literal, Unpack
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
+from ipfeas.network.ids import by_text, key_in, typed
 from ipfeas.question.connection import Offer
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Entry, Progress
+from ipfeas.results.entries import Entry, Progress, id_of
 from ipfeas.rounding import rounded
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, JudgeBus, question_of
@@ -74,8 +75,8 @@ def headroom(
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         base, finding = sweep.base(network)
         job = JudgeBus(setup, finding, keep is not None, offer)
-        found = sweep.entries(job, (question_of(each["id"]) for each in chosen), len(chosen))
-    entries = [each | NOTHING_FOUND | found[question_of(each["id"]).name] for each in chosen]
+        found = sweep.entries(job, map(question_of, chosen), len(chosen))
+    entries = [each | NOTHING_FOUND | found[question_of(each).name] for each in chosen]
     return HeadroomResult(
         status="error" if any(entry["status"] == "error" for entry in entries) else base["status"],
         name=network.name,
@@ -93,36 +94,39 @@ def headroom(
 
 
 def _buses_of(setup: Setup) -> dict[str, Entry]:
-    """Every bus in service, by its id as text. pandapower's reader has left out those that are de-energised."""
+    """Every bus in service, as it is typed. pandapower's reader has left out those that are de-energised."""
     bands = setup.case.network.bands
     named = zip(*(column[bands.element == "bus"] for column in (bands.id, bands.name)), strict=True)
     if setup.case.format == "pandapower":
         table = setup.case.original.tables["bus"]
         named = zip(table.index[table.in_service].tolist(), table["name"][table.in_service], strict=True)
-    return {str(bus): {"id": bus, **({"name": name} if name else {})} for bus, name in named}
+    entries = {bus: {"id": bus, **({"name": name} if name else {})} for bus, name in named}
+    return {
+        text: entries[bus] | ({} if text == str(bus) else {"quoted": True}) for text, bus in by_text(entries).items()
+    }
 
 
 def _listed(given: int | str | Iterable[int | str] | None) -> list[str]:
     if given is None:
         return []
-    if not (texts := [str(given)] if isinstance(given, str) or not isinstance(given, Iterable) else [*map(str, given)]):
+    if not (texts := [*map(typed, [given] if isinstance(given, str) or not isinstance(given, Iterable) else given)]):
         raise InputError("the list of buses is empty")
     return texts
 
 
 def _chosen(known: dict[str, Entry], texts: list[str]) -> list[Entry]:
     ids = [each for text in texts for each in ([text] if text in known else map(str.strip, text.split(",")))]
-    if unknown := [each for each in ids if each not in known]:
+    if unknown := [each for each in ids if key_in(known, each) is None]:
         raise InputError(f"the case does not have bus {each} in service" for each in dict.fromkeys(unknown))
-    return [known[each] for each in dict.fromkeys(ids or known)]
+    return [known[key] for key in dict.fromkeys(key_in(known, each) for each in ids or known) if key is not None]
 
 
 def _summary(offer: Offer, base: Entry, entries: list[Entry]) -> str:
     def count(some: list[Entry]) -> str:
-        return f"bus {some[0]['id']}" if len(some) == 1 else f"{len(some):,} buses"
+        return f"bus {id_of(some[0])}" if len(some) == 1 else f"{len(some):,} buses"
 
     def at(entry: Entry) -> str:
-        return f"{rounded(entry['feasible_mw'], 4, upwards=False):,.10g} MW at bus {entry['id']}"
+        return f"{rounded(entry['feasible_mw'], 4, upwards=False):,.10g} MW at bus {id_of(entry)}"
 
     special = {
         reason: [entry for entry in entries if entry.get("reason") == reason] for reason in (NO_LIMIT, NO_SOURCE)

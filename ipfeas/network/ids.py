@@ -1,0 +1,36 @@
+"""Ids as a user types them. The number 1 and the text "1" differ, so where a case has both, the text takes quotes."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from ipfeas.errors import InputError
+
+Id = int | str
+_NUMERAL = re.compile(r"0|-?[1-9][0-9]{0,99}")
+
+
+def by_text(ids: Iterable[Id]) -> dict[str, Id]:
+    """The ids of one kind of element in their order, each under the shortest text that names it alone."""
+    distinct = dict.fromkeys(ids)
+    numbers = {str(each) for each in distinct if not isinstance(each, str)}
+    known: dict[str, Id] = {}
+    for each in distinct:
+        if known.setdefault(text := f'"{each}"' if each in numbers else str(each), each) != each:
+            raise InputError(f"two ids are both written {text}; rename one")
+    return known
+
+
+def typed(identifier: object) -> str:
+    """The text for an id in any case, whichever others it has."""
+    return f'"{identifier}"' if isinstance(identifier, str) and _NUMERAL.fullmatch(identifier) else str(identifier)
+
+
+def untyped(text: str) -> Id:
+    return int(text) if _NUMERAL.fullmatch(text) else text
+
+
+def key_in(known: Mapping[str, object], text: str) -> str | None:
+    """Where `text` stands among keys from `by_text`. Quotes that the case does not need are allowed."""
+    if text in known:
+        return text
+    return text[1:-1] if text[1:-1] in known and typed(text[1:-1]) == text else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Mask
 from ipfeas.explain.dearest import dearest_limits
+from ipfeas.judge.bounds import confirm_floor
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import MOST_ITERATIONS, Study, optimise
 from ipfeas.judge.verdict import Judge
@@ -184,12 +185,13 @@ def _bounded(cheapest: Cheapest, proved: Proved | None) -> Cheapest:
     if proved is None:
         return cheapest._replace(summary=f"{summary} No lower bound was proved.")
     value, floor = section["value"], float(proved.value)
+    confirm_floor(proved, value, "a cost" if section["objective"] == "cost" else "losses")
     unit, least = (" per hour", "cheapest") if section["objective"] == "cost" else (" MW", "least")
     if 0 < floor > value / 10:
         percent = rounded(max(100 * (value / floor - 1), 1e-4), 2, upwards=True)
         gap = f"{np.format_float_positional(percent, trim='-')}%"
     else:
-        gap = _figure(rounded(max(value - floor, 0), 3, upwards=True)) + unit
+        gap = _figure(rounded(value - floor, 3, upwards=True)) + unit
     section = section | {"lower_bound": floor, "certificate": proved.certificate.to_json()}
     return Cheapest(finding, section, f"{summary} That is at most {gap} above the {least} possible (proved).")
 

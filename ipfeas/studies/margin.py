@@ -8,6 +8,7 @@ import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
+from ipfeas.judge.bounds import confirm_ceiling
 from ipfeas.judge.finding import Finding, Reason
 from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
 from ipfeas.judge.verdict import Judge
@@ -49,6 +50,7 @@ def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
     limit, stopped = (
         (None, finding.reason) if finding.reason == "interrupted" else _ceiling(judge, network, feasible_scale, optimum)
     )
+    confirm_ceiling(limit, feasible_scale, "a load scale")
 
     binding = binding_limits(optimum.descent.engine, MOST_BINDING) if optimum else []
     section: dict[str, Any] = {

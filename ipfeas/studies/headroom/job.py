@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 from functools import cached_property
 
+from ipfeas.judge.bounds import confirm_ceiling
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
@@ -41,6 +42,7 @@ class JudgeBus(Asker):
             return self._without_source(bus, began)
         judge, per_mw = Judge(options, options.deadline()), added_load(self.network, self.offer.connection(bus, 1.0))
         found, ceiling = self._bracket(judge, per_mw)
+        confirm_ceiling(ceiling, found and found.mw, "an added MW")
         setup = self.setup.asking(connection=self.offer.connection(bus, found.mw)) if found else self.setup
         finding = found and judge.checked(setup.network(), found.point)
         if found is None or finding is None:
@@ -74,8 +76,7 @@ class JudgeBus(Asker):
         return found.mw > 0.999 * reach_mw(self.network)
 
     def _with_point(self, judge: Judge, per_mw: Loads, found: Extent, ceiling: Proved | None) -> Entry:
-        # A point may miss its limits by the tolerance, and so lie a hair above a ceiling, which holds from there up.
-        proved = ceiling and max(ceiling.value, found.mw * (1 + 1e-9) + 1e-12)
+        proved = ceiling and ceiling.value
         entry: Entry = {"status": "feasible", "feasible_mw": found.mw, "infeasible_mw": proved, "binding": []}
         summary = f"A point exists with {_down(found.mw)} MW of {self.offer} added"
         if self._is_unlimited(found):

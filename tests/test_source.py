@@ -28,3 +28,10 @@ def test_no_pattern_is_possessive_or_atomic():
         if isinstance(node, ast.Constant) and isinstance(node.value, str)
     ]
     assert [(name, text) for name, text in texts if faulty.search(text)] == []
+
+
+def test_the_collector_of_cycles_is_left_to_run():
+    """A search holds large arrays in few objects, so collecting less often made a sweep take gigabytes."""
+    assert [
+        path.name for path in SOURCE.rglob("*.py") if re.search(r"gc\.(set_threshold|disable)", path.read_text())
+    ] == []

@@ -86,11 +86,9 @@ def run() -> NoReturn:
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
     for stream in (sys.stdout, sys.stderr):
         tolerate_any_text(stream)
-    # Otherwise a short run spends its time searching the libraries' objects for cycles, as they load and at the exit.
-    gc.set_threshold(50_000)
     code = main(sys.argv[1:])
     _drop_unwritable_output()
-    gc.freeze()
+    gc.freeze()  # or the exit searches the libraries' objects for cycles
     sys.exit(code)
 
 

@@ -12,10 +12,11 @@ import time
 import warnings
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.runner.job import Failure
-from ipfeas.runner.processes import Chunk, Pool, Reply
+from ipfeas.runner.processes import Chunk, Pool, Reply, overdue_after
 from ipfeas.version import __version__
 
 CONNECT_SECONDS = 10.0
@@ -42,32 +43,72 @@ class Cluster:
         self._address, self._jobs, self._run = address, jobs, os.urandom(8).hex()
         self._executor = self._client.get_executor(pure=False)
         self._threads, self._counted_at, self._staffed_at = 0, -math.inf, time.monotonic()
+        self._keys: dict[Future[list[Reply]], str] = {}
+        self._patience: float | None = None  # with a worker that is silent; None if there is no time limit
+        self._heard: dict[str, tuple[float, float]] = {}  # each worker's last heartbeat, and when we learnt of it
+        self._silent: set[str] = set()
 
     def room(self) -> int:
         """Workers may come and go, so they are counted again and again."""
-        if (now := time.monotonic()) > self._counted_at + COUNT_EVERY_SECONDS:
-            try:
-                self._threads, self._counted_at = sum(self._client.nthreads().values()), now
-            except Exception as error:
-                raise self._lost() from error
+        if time.monotonic() > self._counted_at + COUNT_EVERY_SECONDS:
+            workers = self._ask("identity")["workers"]
+            self._counted_at = now = time.monotonic()
+            self._threads = sum(worker["nthreads"] for worker in workers.values())
             if self._threads:
                 self._staffed_at = now
             elif now > self._staffed_at + NO_WORKERS_SECONDS:
                 raise InputError(f"the scheduler has had no workers for {NO_WORKERS_SECONDS:g} s", self._address)
+            self._listen({address: worker["last_seen"] for address, worker in workers.items()}, now)
         return self._jobs or max(3 * self._threads, 1)
 
+    def _listen(self, heartbeats: dict[str, float], now: float) -> None:
+        """Heartbeats are dated by the scheduler's clock, so only their changes count."""
+        unchanged = {address: heard for address, heard in self._heard.items() if heard[0] == heartbeats.get(address)}
+        self._heard = {address: (beat, now) for address, beat in heartbeats.items()} | unchanged
+        self._silent = {address for address, (_, at) in unchanged.items() if now - at > (self._patience or math.inf)}
+
+    def stranded(self) -> list[Future[list[Reply]]]:
+        """Those that a frozen worker is to run, or whose answers it holds. Others may share it, so it is left alone."""
+        if not self._silent:
+            return []
+        lists = [self._ask(what, workers=list(self._silent)) for what in ("processing", "has_what")]
+        held = {key for by_worker in lists for keys in by_worker.values() for key in keys}
+        futures = [future for future, key in self._keys.items() if key in held and future.cancel()]
+        for future in futures:
+            del self._keys[future]
+        return futures
+
+    def _ask(self, what: str, **arguments: Any) -> Any:
+        seconds = self._patience and self._patience + CONNECT_SECONDS
+        try:
+            return self._client.sync(getattr(self._client.scheduler, what), callback_timeout=seconds, **arguments)
+        except Exception as error:
+            raise self._lost() from error
+
     def submit(self, chunk: Chunk) -> Future[list[Reply]]:
+        self._patience = None if chunk.time_limit is None else overdue_after(chunk.time_limit)
+        future: Future[list[Reply]] = Future()
+        if self._silent and self._silent == self._heard.keys():
+            future.set_result([Failure("time_limit", "no Dask worker answered")] * len(chunk.items))
+            return future
+        key = f"ipfeas-{os.urandom(16).hex()}"
+        awake = {"workers": list(self._heard.keys() - self._silent), "allow_other_workers": True}
         with warnings.catch_warnings():
             # Scattering, which Dask advises, would lose the data along with a worker.
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
-                return self._executor.submit(run_chunk, __version__, self._run, *chunk)
+                future = self._executor.submit(
+                    run_chunk, __version__, self._run, *chunk, key=key, **(awake if self._silent else {})
+                )
             except Exception as error:
                 raise self._lost() from error
+        self._keys[future] = key
+        return future
 
     def replies(self, finished: Future[list[Reply]], chunk: Chunk) -> list[Reply]:
         from distributed import KilledWorker
 
+        self._keys.pop(finished, None)
         try:
             return finished.result()
         except KilledWorker:

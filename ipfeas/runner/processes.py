@@ -11,7 +11,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
@@ -42,6 +42,24 @@ class Chunk(NamedTuple):
     time_limit: float | None
 
 
+def overdue_after(time_limit: float, grace: float | None = None) -> float:
+    return min(time_limit * (1 + GRACE_SHARE) + (GRACE_SECONDS if grace is None else grace), threading.TIMEOUT_MAX)
+
+
+@contextmanager
+def _if_overdue(action: Callable[[], None], time_limit: float | None, grace: float | None = None) -> Iterator[None]:
+    if time_limit is None:
+        yield
+        return
+    timer = threading.Timer(overdue_after(time_limit, grace), action)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 class Worker:
     def __init__(self) -> None:
         self._process = subprocess.Popen(
@@ -60,14 +78,14 @@ class Worker:
         limit, replies, begun_at = chunk.time_limit, [], None
         try:
             for place in range(len(chunk.items)):
-                with self._killed_after(limit, preparing_seconds):
+                with _if_overdue(self._overrun, limit, preparing_seconds), _if_overdue(self._end_if_frozen, limit):
                     if place == 0:
                         pickle.dump((None if chunk.job == self._job else chunk.job, chunk.items), self._process.stdin)
                         self._process.stdin.flush()
                         self._job = chunk.job
                     pickle.load(self._process.stdout)
                 begun_at = time.perf_counter()
-                with self._killed_after(limit, GRACE_SECONDS):
+                with _if_overdue(self._overrun, limit):
                     replies.append(pickle.load(self._process.stdout))
                 begun_at = None
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -76,18 +94,11 @@ class Worker:
                 replies.append(self.failure._replace(seconds=time.perf_counter() - begun_at))
         return replies
 
-    @contextmanager
-    def _killed_after(self, time_limit: float | None, grace: float) -> Iterator[None]:
-        if time_limit is None:
-            yield
-            return
-        timer = threading.Timer(min(time_limit * (1 + GRACE_SHARE) + grace, threading.TIMEOUT_MAX), self._overrun)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+    def _end_if_frozen(self) -> None:
+        """A slow start is given longer, but not a process that a signal has stopped."""
+        with suppress(AttributeError, OSError):  # not every system can tell
+            if os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT):
+                self._overrun()
 
     def _overrun(self) -> None:
         self._overran = True

@@ -36,6 +36,9 @@ class Place(Protocol):
 
     def replies(self, finished: Future[list[Reply]], chunk: Chunk) -> list[Reply]: ...
 
+    def stranded(self) -> list[Future[list[Reply]]]:
+        """Those that will not finish where they are, and whose chunks are to be submitted again."""
+
     def close(self) -> None: ...
 
 
@@ -80,6 +83,9 @@ class ThisMachine:
         except OSError as error:
             raise InputError(f"a worker process cannot be started: {error.strerror}; try fewer jobs") from error
 
+    def stranded(self) -> list[Future[list[Reply]]]:
+        return []
+
     def close(self) -> None:
         self._pool.close()
         self._threads.shutdown(cancel_futures=True)
@@ -96,6 +102,9 @@ class InWorkers:
         under_way: dict[Future[list[Reply]], tuple[list[Item], Chunk]] = {}
         while True:
             room = self._place.room()
+            for future in self._place.stranded():
+                group, chunk = under_way.pop(future)
+                under_way[self._place.submit(chunk)] = group, chunk
             while len(under_way) < room and (group := list(islice(waiting, chunk_size))):
                 chunk = Chunk(pickled_job, [pickle.dumps(item) for item in group], time_limit)
                 under_way[self._place.submit(chunk)] = group, chunk

@@ -17,6 +17,9 @@ class Obey:
         if order == "die once before starting" and not Path(marker).exists():
             Path(marker).touch()
             os._exit(9)
+        if order == "freeze once before starting" and not Path(marker).exists():
+            Path(marker).touch()
+            os.kill(os.getpid(), signal.SIGSTOP)
         if order == "never start":
             os._exit(9)
 

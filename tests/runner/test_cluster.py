@@ -1,6 +1,7 @@
 """A real scheduler and two worker processes, all on loopback, with a working folder that holds no cases."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -10,7 +11,9 @@ from pathlib import Path
 import pytest
 
 import ipfeas
-from ipfeas.runner import cluster
+from ipfeas.runner import cluster, processes
+from ipfeas.runner.running import open_runner
+from tests.runner.jobs import Obey
 from tests.studies.batch_cases import mixed_folder, write_case
 
 distributed = pytest.importorskip("distributed")
@@ -82,3 +85,28 @@ def test_a_cluster_that_loses_a_worker_agrees_with_a_local_run(dask, tmp_path, m
     scheduler.wait()
     with pytest.raises(ipfeas.InputError, match="no Dask scheduler answers"):
         ipfeas.batch(folder, scheduler=address)
+
+
+def test_nothing_that_freezes_holds_up_a_run_with_a_time_limit(dask, tmp_path, monkeypatch):
+    address, scheduler, workers = dask
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 1.5)
+    monkeypatch.setattr(cluster, "CLOSING_SECONDS", 0.2)
+    for number in range(8):
+        write_case(tmp_path / f"load-{number}.json", number / 10)
+
+    def run_without(frozen, **more):
+        def progress(done, total):
+            if done == 1:
+                frozen.send_signal(signal.SIGSTOP)
+
+        return ipfeas.batch(tmp_path.glob("load-*"), scheduler=address, time_limit=1, progress=progress, **more)
+
+    assert not any("had to be stopped" in case["summary"] for case in run_without(workers[0]).cases)
+    cut_short = run_without(workers[1], resume=tmp_path / "saved")
+    assert cut_short.cases[-1]["reason"] == "time_limit"
+    again = ipfeas.batch(tmp_path.glob("load-*"), time_limit=1, resume=tmp_path / "saved", jobs=1)
+    assert again.resumed <= 8 - cut_short.counts["unresolved"]
+
+    with open_runner(None, address) as runner, pytest.raises(ipfeas.InputError, match="scheduler was lost"):
+        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.0)
+        list(runner.run(Obey(), (scheduler.send_signal(signal.SIGSTOP) or ("say", 1) for _ in range(1)), 0.1))

@@ -34,6 +34,13 @@ def test_a_frozen_worker_is_stopped_at_the_time_limit(monkeypatch):
     assert (first, frozen.reason, last) == (1, "time_limit", 2)
 
 
+def test_a_worker_that_freezes_as_it_starts_is_not_taken_for_a_slow_one(monkeypatch, tmp_path):
+    monkeypatch.setattr(processes, "GRACE_SECONDS", 1.5)
+    monkeypatch.setattr(processes, "PREPARING_SECONDS", 3600.0)
+    marker = str(tmp_path / "froze")
+    assert answers([("freeze once before starting", marker)], time_limit=0.1) == [marker]
+
+
 def test_a_death_before_an_item_begins_is_not_held_against_it(tmp_path):
     marker = str(tmp_path / "died")
     retried, hopeless, last = answers([("die once before starting", marker), ("never start", 0), ("say", 1)])

@@ -27,3 +27,4 @@ class Case:
     original: Any = None
     path: Path | None = None
     exact: bool = False  # negligible impedances are to stay as they are, and not be taken as ties
+    sha256: str | None = None  # of the file or folder at `path`, as it was read

@@ -1,5 +1,6 @@
 """Read a case from a file or from memory. Formats are told apart by content, and each is imported only when met."""
 
+import hashlib
 import os
 import re
 from collections.abc import Mapping
@@ -31,7 +32,8 @@ def read_case(source: object, assumptions: Assumptions = _DEFAULTS) -> Case:
     if isinstance(source, Case):
         return source
     if isinstance(source, str | os.PathLike):
-        return replace(parse_case(case_bytes(source), str(source), assumptions), path=Path(source))
+        case = parse_case(data := case_bytes(source), str(source), assumptions)
+        return replace(case, path=Path(source), sha256=hashlib.sha256(data).hexdigest())
     if isinstance(source, Network):
         return _validated(Case(source, "ipfeas"))
     if isinstance(source, Mapping):

@@ -1,6 +1,8 @@
 """The one way to put many questions to one network: workers, keeping, resuming and progress."""
 
 import hashlib
+import os
+import pickle
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -43,8 +45,9 @@ class Sweep(ExitStack):
         check_placement(jobs, scheduler)
         self._setup, self._jobs, self._scheduler, self._progress = setup, jobs, scheduler, progress
         self._study, self._resuming = f"{study}, keeping {keep is not None}", resume is not None
-        self._saved = SavedResults(resume, keep, setup.options.as_fields())
         self._seconds = setup.options.seconds_allowed
+        self._saved = SavedResults(resume, keep, setup.options.as_fields(), self._seconds)
+        self._base_status: str | None = None
         self._runner: Runner = InThisProcess()
         self.resumed = 0
 
@@ -72,7 +75,7 @@ class Sweep(ExitStack):
     ) -> Iterator[tuple[Question, Answer]]:
         """In any order, each saved as it comes. `questions` is read as workers come free. `afresh` recalls none."""
         recalled: list[tuple[Question, Answer]] = []
-        done = 0
+        done, self._base_status = 0, asker.base.status if asker.base else None
 
         def advance(by: int = 1) -> None:
             nonlocal done
@@ -111,14 +114,23 @@ class Sweep(ExitStack):
         return Answer(entry, None, answer.point)
 
     def _origin(self, question: Question) -> bytes:
-        return f"{self._study} {self._digest} {question.changes!r}".encode() if self._resuming else b""
+        if not self._resuming:
+            return b""
+        return f"{self._study} {self._digest} {self._base_status} {question.changes!r}".encode()
 
     @cached_property
     def _digest(self) -> str:
-        """Of the network as read, so that a case from memory resumes as one from a file does."""
-        digest, network = hashlib.sha256(), self._setup.case.network
-        for spec in fields(network):
-            part = getattr(network, spec.name)
-            for values in part.columns.values() if isinstance(part, Table) else ():
+        """Of the whole source, and not only the network: a step may switch on what that leaves out."""
+        case = self._setup.case
+        try:
+            digest = hashlib.sha256(case.sha256.encode() if case.sha256 else pickle.dumps(case.original))
+        except (pickle.PicklingError, AttributeError, TypeError):  # it cannot be compared, so nothing is reused
+            return os.urandom(16).hex()
+        for spec in fields(case.network):
+            part = getattr(case.network, spec.name)
+            if not isinstance(part, Table):
+                digest.update(repr(part).encode())
+                continue
+            for values in part.columns.values():
                 digest.update(repr(values.tolist()).encode() if values.dtype == object else values.tobytes())
-        return f"{network.base_mva!r} {digest.hexdigest()}"
+        return digest.hexdigest()

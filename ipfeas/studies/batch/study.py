@@ -82,7 +82,8 @@ def batch(
     if expectations and not update:
         files = as_first_released(files, expectations.expected)
     recorded = settings.as_fields() | {"cheapest": bool(cheapest)}
-    run = _Run(files, recorded, resume, progress)
+    saved = None if resume is None else SavedResults(resume, resume, recorded, settings.seconds_allowed)
+    run = _Run(files, saved, resume or "", progress)
     with open_runner(jobs, scheduler) as runner:
         for case, answer in runner.run(
             SolveFile(settings, resume is not None, bool(cheapest)), run.to_do(), settings.seconds_allowed
@@ -168,11 +169,10 @@ class _Run:
     """What is known so far. Files are read one at a time, and only their entries are kept."""
 
     def __init__(
-        self, files: CaseFiles, options: dict[str, Any], resume: FilePath | None, progress: Progress | None
+        self, files: CaseFiles, saved: SavedResults | None, folder: FilePath, progress: Progress | None
     ) -> None:
         self._paths, self._progress = files.cases, progress
-        self._folder = resume or ""
-        self._saved = None if resume is None else SavedResults(resume, resume, options)
+        self._saved, self._folder = saved, folder
         self.entries: dict[str, Entry] = {}
         self.skipped: list[str] = []
         self.resumed = 0

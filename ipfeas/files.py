@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Literal
@@ -62,6 +62,11 @@ def guarding_inputs(*, shared: bool = False) -> Iterator[None]:
 def check_output(path: FilePath, files: Ledger | None = None, role: Role = "output") -> None:
     """Refuse a path that cannot be written or that is an input. From now on it is refused as an input too."""
     target = Path(path)
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            target.stat()  # from Python 3.14, `is_dir` hides every error
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", str(path)) from error
     if target.is_dir():
         raise InputError("is a folder; give a file name", str(path))
     if not target.parent.is_dir():

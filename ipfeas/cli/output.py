@@ -91,10 +91,7 @@ class Outputs:
 
 
 def check_writable(path: str, role: Role = "output") -> None:
-    try:
-        check_output(path, role=role)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", path) from error
+    check_output(path, role=role)
     if path.endswith(("/", os.sep)):
         raise InputError("is a folder; give a file name", path)
     is_device = os.path.exists(path) and not os.path.isfile(path)

@@ -17,12 +17,12 @@ COMMAND = str(Path(sys.executable).with_name("ipfeas"))
 REPEATS = 21
 
 
-def timed(*command: object) -> tuple[float, float]:
+def timed(*command: object, exit_code: int = 0) -> tuple[float, float]:
     """Wall seconds and peak MB."""
     began = time.perf_counter()
     child = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) != exit_code:
         raise SystemExit(f"{command} failed")
     return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
 

@@ -4,8 +4,10 @@ SciPy's reader trusts the sizes in a file: a damaged one can make it crash the p
 """
 
 import math
+import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16
 _CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(6, 16)
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
 _MOST_ELEMENTS = 4_000_000  # a name takes five; the largest cases have under a million
+_MOST_NUMBERS = MOST_BYTES // 8  # each may be stored in a byte, and becomes a float
+_PIECE_BYTES = 2**14  # which inflate to 17 MB at most
 _SPARSE_CELLS = 10_000_000  # in all; sparse matrices past this are not expanded
 
 Element = tuple[int, memoryview]
@@ -35,7 +39,7 @@ def read_mat(data: bytes) -> Struct:
             variables = dict(_File("little" if data[126:128] == b"IM" else "big").variables(data))
     except InputError:
         raise
-    except (ValueError, LookupError, zlib.error):
+    except (ValueError, LookupError, struct.error, zlib.error):
         raise InputError("the .mat file is damaged or cut off") from None
     fields, variable = Struct.among(variables)
     others = {name: value for name, value in variables.items() if variable not in (None, name)}
@@ -45,41 +49,61 @@ def read_mat(data: bytes) -> Struct:
 class _File:
     def __init__(self, byte_order: str) -> None:
         self._mark, self._suffix = ("<", "-le") if byte_order == "little" else (">", "-be")
-        self._room, self._sparse_room, self._count = MOST_BYTES, _SPARSE_CELLS, 0
+        self._tag = struct.Struct(f"{self._mark}II").unpack_from
+        self._room, self._sparse_room, self._number_room = MOST_BYTES, _SPARSE_CELLS, _MOST_NUMBERS
+        self._count = 0
 
     def variables(self, data: bytes) -> Iterator[tuple[str, Any]]:
-        for outer in self._elements(memoryview(data)[_HEADER_BYTES:]):
-            for kind, content in self._elements(self._inflated(outer[1])) if outer[0] == _COMPRESSED else [outer]:
-                name, value = self._matrix((kind, content), 0)
-                if name:
-                    yield name, value
+        """The limits are tested on the whole file before any value is made."""
+        self._count_elements(body := memoryview(data)[_HEADER_BYTES:])
+        outers = list(self._elements(body))
+        sizes = [self._inflated_size(content) if kind == _COMPRESSED else 0 for kind, content in outers]
+        elements: list[Iterable[Element]] = []
+        for (kind, content), size in zip(outers, sizes, strict=True):
+            if kind == _COMPRESSED:
+                self._count_elements(content := memoryview(zlib.decompress(content, bufsize=size + 1)))
+            elements.append(self._elements(content) if kind == _COMPRESSED else [(kind, content)])
+        for element in chain.from_iterable(elements):
+            name, value = self._matrix(element, 0)
+            if name:
+                yield name, value
 
-    def _inflated(self, content: memoryview) -> memoryview:
-        stream = zlib.decompressobj()
-        data = stream.decompress(content, self._room + 1)
-        self._room -= len(data)
-        if self._room < 0:
-            raise InputError(f"unpacks to more than the limit of {MOST_BYTES // 2**20} MB")
-        if not stream.eof:
-            raise ValueError
-        return memoryview(data)
+    def _inflated_size(self, content: memoryview) -> int:
+        stream, room = zlib.decompressobj(), self._room
+        for at in range(0, len(content), _PIECE_BYTES):
+            self._room -= 0 if stream.eof else len(stream.decompress(content[at : at + _PIECE_BYTES]))
+            if self._room < 0:
+                raise InputError(f"unpacks to more than the limit of {MOST_BYTES // 2**20} MB")
+        return room - self._room
+
+    def _count_elements(self, data: memoryview) -> None:
+        """At every depth: the parts of a matrix follow its tag."""
+        at, last, tag = 0, len(data) - 8, self._tag
+        for count in range(self._count, _MOST_ELEMENTS + 1):
+            if at > last:
+                self._count = count
+                return
+            kind, size = tag(data, at)
+            at += 8 if kind == _MATRIX or kind > 0xFFFF else 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        raise InputError(f"holds more than the limit of {_MOST_ELEMENTS:,} data elements")
 
     def _elements(self, data: memoryview) -> Iterator[Element]:
         at = 0
         while at < len(data):
-            kind, size = np.frombuffer(data, f"{self._mark}u4", 2, at).tolist()
+            kind, size = self._tag(data, at)
             is_short = kind > 0xFFFF  # up to four bytes of data share the tag
             kind, size, start = (kind & 0xFFFF, kind >> 16, at + 4) if is_short else (kind, size, at + 8)
             if start + size > len(data) or not kind:
                 raise ValueError
-            self._count += 1
-            if self._count > _MOST_ELEMENTS:
-                raise InputError(f"holds more than the limit of {_MOST_ELEMENTS:,} data elements")
             yield kind, data[start : start + size]
             at = start + size + (0 if kind == _COMPRESSED else -(start + size - at) % 8)
 
     def _numbers(self, element: Element) -> Any:
-        return np.frombuffer(element[1], self._mark + _NUMBER_TYPES[element[0]])
+        numbers = np.frombuffer(element[1], self._mark + _NUMBER_TYPES[element[0]])
+        self._number_room -= len(numbers)
+        if self._number_room < 0:
+            raise InputError(f"holds more than the limit of {_MOST_NUMBERS:,} numbers")
+        return numbers
 
     def _whole_numbers(self, element: Element) -> Any:
         values = self._numbers(element)

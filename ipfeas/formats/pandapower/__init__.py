@@ -32,10 +32,13 @@ def read_database(data: bytes, assumptions: Assumptions) -> Case:
 
 
 def _read_container(data: bytes, assumptions: Assumptions) -> Case:
-    from ipfeas.formats.pandapower.stored import containers, sheets
+    from ipfeas.formats.pandapower.stored import containers
 
     with quietly():
-        case = read(sheets.entries_of(containers.sheets_in(data, network=True)), assumptions)
+        tables = containers.sheets_in(data, network=True)
+        from ipfeas.formats.pandapower.stored import sheets  # slow, so only for a file within the limits
+
+        case = read(sheets.entries_of(tables), assumptions)
     return replace(case, original=replace(case.original, container=data))
 
 

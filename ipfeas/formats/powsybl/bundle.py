@@ -1,7 +1,7 @@
 """The files that make one network: found by content, within the limits on archives, and screened."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ipfeas.errors import InputError
@@ -13,7 +13,6 @@ from ipfeas.formats.reading import NotACaseError
 from ipfeas.formats.text import decode, shown
 
 CGMES, UCTE, XIIDM = "CGMES", "UCTE-DEF", "XIIDM"
-DEEPEST_ARCHIVE = 4
 _OPENING = 40_000  # bytes
 _SIGNS = {
     XIIDM: re.compile(r"\s*<(?s:.*)/schema/iidm/"),
@@ -38,8 +37,8 @@ class Bundle:
 
 
 def unpack(data: bytes) -> Bundle:
-    archived = _is_zip(data)
-    files = _Unpacker().files(data) if archived else [("", data)]
+    archived = archives.is_zip(data)
+    files = archives.members(data) if archived else [("", data)]
     found = [(kind, name, content) for name, content in files if (kind := _format_of(content))]
     if not found:
         what = "is a zip archive or folder with" if archived else "holds"
@@ -64,31 +63,6 @@ def unpack(data: bytes) -> Bundle:
     return Bundle(kind, {name: text.lstrip().encode()}, archived)
 
 
-def _is_zip(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
-
-
 def _format_of(content: bytes) -> str | None:
     opening = content[:_OPENING].decode("ascii", "ignore").replace("\0", "")  # so in any encoding
     return next((kind for kind, sign in _SIGNS.items() if sign.match(opening)), None)
-
-
-class _Unpacker:
-    """One allowance serves an archive and all those within it."""
-
-    def __init__(self) -> None:
-        self._bytes_left, self._files_left = archives.MOST_UNPACKED_BYTES, archives.MOST_MEMBERS
-
-    def files(self, archive: bytes, depth: int = 1) -> Iterator[tuple[str, bytes]]:
-        if depth > DEEPEST_ARCHIVE:
-            raise InputError(f"has archives within archives beyond the limit of {DEEPEST_ARCHIVE} levels")
-        members = archives.members(archive, self._bytes_left)
-        self._bytes_left -= sum(map(len, members.values()))
-        self._files_left -= len(members)
-        if self._files_left < 0:
-            raise InputError(f"unpacks to over {archives.MOST_MEMBERS:,} files, the limit")
-        for name, content in sorted(members.items()):
-            if _is_zip(content):
-                yield from self.files(content, depth + 1)
-            else:
-                yield name, content

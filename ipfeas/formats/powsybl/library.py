@@ -69,4 +69,4 @@ def switch(grid: Any, name: str, in_service: bool) -> None:
 
 
 def export(grid: Any, format_name: str, parameters: dict[str, str]) -> dict[str, bytes]:
-    return archives.members(grid.save_to_binary_buffer(format_name, parameters).getvalue())
+    return dict(archives.members(grid.save_to_binary_buffer(format_name, parameters).getvalue()))

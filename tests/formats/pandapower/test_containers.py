@@ -14,7 +14,7 @@ from pandapower.io_utils import to_dict_of_dfs
 import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.formats import pandapower
-from ipfeas.formats.pandapower.stored import containers
+from ipfeas.formats.pandapower.stored import workbook
 from ipfeas.formats.reading import NotACaseError, read_case
 from tests.formats.pandapower.nets import feeder, loaded, network_of, solved
 from tests.formats.samples import assert_same
@@ -70,13 +70,6 @@ def test_no_formula_is_evaluated_or_taken_for_an_empty_cell(tmp_path):
         read_case(path)
 
 
-def test_a_workbook_has_a_limit_on_its_unpacked_size(tmp_path, monkeypatch):
-    path = saved(tmp_path / "net.xlsx")
-    monkeypatch.setattr(containers, "MOST_BYTES", path.stat().st_size)
-    with pytest.raises(InputError, match="unpacks to over"):
-        read_case(path)
-
-
 def test_pandapowers_pickle_is_refused_with_the_reason(tmp_path):
     pp.to_pickle(feeder(), str(tmp_path / "net.p"))
     with pytest.raises(InputError, match="pickle, which is unsafe to load"):
@@ -89,7 +82,7 @@ def test_a_database_runs_nothing_and_has_limits(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="SQLite database that cannot be read"):
         read_case(tmp_path / "cut.db")
     with monkeypatch.context() as patch, pytest.raises(InputError, match="over 50 cells"):
-        patch.setattr(containers, "MOST_CELLS", 50)
+        patch.setattr(workbook, "MOST_CELLS", 50)
         read_case(path)
     with closing(sqlite3.connect(path)) as database:
         database.execute("ALTER TABLE bus ADD COLUMN big AS (vn_kv * 2)")

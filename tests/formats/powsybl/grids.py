@@ -80,7 +80,7 @@ def _frame(name, *rows):
 @cache
 def feeder_profiles():
     """The text of each CGMES profile of the feeder. Shared, so leave it unchanged."""
-    files = archives.members(feeder().save_to_binary_buffer("CGMES").getvalue())
+    files = dict(archives.members(feeder().save_to_binary_buffer("CGMES").getvalue()))
     return {re.split(r"[_.]", name)[-2]: content.decode() for name, content in files.items()}
 
 

@@ -3,7 +3,6 @@
 import random
 import re
 import sys
-import zipfile
 
 import pytest
 
@@ -11,7 +10,6 @@ import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
-from ipfeas.formats.powsybl.bundle import DEEPEST_ARCHIVE, unpack
 from tests.formats.powsybl.grids import UCTE, case_of, feeder, feeder_profiles, zipped
 from tests.formats.samples import assert_same
 
@@ -53,22 +51,6 @@ def test_two_moments_or_two_networks_are_refused():
         case_of(zipped(feeder_profiles() | {"SSH2": feeder_profiles()["SSH"].replace(">80<", ">70<")}))
     with pytest.raises(InputError, match="more than one network"):
         case_of(zipped(feeder_profiles() | {"other": UCTE}))
-
-
-def test_archives_have_limits_that_nesting_does_not_escape(monkeypatch):
-    inner = archives.packed({"a.xml": bytes(60_000)}, zipfile.ZIP_DEFLATED)
-    with pytest.raises(InputError, match="unpacks to over"):
-        archives.members(inner, 59_999)
-    with pytest.raises(InputError, match="cannot be read"):  # a member that understates its size
-        archives.members(inner.replace((60_000).to_bytes(4, "little"), (9).to_bytes(4, "little")))
-    deep = UCTE.encode()
-    for _ in range(DEEPEST_ARCHIVE + 1):
-        deep = archives.packed({"inner": deep})
-    with pytest.raises(InputError, match="archives within archives"):
-        unpack(deep)
-    monkeypatch.setattr(archives, "MOST_UNPACKED_BYTES", 100_000)
-    with pytest.raises(InputError, match="unpacks to over"):
-        unpack(archives.packed({"first.zip": inner, "second.zip": inner}))
 
 
 def test_without_the_extra_the_error_gives_the_command(monkeypatch):

@@ -44,7 +44,7 @@ def test_dc_links_an_svc_and_breakers(tmp_path):
 def test_the_equipment_profile_is_kept_unless_a_limit_changes(tmp_path):
     case, equipment = case_of(zipped(feeder_profiles())), feeder_profiles()["EQ"].encode()
     ipfeas.solve(case).write_case(tmp_path / "same.zip")
-    assert archives.members((tmp_path / "same.zip").read_bytes())["grid_EQ.xml"] == equipment
+    assert dict(archives.members((tmp_path / "same.zip").read_bytes()))["grid_EQ.xml"] == equipment
     ipfeas.repair(case, by="limits", scale_load=2).write_case(tmp_path / "eased.zip")
     assert standing(tmp_path / "eased.zip").loads.power == approx([1.6 + 0.7j])
 

@@ -8,14 +8,14 @@ from itertools import chain
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.formats.archives import members, packed
+from ipfeas.formats.pandapower.stored.workbook import Workbook, check_extent
 from ipfeas.formats.reading import NotACaseError
 from ipfeas.formats.text import MOST_BYTES, shown
 
 Sheets = dict[str, list[list[Any]]]
 """The rows of each table, its header first. The first column is the index."""
 
-MOST_CELLS = 10_000_000
+MOST_CHARACTERS = 100_000_000
 _SQLITE = b"SQLite format"
 
 
@@ -25,7 +25,7 @@ def sheets_in(data: bytes, *, network: bool = False, empty_rows: bool = False) -
         with _blaming_input("an SQLite database"), closing(_database(data)) as database:
             return _within_limits(_tables(database, network), empty_rows)
     with _blaming_input("an Excel workbook"):
-        return _workbook_sheets(_bounded(data), network, empty_rows)
+        return _workbook_sheets(Workbook(data), network, empty_rows)
 
 
 def with_sheets(data: bytes, sheets: Sheets) -> bytes:
@@ -34,7 +34,7 @@ def with_sheets(data: bytes, sheets: Sheets) -> bytes:
         with _blaming_input("an SQLite database", "written"), closing(_database(data)) as database:
             return _database_with(database, sheets)
     with _blaming_input("an Excel workbook", "written"):
-        return _workbook_with(_bounded(data), sheets)
+        return _workbook_with(Workbook(data), sheets)
 
 
 @contextmanager
@@ -58,34 +58,26 @@ def _check_is_network(names: Iterable[str]) -> None:
 def _within_limits(tables: Iterable[tuple[str, Iterable[Any]]], empty_rows: bool) -> Sheets:
     """A small file can stand for a vast table, through shared texts, defaults or a far-off cell."""
     sheets: Sheets = {}
-    cells = characters = 0
+    cells = characters = count = 0
     for name, rows in tables:
         sheets[name] = []
         for row in rows:
-            cells += len(row) + 1
-            characters += sum(len(cell) for cell in row if isinstance(cell, str | bytes))
-            if cells > MOST_CELLS or characters > MOST_BYTES:
-                raise InputError(f"holds over {MOST_CELLS:,} cells or {MOST_BYTES // 2**20} MB of text, the limit")
-            if any(cell is not None for cell in row):
+            cells, count = cells + len(row), count + 1
+            check_extent(cells, count)
+            filled = [cell for cell in row if cell is not None]
+            characters += sum(len(cell) for cell in filled if isinstance(cell, str | bytes)) if filled else 0
+            if characters > MOST_CHARACTERS:
+                raise InputError(f"holds over {MOST_CHARACTERS:,} characters of text, the limit")
+            if filled:
                 sheets[name].append(list(row))
             elif empty_rows:
                 sheets[name].append([])
     return sheets
 
 
-def _bounded(data: bytes) -> bytes:
-    """The archive, unpacked by us, so that openpyxl cannot meet a member larger than it claims."""
-    files = members(data, MOST_BYTES)
-    if any(b"<!ENTITY" in content.replace(b"\0", b"") for name, content in files.items() if name.endswith(".xml")):
-        raise InputError("is a workbook that defines XML entities, which ipfeas does not expand")
-    return packed(files)
-
-
-def _workbook_sheets(data: bytes, network: bool, empty_rows: bool) -> Sheets:
-    import openpyxl
-
+def _workbook_sheets(workbook: Workbook, network: bool, empty_rows: bool) -> Sheets:
     def values(data_only: bool) -> Iterator[tuple[str, Iterable[Any]]]:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+        book = workbook.load(read_only=True, data_only=data_only)
         if network:
             _check_is_network(sheet.title for sheet in book.worksheets)
         for sheet in book.worksheets:
@@ -107,10 +99,8 @@ def _is_formula(cell: Any) -> bool:
     return cell.startswith("=") if isinstance(cell, str) else type(cell).__name__.endswith("Formula")
 
 
-def _workbook_with(data: bytes, sheets: Sheets) -> bytes:
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
+def _workbook_with(workbook: Workbook, sheets: Sheets) -> bytes:
+    book = workbook.load(read_only=False, data_only=True)
     for name, rows in sheets.items():
         sheet = book[name] if name in book else book.create_sheet(name)
         sheet.delete_rows(len(rows) + 1, sheet.max_row)
@@ -141,20 +131,22 @@ def _quoted(name: object) -> str:
 
 
 def _tables(database: sqlite3.Connection, network: bool) -> Iterator[tuple[str, Iterable[Any]]]:
-    kinds = [(row[1], row[2]) for row in database.execute("PRAGMA main.table_list") if not row[1].startswith("sqlite_")]
+    # Views are passed over, as by from_sqlite. A virtual table has no page.
+    pages = dict(database.execute("SELECT name, rootpage FROM sqlite_master WHERE type = 'table'"))
     if network:
-        _check_is_network(name for name, kind in kinds if kind != "view")
-    for name, kind in reversed(kinds):
-        if kind == "view":  # from_sqlite does not see it either
-            continue
-        if kind != "table" or any(column[6] for column in database.execute(f"PRAGMA table_xinfo({_quoted(name)})")):
+        _check_is_network(pages)
+    headers, cells, rows = {}, 0, 0
+    for name in (name for name in pages if not name.startswith("sqlite_")):
+        if not pages[name] or any(column[6] for column in database.execute(f"PRAGMA table_xinfo({_quoted(name)})")):
             raise InputError(f"the table {shown(name)} is computed rather than stored, and nothing in a file is run")
         columns = [column[1] for column in database.execute(f"PRAGMA table_info({_quoted(name)})")]
-        columns.sort(key=lambda column: column != "index")
-        yield (
-            name,
-            chain([columns], database.execute(f"SELECT {', '.join(map(_quoted, columns))} FROM {_quoted(name)}")),
-        )
+        headers[name] = sorted(columns, key=lambda column: column != "index")
+        (count,) = database.execute(f"SELECT count(*) FROM {_quoted(name)}").fetchone()
+        cells, rows = cells + count * len(columns), rows + count
+        check_extent(cells, rows)
+    for name, columns in headers.items():
+        selected = database.execute(f"SELECT {', '.join(map(_quoted, columns))} FROM {_quoted(name)}")
+        yield name, chain([columns], selected)
 
 
 def _database_with(database: sqlite3.Connection, sheets: Sheets) -> bytes:

@@ -53,7 +53,7 @@ def intact(case: Case, options: Options) -> Network:
     network = network if options.shunts == "free" else network.with_fixed_shunts()
     if options.redispatch_percent is not None:
         network = with_redispatch(network, network.generators.p, options.redispatch_percent)
-    return energised(network).with_load_scale(scale * options.scale_load)
+    return energised(network.with_load_scale(scale * options.scale_load))
 
 
 def with_references(network: Network, options: Options) -> Network:

@@ -26,19 +26,17 @@ def with_band(network: Network, low: float, high: float) -> Network:
 
 
 def with_loading(network: Network, share: float) -> Network:
-    """This share of each nameplate in place of the file's own share, and the same share of each emergency rating."""
+    """This share of each nameplate in place of the file's own share, and of each emergency rating and limit on P."""
     branches, ratings = network.branches, network.ratings
     limits = ("s_max", "i_max", "p_min", "p_max")
     own = np.where(branches.loading_limit > 0, branches.loading_limit, 1.0)
     # The branch of a STATCOM holds its capacity, which is no rating.
-    factor, emergency = (
-        np.where(branches.element == "facts", 1, share / own),
-        np.where(ratings.element == "facts", 1, share),
-    )
+    rated, emergency = branches.element != "facts", np.where(ratings.element == "facts", 1, share)
+    of_nameplate, of_limit = np.where(rated, share / own, 1), np.where(rated, share, 1)
     branches = replace(
         branches,
-        **{name: branches.columns[name] * factor for name in limits},
-        loading_limit=own * factor,
+        **{name: branches.columns[name] * (of_limit if name.startswith("p_") else of_nameplate) for name in limits},
+        loading_limit=own * of_nameplate,
         assumed=np.zeros(len(branches), bool),
     )
     ratings = replace(ratings, **{name: ratings.columns[name] * emergency for name in (*limits, "loading_limit")})

@@ -11,6 +11,7 @@ from ipfeas.explain.blame import Blame, blames, tightest_bands
 from ipfeas.explain.ranking import MOST_ENTRIES, Ranking, by_circuit
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
+from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Crossed
 
 LEAST_SHARE = 0.05  # of the largest
@@ -30,7 +31,7 @@ def explain(network: Network, certificate: Certificate, tried: Ranking | None = 
             lower, upper = _crossed_limits(network, certificate.crossed)
             ranking = Ranking({(lower,): 0.5, (upper,): 0.5}, np.zeros(len(network.buses)))
             return Conflict(ranking.entries(network), wording.crossed(network, lower, upper), ranking)
-        found, price = blames(network, certificate)
+        found, price = blames(for_proofs(network), certificate)
         load = network.at_buses(network.loads.bus, network.loads.nominal)
         if len(buses := _cut_off_buses(network, price, load)):
             shares = _shares([Blame("p_balance", np.abs(load[buses]), buses)], least=0.0)

@@ -26,5 +26,5 @@ class Case:
     format: str  # "ipfeas", "matpower", "mat", "pypower", "pandapower", "psse" or "powsybl"
     original: Any = None
     path: Path | None = None
-    exact: bool = False  # negligible impedances are to stay as they are, and not be taken as ties
     sha256: str | None = None  # of the file or folder at `path`, as it was read
+    ties_raised: bool = False  # only for `verify`: the second release posed its questions on the stand-in

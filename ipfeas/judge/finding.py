@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ipfeas.network.check import Evaluation, Violation
+from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network, Point
+from ipfeas.network.ties import in_stiff_loops
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.search.effort import Effort
 
@@ -60,12 +62,20 @@ class Finding:
         summary = f"Neither a point nor a proof was found: {_WHY[self.reason]}."
         if conflict_entries and conflict_entries[0]["limit"] in ("tap_step", "shunt_step"):
             summary += " Points exist with taps or shunts between their steps, but none was found on whole steps."
+        elif self.violations and self._in_stiff_loop(worst := self.violations[0].limit):
+            summary += (
+                f" At the best point {self.network.branches.label(worst.row)} is overloaded, in a loop of very small"
+                " impedances. Its flow is right for them, but how they share it is too fine for a proof."
+            )
         return Explanation(summary, conflict_entries)
 
     @cached_property
     def violations(self) -> list[Violation]:
         """The worst at the nearest miss."""
         return [] if self.point is None else Evaluation(self.network, self.point).violations(MOST_VIOLATIONS)
+
+    def _in_stiff_loop(self, limit: Limit) -> bool:
+        return limit.quantity in ("rating", "current", "flow") and limit.row in in_stiff_loops(self.network)
 
     def _unproved_conflict(self) -> list[dict[str, Any]]:
         """A share is a part of the sum of the violations, in per unit."""

@@ -70,8 +70,9 @@ class Judge:
         for outcome in prove_thoroughly(network, deadline=self.deadline, hint=hint):
             if isinstance(outcome, Certificate):
                 return Finding(network, "infeasible", so_far.point, outcome, effort=self.effort)
-            point = self.find(without_stops(outcome.network), outcome.point)
-            if point and (found := self.checked(network, self._on_stops(outcome.network, point).point)):
+            narrower = replace(outcome.network, branches=network.branches)  # the prover's may stand in for ties
+            point = self.find(without_stops(narrower), outcome.point)
+            if point and (found := self.checked(network, self._on_stops(narrower, point).point)):
                 return found
         return self.unresolved(network, so_far.point, so_far.reason or "stalled")
 

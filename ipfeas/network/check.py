@@ -1,19 +1,64 @@
 """The check of a point, straight from the circuit laws. It shares no arithmetic with the search."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats
+from ipfeas.arrays import Complexes, Floats, Mask
+from ipfeas.network.graph import components
 from ipfeas.network.limits import Limit, bounds
-from ipfeas.network.model import TOLERANCE, Network, Point
+from ipfeas.network.model import LEAST_IMPEDANCE, TOLERANCE, Network, Point
+
+# Power balances at zero voltage whatever the currents are. Below this voltage the tolerance shrinks with it.
+LOW_VM = 0.5
+# Stands for zero volts, so that power over voltage is still the current.
+NO_VM = 1e-100
+# How far the voltages that a tie's current implies may lie from those that are written down.
+LAST_DIGITS = 1e-10
+_OUTWARDS = np.array([[1], [-1]])
 
 
 def branch_flows(network: Network, point: Point) -> Complexes:
     """The power entering each end of each branch."""
-    branches = network.branches
-    inner = (point.vm * np.exp(1j * point.va))[branches.bus] / network.ratio_at(point.taps)
-    return inner * np.conj(branches.series * (inner - inner[::-1]) + branches.shunt * inner)
+    branches, voltage, ratio = network.branches, point.vm * np.exp(1j * point.va), network.ratio_at(point.taps)
+    inner = voltage[branches.bus] / ratio
+    drop = inner[0] - inner[1]
+    if (ties := np.abs(branches.series[0]) > 1 / LEAST_IMPEDANCE).any():
+        others = _entering(network, inner, np.where(ties, 0, drop))
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            moved, across = _across_ties(
+                network, ties, ratio, drop, -np.conj(shortfall(network, point, others) / voltage)
+            )
+            if np.abs(moved).max() <= LAST_DIGITS:
+                inner = (voltage + moved)[branches.bus] / ratio
+                drop = np.where(ties, across, inner[0] - inner[1])
+    return _entering(network, inner, drop)
+
+
+def _entering(network: Network, inner: Complexes, drop: Complexes) -> Complexes:
+    return inner * np.conj(network.branches.series * (_OUTWARDS * drop) + network.branches.shunt * inner)
+
+
+def _across_ties(
+    network: Network, ties: Mask, ratio: Complexes, drop: Complexes, surplus: Complexes
+) -> tuple[Complexes, Complexes]:
+    """The drop across a tie is lost in the rounding of its two voltages, so it comes from Kirchhoff's laws instead.
+
+    In each group of ties, all buses but the first send their `surplus` current into the ties, and their voltages
+    move as that requires. Returns the moves and the drops.
+    """
+    ends, series = network.branches.bus, network.branches.series
+    group, moved, across = components(len(surplus), ends[:, ties]), np.zeros_like(surplus), np.zeros_like(drop)
+    for first in np.unique(group[ends[0, ties]]):
+        rows, buses = np.flatnonzero(ties & (group[ends[0]] == first)), np.flatnonzero(group == first)[1:]
+        meets = (ends[:, rows, None] == buses) * (_OUTWARDS / ratio[:, rows])[:, :, None]
+        leaving = (np.conj(meets) * (series[:, rows] / series[0, rows])[:, :, None]).sum(axis=0).T
+        # The moves come first: eliminating them leaves the law of each loop, free of their rounding.
+        laws = np.block([[-meets.sum(axis=0), np.diag(1 / series[0, rows])], [np.zeros((len(buses),) * 2), leaving]])
+        moved[buses], current = np.split(np.linalg.solve(laws, np.r_[drop[rows], surplus[buses]]), [len(buses)])
+        across[rows] = current / series[0, rows]
+    return moved, across
 
 
 def demand(network: Network, vm: Floats) -> Complexes:
@@ -46,8 +91,9 @@ def loading(network: Network, point: Point, flows: Complexes) -> Floats:
 def measure(network: Network, point: Point) -> dict[str, Floats]:
     """The value at `point` of every quantity that `limits.bounds` limits, in the same shapes."""
     branches, couplings = network.branches, network.couplings
-    flows = branch_flows(network, point)
-    missing = shortfall(network, point, flows)
+    point = replace(point, vm=np.where(np.abs(point.vm) < NO_VM, NO_VM, point.vm))
+    flows, vm = branch_flows(network, point), np.abs(point.vm)
+    missing = shortfall(network, point, flows) * np.maximum(LOW_VM / vm, 1.0)
     outputs = np.concatenate([point.p, point.q])[couplings.outputs(len(point.p))]
     apparent = np.abs(flows)
     return {
@@ -59,12 +105,23 @@ def measure(network: Network, point: Point) -> dict[str, Floats]:
         "q": point.q,
         "coupling": (couplings.weight * outputs).sum(axis=0),
         "rating": apparent,
-        "current": apparent / np.maximum(point.vm[branches.bus], np.finfo(float).tiny),
+        "current": apparent / vm[branches.bus],
         "flow": flows.real,
-        "angle": point.va[branches.bus[0]] - point.va[branches.bus[1]],
+        "angle": _angles(network, point),
         "tap": point.taps,
         "shunt": point.shunts,
     }
+
+
+def _angles(network: Network, point: Point) -> Floats:
+    """Whole turns change no voltage. So an angle is taken within half a turn of the branch's own shift, and that at
+    the turn which is nearest to its limits."""
+    branches, ratio = network.branches, network.ratio_at(point.taps)
+    shift = np.angle(ratio[0] * np.conj(ratio[1]))
+    shift += 2 * np.pi * np.round((np.clip(shift, branches.angle_min, branches.angle_max) - shift) / (2 * np.pi))
+    va = np.where(np.abs(point.va) > np.pi, np.angle(np.exp(1j * point.va)), point.va)
+    apart = va[branches.bus[0]] - va[branches.bus[1]]
+    return apart - 2 * np.pi * np.round((apart - shift) / (2 * np.pi))
 
 
 @dataclass(frozen=True)

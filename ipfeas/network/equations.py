@@ -17,6 +17,8 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.model import FROM, TO, Network
+from ipfeas.network.tie_state import TieState
+from ipfeas.network.ties import with_ties
 
 ANGLE, LEVEL = 0, 1  # slots: φ, then LEVEL + end
 BUS_SLOTS = 3
@@ -31,10 +33,11 @@ def upper_pairs(count: int) -> tuple[Indices, Indices]:
 
 
 class Circuit:
-    """What the equations need of a network, arranged once."""
+    """What the equations need of a network, arranged once. If it has ties, `network` is its stand-in."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network = with_ties(network)
+        self.ties = None if self.network is network else TieState(network, self.network)
         self.bus_count = len(network.buses)
         self.tap_slot = BUS_SLOTS + _rank_among_equals(network.taps.branch)
         self.slot_count = int(self.tap_slot.max(initial=BUS_SLOTS - 1)) + 1
@@ -45,6 +48,8 @@ class Circuit:
         """These branches carry nothing, and every shape stays the same. There may be no free taps."""
         opened, (own, mutual) = copy(self), self.fixed_coefficients or self.coefficients(self.network.branches.ratio)
         opened.fixed_coefficients = own * ~branches, mutual * ~branches
+        if self.ties and branches[self.ties.rows].any():
+            opened.ties = None  # what comes of it is only a candidate for the check
         return opened
 
     def coefficients(self, ratio: Complexes) -> tuple[Complexes, Complexes]:
@@ -61,7 +66,10 @@ def _rank_among_equals(keys: Indices) -> Indices:
 
 
 class Flows:
-    """The power entering both ends of every branch at one state, with its derivatives."""
+    """The power entering both ends of every branch at one state, with its derivatives.
+
+    `vm`, `va` and `power` are those of the true network. Next to ties, the derivatives are those of the stand-in.
+    """
 
     def __init__(self, circuit: Circuit, vm: Floats, va: Floats, taps: Floats) -> None:
         self._circuit, self._taps = circuit, taps
@@ -70,12 +78,18 @@ class Flows:
         own, mutual = circuit.fixed_coefficients or circuit.coefficients(network.ratio_at(taps))
         voltage = np.empty(len(vm), complex)
         voltage.real, voltage.imag = vm * np.cos(va), vm * np.sin(va)
-        at_ends = voltage.take(ends)
+        if circuit.ties:
+            true, through_ties = circuit.ties.true(voltage, network.ratio_at(taps))
+            vm, va, voltage = np.where(true == voltage, vm, np.abs(true)), va + np.angle(true / voltage), true
+        self.vm, self.va, at_ends = vm, va, voltage.take(ends)
         self.mutual = np.conj(at_ends[::-1])
         self.mutual *= at_ends
         self.mutual *= mutual
         self.own = own * (vm * vm).take(ends)
         self.power = self.own + self.mutual
+        if circuit.ties:
+            rows = circuit.ties.rows
+            self.power[:, rows], self.mutual[:, rows] = through_ties, through_ties - self.own[:, rows]
 
     @cached_property
     def gradient(self) -> Complexes:

@@ -16,6 +16,9 @@ from ipfeas.network.table import Table, column
 TOLERANCE = 1e-6
 """How far a feasible point may miss a balance or a limit: per unit, or radians."""
 
+LEAST_IMPEDANCE = 1e-8
+"""Per unit. Across a smaller impedance, the rounding of two voltages is worth too much power to compute a flow from."""
+
 FROM, TO = 0, 1
 RATING_SETS = ("A", "B", "C")
 

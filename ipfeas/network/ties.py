@@ -1,7 +1,7 @@
-"""Ties: branches whose impedance is too small to compute with.
+"""Ties: branches whose impedance is too small to compute with, and the networks that stand in for one that has them.
 
-Across an admittance y, the last digit of a voltage is worth about 2e-16 · y of power, so beyond some size no point
-that can be written down is in balance. A tie keeps its row, its flow and its limits; only its impedance is raised.
+A stand-in has the same rows, with those impedances raised. The search takes only its derivatives from one, and a proof
+holds for one whose limits are looser by as much as the raising can move a flow. No point is ever checked on one.
 """
 
 import heapq
@@ -11,17 +11,21 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, totals
-from ipfeas.network.islands import named
-from ipfeas.network.model import TOLERANCE, Network
+from ipfeas.network.model import LEAST_IMPEDANCE, TOLERANCE, Network
 
-# Per unit. Rounding across this impedance stays well inside the tolerance.
-LEAST_IMPEDANCE = 1e-8
 # Of the typical impedance. A factorisation loses the neighbours of a branch that is much stiffer than this.
 LEAST_SHARE = 1e-5
 # To keep its share of the flow, a branch that closes a loop of ties may be raised to this many times its floor.
 LOOP_RANGE = 100.0
 # An admittance this many times that of the weakest twentieth of the branches says nothing of what is typical.
 ORDINARY_RANGE = 1e4
+# Branches up to this many times a raised impedance are treated with the ties. The others then feel so little of the
+# raising that the stand-in's derivatives are right to three digits.
+REACH = 1e3
+# A stand-in is faithful if raising moves no limited flow by more than this share of its limit.
+FAITHFUL = 1e-3
+# `_most_carried` is rough, and a study may add load.
+CARRIED_RESERVE = 10.0
 
 
 def typical_admittance(sizes: Floats) -> float:
@@ -33,25 +37,82 @@ def typical_admittance(sizes: Floats) -> float:
     return float(sizes[ordinary // 2])
 
 
-def with_ties(network: Network) -> Network:
-    """Raise each negligible impedance to a floor, at its own ratio of R to X, with a note. Most networks have none."""
+def with_ties(network: Network, *, least: bool = False) -> Network:
+    """Raise each negligible impedance to a floor, at its own ratio of R to X. Most networks have none.
+
+    With `least`, the floor is the lowest that a prover can work with. Stored certificates depend on both floors.
+    """
     branches = network.branches
     impedance = 1 / np.abs(branches.series).max(axis=0)
-    floor = _floor(network, impedance)
+    floor = np.full(len(branches), LEAST_IMPEDANCE) if least else _floor(network, impedance)
     if not (impedance < floor).any():
         return network
     raised = np.maximum(impedance, floor)
-    stiff = np.flatnonzero(impedance < LOOP_RANGE * floor)
-    for row, path in _loops(branches.bus, impedance, stiff):
+    for row, (path, _) in _loops(branches.bus, impedance, np.flatnonzero(impedance < LOOP_RANGE * floor)).items():
         in_proportion = impedance[row] * raised[path].sum() / impedance[path].sum()
         raised[row] = np.clip(in_proportion, raised[row], LOOP_RANGE * floor[row])
-    changed = np.flatnonzero(raised > impedance)
-    note = (
-        f"Treated as a tie, with a negligible impedance raised to at most {raised[changed].max():.1e} p.u.: "
-        f"{named(branches, changed)}. Flows and limits still count there."
-    )
-    branches = replace(branches, series=branches.series * (impedance / raised))
-    return replace(network, branches=branches, notes=(*network.notes, note))
+    return replace(network, branches=replace(branches, series=branches.series * (impedance / raised)))
+
+
+def for_proofs(network: Network) -> Network:
+    """The network on which a certificate about `network` is looked for: itself, if it has no ties."""
+    if (raised := with_ties(network)) is network:
+        return network
+    return relaxed(network, least=len(unfaithful(network, raised)) > 0)
+
+
+def relaxed(network: Network, *, least: bool) -> Network:
+    """A stand-in with a point for each of `network`, so that what is proved of it holds for the true impedances."""
+    if (raised := with_ties(network, least=least)) is network:
+        return network
+    # A certificate allows for the tolerance itself.
+    doubt, limits = np.maximum(flow_doubt(network, raised) - TOLERANCE, 0), raised.branches
+    looser = {name: getattr(limits, name) + doubt for name in ("s_max", "i_max", "p_max")}
+    return replace(raised, branches=replace(limits, p_min=limits.p_min - doubt, **looser))
+
+
+def in_stiff_loops(network: Network) -> set[int]:
+    """The branches of loops that hold nothing but ties and their like."""
+    impedance = 1 / np.abs(network.branches.series).max(axis=0)
+    loops = _loops(network.branches.bus, impedance, np.flatnonzero(impedance < REACH * _floor(network, impedance)))
+    return set(loops).union(*(path.tolist() for path, _ in loops.values()))
+
+
+def unfaithful(network: Network, raised: Network) -> Indices:
+    """The branches whose flow is in doubt by more than a trifle of its limit."""
+    branches = network.branches
+    least = np.abs([branches.s_max, branches.i_max, branches.p_min, branches.p_max]).min(axis=(0, 1))
+    return np.flatnonzero(flow_doubt(network, raised) > np.maximum(FAITHFUL * least, TOLERANCE))
+
+
+def flow_doubt(network: Network, raised: Network) -> Floats:
+    """How far each branch's flow can differ between the two networks, with the same injections.
+
+    A raised impedance acts as a voltage in series with the true one, which drives a current round every loop that it
+    is in. Those of one loop cancel where the shares were kept, and a branch that is in no loop feels none.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    branches, series = network.branches, raised.branches.series[0]
+    impedance, count = 1 / branches.series[0], len(branches)
+    added = np.where(series == branches.series[0], 0, 1 / series - impedance)
+    stiff = np.flatnonzero(np.abs(impedance) <= np.abs(impedance[added != 0]).max(initial=0.0))
+    # The current of every stiff branch, from those of the ones that close no loop.
+    currents = sparse.identity(count, complex, format="lil")
+    for row, (path, signs) in _loops(branches.bus, np.abs(impedance), stiff).items():
+        currents[row, row], currents[row, path] = 0, signs * impedance[path] / impedance[row]
+    driving = (sparse.diags(added * series) @ currents).tocsc()
+    places = np.tile(np.arange(count), 2), branches.bus.ravel()
+    meets = sparse.csc_matrix((np.repeat([1.0, -1.0], count), places), (count, len(network.buses)))
+    meets = meets[:, network.island != np.arange(len(network.buses))]
+    factor = splu((meets.T @ sparse.diags(series) @ meets).tocsc())
+    rated = np.minimum(branches.s_max, branches.i_max).min(axis=0)
+    most, doubt = np.minimum(2 * rated, CARRIED_RESERVE * _most_carried(network)), np.zeros(count)
+    for row in np.flatnonzero(np.diff(driving.indptr)).tolist():
+        driven = driving[:, row].toarray().ravel()
+        doubt += most[row] * np.abs(driven - series * (meets @ factor.solve(meets.T @ driven)))
+    return doubt
 
 
 def _floor(network: Network, impedance: Floats) -> Floats:
@@ -59,9 +120,10 @@ def _floor(network: Network, impedance: Floats) -> Floats:
 
     It is a power of ten, so that the case with a new dispatch or a little less load has the same floor.
     """
-    against_others = LEAST_SHARE / typical_admittance(1 / impedance)
-    harmless = TOLERANCE / np.maximum(_most_carried(network), TOLERANCE)
-    exponent = np.minimum(np.round(np.log10(against_others)), np.floor(np.log10(harmless)))
+    exponent = np.full(len(impedance), np.round(np.log10(LEAST_SHARE / typical_admittance(1 / impedance))))
+    if impedance.min(initial=np.inf) < max(10.0 ** exponent.max(initial=-np.inf), LEAST_IMPEDANCE):
+        harmless = TOLERANCE / np.maximum(_most_carried(network), TOLERANCE)
+        exponent = np.minimum(exponent, np.floor(np.log10(harmless)))
     return np.maximum(10.0**exponent, LEAST_IMPEDANCE)
 
 
@@ -77,8 +139,9 @@ def _most_carried(network: Network) -> Floats:
     return np.minimum(carried, meeting[branches.bus].min(axis=0) - carried)
 
 
-def _loops(ends: Indices, impedance: Floats, rows: Indices) -> list[tuple[int, list[int]]]:
-    """Those of `rows` that are not in their forest of least impedance, each with the forest's path between its ends."""
+def _loops(ends: Indices, impedance: Floats, rows: Indices) -> dict[int, tuple[Indices, Indices]]:
+    """Those of `rows` that are not in their forest of least impedance, each with the forest's path between its ends,
+    and with 1 for each branch there that points the same way, or else -1."""
     leaving = defaultdict(list)
     for row, (first, second) in zip(rows.tolist(), ends[:, rows].T.tolist(), strict=True):
         leaving[first].append((impedance[row], row, first, second))
@@ -92,13 +155,15 @@ def _loops(ends: Indices, impedance: Floats, rows: Indices) -> list[tuple[int, l
                 reached[far] = len(reached), row, near
                 for branch in leaving[far]:
                     heapq.heappush(frontier, branch)
-    loops = []
+    loops = {}
     for row in sorted(set(rows.tolist()) - {row for _, row, _ in reached.values()}):
-        path, (first, second) = [], ends[:, row].tolist()
-        while first != second:
-            first, second = sorted((first, second), key=reached.__getitem__)
-            _, step, second = reached[second]
+        path, signs, tips = [], [], ends[:, row].tolist()
+        while tips[0] != tips[1]:
+            end = int(reached[tips[1]] > reached[tips[0]])
+            _, step, nearer = reached[tips[end]]
             path.append(step)
+            signs.append(1 if ends[end, step] == tips[end] else -1)
+            tips[end] = nearer
         if path:
-            loops.append((row, path))
+            loops[row] = np.array(path), np.array(signs)
     return loops

@@ -42,7 +42,7 @@ def intact(case: Case, options: Options) -> Network:
         from ipfeas.question.settings import with_settings
 
         network, scale = with_settings(case, assumptions_of(options), options.settings)
-    network = network if case.exact else with_ties(network)
+    network = with_ties(network) if case.ties_raised else network
     if options.loading_percent is not None:
         network = with_loading(network, options.loading_percent / 100)
     network = with_rating(network, options.rating)

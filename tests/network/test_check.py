@@ -7,11 +7,14 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+import ipfeas
 from ipfeas.network.check import Evaluation, measure
 from ipfeas.network.graph import components
 from ipfeas.network.islands import energised, subnetwork
 from ipfeas.network.limits import KINDS
+from ipfeas.network.model import Point
 from ipfeas.network.validation import problems
+from ipfeas.results.point_tables import point_from
 from tests.networks import random_network, small_network
 
 LIMITS = [
@@ -97,3 +100,52 @@ def test_every_fault_is_named_at_once():
     assert "load 2: power is not a number" in text
     assert "branch 7: the impedance is zero" in text
     assert "branch 7: the id is used 2 times" in text
+
+
+def open_end(**limits):
+    """A unit that must give 50 MW into a line whose far end is open, and the state in which that end is at no volts."""
+    network = small_network([(1, 2)], {}, {1: 0.5}, impedance=0.02 + 0.2j)
+    network = replace(
+        network,
+        bands=replace(network.bands, vm_min=np.array([0.9, 0.0])),
+        generators=replace(network.generators, p_min=np.array([0.5]), q_max=np.array([6.0])),
+        branches=replace(network.branches, **limits),
+    )
+    vm = np.sqrt(0.5 / (1 / (0.02 + 0.2j)).real)
+    return network, Point(np.array([vm, 0.0]), np.zeros(2), np.array([0.5]), np.array([5.0]), np.zeros(0))
+
+
+@pytest.mark.parametrize("vm", [0.0, -1e-12, 1e-300, 3e-11, 1e-7])
+def test_current_must_balance_where_power_does_at_no_voltage(vm):
+    network, point = open_end(i_max=np.array([[np.inf], [0.1]]))
+    evaluation = Evaluation(network, replace(point, vm=np.array([point.vm[0], vm])))
+    assert {each.limit.quantity for each in evaluation.violations(9)} == {"p_balance", "q_balance", "current"}
+    assert evaluation.violations_of("current", 1)[0].actual == pytest.approx(5.0, rel=1e-4)
+
+
+def test_an_open_end_is_not_a_short_circuit():
+    assert ipfeas.solve(open_end()[0], remedy=False).status != "feasible"
+
+
+@pytest.mark.parametrize("turns", [-3, -1, 0, 1, 2, 1000])
+@pytest.mark.parametrize(
+    ("shift", "low", "high", "holds"),
+    [
+        (0, -np.inf, 2, False),
+        (0, -np.inf, 8, True),
+        (0, 8, np.inf, False),
+        (0, -360, 2, False),
+        (0, -30, 30, True),
+        (178, -np.inf, 180, False),
+        (178, 175, 190, True),
+        (-30, 330, 340, True),
+    ],
+)
+def test_whole_turns_change_no_angle(turns, shift, low, high, holds):
+    """The load puts about 5.5 degrees across the branch, beyond its shift."""
+    network = small_network([(1, 2)], {2: 1.0}, {1: 2.0})
+    network = replace(network, branches=replace(network.branches, ratio=np.exp(1j * np.radians([[shift], [0]]))))
+    point = point_from(network, ipfeas.solve(network).to_dict())
+    limits = replace(network.branches, angle_min=np.radians([low]), angle_max=np.radians([high]))
+    turned = replace(point, va=point.va + np.array([0, 2 * np.pi * turns]))
+    assert Evaluation(replace(network, branches=limits), turned).feasible == holds

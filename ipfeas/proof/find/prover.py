@@ -7,6 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.network.model import Loads, Network
+from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import prices
@@ -25,6 +26,7 @@ def prove(
 
     No region of more than `most_buses` is relaxed.
     """
+    network = for_proofs(network)
     with np.errstate(all="ignore"):
         if effort == "cheap":
             return _first_valid(network, cheap.candidates(network))
@@ -57,7 +59,7 @@ def prove_thoroughly(network: Network, *, deadline: float, hint: Floats | None =
     if not (parts := [inside for inside in regions(network, weights) if fits_semidefinite(network, inside)]):
         return
     with np.errstate(all="ignore"):
-        tree = Tree(Task(Nothing(network), 0.0, parts, weights, deadline))
+        tree = Tree(Task(Nothing(for_proofs(network)), 0.0, parts, weights, deadline))
         for stuck in tree.grow(0.0):
             yield stuck.lead()
         if found := tree.proof():
@@ -80,7 +82,8 @@ def prove_ceiling(
     from ipfeas.proof.find.bounds import best_bound
     from ipfeas.proof.find.goals import Ceiling
 
-    return best_bound(Ceiling(network, added, feasible), deadline, hint, reach) if added.nominal.any() else None
+    goal = Ceiling(for_proofs(network), added, feasible)
+    return best_bound(goal, deadline, hint, reach) if added.nominal.any() else None
 
 
 def prove_load_limit(
@@ -90,7 +93,7 @@ def prove_load_limit(
     from ipfeas.proof.find.bounds import best_bound
     from ipfeas.proof.find.goals import LoadLimit
 
-    goal = LoadLimit(network, feasible_scale)
+    goal = LoadLimit(for_proofs(network), feasible_scale)
     return best_bound(goal, deadline, hint, reach) if network.loads.nominal.any() else None
 
 
@@ -101,4 +104,4 @@ def prove_cost_floor(
     from ipfeas.proof.find.bounds import best_bound
     from ipfeas.proof.find.goals import Floor
 
-    return best_bound(Floor(network, feasible), deadline, hint, reach)
+    return best_bound(Floor(for_proofs(network), feasible), deadline, hint, reach)

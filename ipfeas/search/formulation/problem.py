@@ -3,7 +3,7 @@
 The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,7 @@ class Problem:
 
     @cached_property
     def scales(self) -> Scales:
-        branches = self.network.branches
+        branches = self.circuit.network.branches
         admittance = np.abs(branches.series[0])
         typical = typical_admittance(admittance)
         at_buses = totals(branches.bus.ravel(), np.tile(admittance, 2), len(self.network.buses))
@@ -115,8 +115,8 @@ class State:
         self.problem, self.x = problem, x
         variables, network = problem.variables, problem.network
         full = variables.full(x)
-        self.vm, self.va = np.exp(full[variables.level]), full[variables.angle]
-        self.flows = Flows(problem.circuit, self.vm, self.va, full[variables.taps])
+        self.flows = Flows(problem.circuit, np.exp(full[variables.level]), full[variables.angle], full[variables.taps])
+        self.vm, self.va = self.flows.vm, self.flows.va
         self.constant, self.linear, self.quadratic = problem.constant, problem.linear, problem.quadratic
         self.shares = full[variables.shares]
         if len(problem.shared_loads):
@@ -137,7 +137,7 @@ class State:
 
     @property
     def point(self) -> Point:
-        return self.problem.variables.point(self.x)
+        return replace(self.problem.variables.point(self.x), vm=self.vm, va=self.va)
 
     @cached_property
     def limit_values(self) -> Floats:

@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check_ceiling
 from ipfeas.question.connection import Offer, added_load
 from ipfeas.question.options import is_amount
 from ipfeas.question.setup import Setup
 from ipfeas.rounding import rounded
-from ipfeas.studies.verify.outcome import Verification
+from ipfeas.studies.verify.outcome import Verification, proof_in
 
 
 def verify_ceiling(setup: Setup, document: Mapping[str, Any], so_far: Verification) -> Verification:
@@ -29,8 +28,8 @@ def verify_ceiling(setup: Setup, document: Mapping[str, Any], so_far: Verificati
     if ceiling is None:
         return so_far
     network = setup.asking(connection=None).network()
-    certificate = Certificate.from_json(section.get("certificate"))
-    outcome = check_ceiling(network, added_load(network, offer.connection(bus, 1.0)), certificate, ceiling)
+    added = added_load(network, offer.connection(bus, 1.0))
+    outcome = proof_in(section, network, lambda posed, certificate: check_ceiling(posed, added, certificate, ceiling))
     if not outcome.valid:
         return Verification(False, so_far.claim, f"The headroom's infeasible_mw is not proved: {outcome.reason}.")
     limit = f"No point exists with {rounded(ceiling, 6, upwards=True):g} MW or more of {offer} at bus {bus}."

@@ -1,6 +1,7 @@
 """The `cost` section of a result: its value against the point, and its lower bound against the certificate."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from ipfeas.errors import InputError
 from ipfeas.network.costs import cost_of, objective_name, refuse_unmodelled_costs
 from ipfeas.network.model import Network, Point
-from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check_cost_floor
 from ipfeas.rounding import rounded
+from ipfeas.studies.verify.outcome import proof_in
 
 AGREEMENT = 1e-9  # against the size of the sum: the rounding of a trip through a result file
 
@@ -34,7 +35,7 @@ def verify_cost(network: Network, point: Point, section: Any, joined: Network | 
         return True, text
     if name == "losses" and joined and len(joined.buses) > len(network.buses):
         return False, "No certificate can prove the lower_bound on the losses of a part of a network."
-    outcome = check_cost_floor(joined or network, Certificate.from_json(section.get("certificate")), floor)
+    outcome = proof_in(section, joined or network, partial(check_cost_floor, floor=floor))
     if not outcome.valid:
         return False, f"The cost's lower_bound is not proved: {outcome.reason}."
     which = "secure dispatch" if joined else "operating point"

@@ -1,13 +1,15 @@
 """The outcome of a verification, and the two checks that every claim comes down to."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ipfeas.network.check import Evaluation
 from ipfeas.network.model import TOLERANCE, Network, Point
+from ipfeas.network.ties import relaxed
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
+from ipfeas.proof.check.weighted import Check
 
 MOST_VIOLATIONS = 10
 
@@ -43,8 +45,18 @@ def of_point(network: Network, point: Point) -> Verification:
     return Verification(False, "feasible", summary, violations)
 
 
+def proof_in(section: Mapping[str, Any], network: Network, checker: Callable[[Network, Certificate], Check]) -> Check:
+    """Check the section's certificate. If the network has ties, either of its relaxations will do."""
+    certificate = Certificate.from_json(section.get("certificate"))
+    outcome = checker(network, certificate)
+    for least in (False, True):
+        if not outcome.valid and (stand_in := relaxed(network, least=least)) is not network:
+            outcome = checker(stand_in, certificate)
+    return outcome
+
+
 def of_certificate(network: Network, document: Mapping[str, Any]) -> Verification:
-    outcome = check(network, Certificate.from_json(document.get("certificate")))
+    outcome = proof_in(document, network, check)
     if outcome.valid:
         return Verification(True, "infeasible", "The certificate proves that no operating point exists.")
     return Verification(False, "infeasible", f"The certificate proves nothing about this case: {outcome.reason}.")

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.text import read_json
-from ipfeas.network.ties import with_ties
-from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check_load_limit
 from ipfeas.question.options import Options
 from ipfeas.question.setup import CaseSource, Setup
@@ -17,7 +16,8 @@ from ipfeas.results.point_tables import point_from
 from ipfeas.rounding import rounded
 from ipfeas.studies.verify.ceiling import verify_ceiling
 from ipfeas.studies.verify.cost import verify_cost
-from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
+from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point, proof_in
+from ipfeas.studies.verify.raised_ties import as_once_posed
 from ipfeas.studies.verify.security import joined_for_floor, verify_security
 
 READABLE_FORMATS = ("ipfeas.result/1",)
@@ -36,9 +36,8 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
     document, options = _read(result)
     source = str(result) if isinstance(result, str | os.PathLike) else None
     outcome = _outcome(setup := Setup.read(case, options), document, source)
-    if not outcome and with_ties(setup.case.network) is not setup.case.network:
-        # The first release made no ties, and a claim that holds without them is only the truer.
-        outcome = _outcome(replace(setup, case=replace(setup.case, exact=True)), document, source) or outcome
+    if not outcome and (raised := as_once_posed(setup, document)) and (then := _outcome(raised, document, source)):
+        outcome = replace(then, conditions=[*then.conditions, "with its negligible impedances raised"])
     conditions = options.changes() + outcome.conditions
     changed = {name: value for name, value in options.as_fields().items() if value != getattr(Options, name)}
     asked = f"The claim is about the case {', '.join(conditions)}. " * bool(conditions)
@@ -97,7 +96,7 @@ def _verify_margin(setup: Setup, document: Mapping[str, Any], so_far: Verificati
         return so_far
     if type(scale) not in (int, float):
         raise InputError("infeasible_scale is not a number")
-    outcome = check_load_limit(setup.unscaled(), Certificate.from_json(margin.get("certificate")), scale)
+    outcome = proof_in(margin, setup.unscaled(), partial(check_load_limit, scale=scale))
     if outcome.valid:
         limit = f"No point exists above a load scale of {rounded(scale, 6, upwards=True):g}."
         return Verification(True, so_far.claim, f"{so_far.summary} {limit}")

@@ -18,7 +18,7 @@ import numpy as np
 from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.model import FROM, TO, Network
 from ipfeas.network.tie_state import TieState
-from ipfeas.network.ties import with_ties
+from ipfeas.network.ties import search_floor, with_ties
 
 ANGLE, LEVEL = 0, 1  # slots: φ, then LEVEL + end
 BUS_SLOTS = 3
@@ -36,8 +36,9 @@ class Circuit:
     """What the equations need of a network, arranged once. If it has ties, `network` is its stand-in."""
 
     def __init__(self, network: Network) -> None:
-        self.network = with_ties(network)
-        self.ties = None if self.network is network else TieState(network, self.network)
+        floor = search_floor(network)
+        self.network = with_ties(network, floor) if floor else network
+        self.ties = TieState(network, self.network, floor) if floor else None
         self.bus_count = len(network.buses)
         self.tap_slot = BUS_SLOTS + _rank_among_equals(network.taps.branch)
         self.slot_count = int(self.tap_slot.max(initial=BUS_SLOTS - 1)) + 1
@@ -80,7 +81,7 @@ class Flows:
         voltage.real, voltage.imag = vm * np.cos(va), vm * np.sin(va)
         if circuit.ties:
             true, through_ties = circuit.ties.true(voltage, network.ratio_at(taps))
-            vm, va, voltage = np.where(true == voltage, vm, np.abs(true)), va + np.angle(true / voltage), true
+            vm, va, voltage = vm * np.abs(true / voltage), va + np.angle(true / voltage), true
         self.vm, self.va, at_ends = vm, va, voltage.take(ends)
         self.mutual = np.conj(at_ends[::-1])
         self.mutual *= at_ends

@@ -5,27 +5,37 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ipfeas.arrays import Complexes
+from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.graph import components
 from ipfeas.network.model import Network
-from ipfeas.network.ties import REACH
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU
 
+# Branches up to this many times the floor are treated with the ties, since they feel the raising most.
+REACH = 10.0
+
 
 class TieState:
     """The stiff branches carry the same currents from bus to bus as in the stand-in, but share them as the true
-    impedances say, and drop what those drop. One bus of each group keeps its voltage: the most tightly held."""
+    impedances say, and drop what those drop.
 
-    def __init__(self, network: Network, stand_in: Network) -> None:
+    In each group the bus with the narrowest band keeps its magnitude, and a reference bus keeps its angle. The others
+    move towards the first, so in `vm_range` it has the tightest of all their limits.
+    """
+
+    def __init__(self, network: Network, stand_in: Network, floor: float = 0.0) -> None:
         true, raised = network.branches.series, stand_in.branches.series
-        self.rows = np.flatnonzero(np.abs(true[0]) * REACH >= np.abs(raised[0, true[0] != raised[0]]).min())
+        self.rows = np.flatnonzero((true[0] != raised[0]) | (np.abs(true[0]) * floor * REACH > 1))
         self._true, self._raised = true[:, self.rows], raised[:, self.rows]
         self._ends, self._shunt = network.branches.bus[:, self.rows], network.branches.shunt[:, self.rows]
-        order = np.lexsort([network.vm_max - network.vm_min, ~network.fixed_angle])
-        keeping = order[np.unique(components(len(order), self._ends)[order], return_index=True)[1]]
-        self._moving = np.setdiff1d(order, keeping)
+        group = components(len(network.buses), self._ends)
+        keeping = _first_of_group(group, network.vm_max - network.vm_min)
+        self._moving = np.flatnonzero(keeping != np.arange(len(group)))
+        self._angle_keeping = _first_of_group(group, ~network.fixed_angle)
+        self.vm_range = network.vm_min.copy(), network.vm_max.copy()
+        np.maximum.at(self.vm_range[0], keeping, network.vm_min)
+        np.minimum.at(self.vm_range[1], keeping, network.vm_max)
         self._factorised: tuple[Complexes, SuperLU, sparse.csr_matrix] | None = None
 
     def true(self, voltage: Complexes, ratio: Complexes) -> tuple[Complexes, Complexes]:
@@ -36,10 +46,10 @@ class TieState:
         _, factor, leaving = self._factorised
         drop = np.subtract(*(voltage[self._ends] / ratio))
         moves, current = np.split(factor.solve(np.r_[drop, leaving @ (self._raised[0] * drop)]), [len(self._moving)])
-        voltage = voltage.copy()
-        voltage[self._moving] += moves
-        inner = voltage[self._ends] / ratio
-        return voltage, inner * np.conj(self._outwards * current + self._shunt * inner)
+        moved = voltage.copy()
+        moved[self._moving] += moves
+        inner, back = moved[self._ends] / ratio, np.angle(voltage * np.conj(moved))[self._angle_keeping]
+        return moved * np.exp(1j * back), inner * np.conj(self._outwards * current + self._shunt * inner)
 
     @property
     def _outwards(self) -> Complexes:
@@ -57,3 +67,10 @@ class TieState:
         laws = sparse.bmat([[-widening, sparse.diags(1 / self._true[0])], [None, leaving]], format="csc")
         # In this order the moves go first, and leave the law of each loop free of their rounding.
         return splu(laws, permc_spec="NATURAL"), leaving
+
+
+def _first_of_group(group: Indices, rank: Floats | Mask) -> Indices:
+    """For each bus, the one of its group that ranks lowest."""
+    order = np.argsort(rank, kind="stable")
+    names, first = np.unique(group[order], return_index=True)
+    return order[first][np.searchsorted(names, group)]

@@ -19,9 +19,10 @@ LEAST_SHARE = 1e-5
 LOOP_RANGE = 100.0
 # An admittance this many times that of the weakest twentieth of the branches says nothing of what is typical.
 ORDINARY_RANGE = 1e4
-# Branches up to this many times a raised impedance are treated with the ties. The others then feel so little of the
-# raising that the stand-in's derivatives are right to three digits.
-REACH = 1e3
+# An optimisation needs a higher floor than a power flow does, and in the search a floor does no harm.
+SEARCH_RESERVE = 10.0
+# Up to this many times the floor, a loop's impedances are too small for a relaxation to see how they share a flow.
+STIFF_RANGE = 1e3
 # A stand-in is faithful if raising moves no limited flow by more than this share of its limit.
 FAITHFUL = 1e-3
 # `_most_carried` is rough, and a study may add load.
@@ -37,14 +38,18 @@ def typical_admittance(sizes: Floats) -> float:
     return float(sizes[ordinary // 2])
 
 
-def with_ties(network: Network, *, least: bool = False) -> Network:
-    """Raise each negligible impedance to a floor, at its own ratio of R to X. Most networks have none.
+def search_floor(network: Network) -> float | None:
+    """The least impedance of the search's stand-in, or None if the network needs none, as most do."""
+    admittance = np.abs(network.branches.series).max(axis=0)
+    least = max(LEAST_SHARE / typical_admittance(admittance), LEAST_IMPEDANCE)
+    return SEARCH_RESERVE * least if admittance.max(initial=0.0) * least > 1 else None
 
-    With `least`, the floor is the lowest that a prover can work with. Stored certificates depend on both floors.
-    """
+
+def with_ties(network: Network, floor: Floats | float | None = None) -> Network:
+    """Raise each impedance to `floor`, at its own ratio of R to X. Stored certificates depend on how."""
     branches = network.branches
     impedance = 1 / np.abs(branches.series).max(axis=0)
-    floor = np.full(len(branches), LEAST_IMPEDANCE) if least else _floor(network, impedance)
+    floor = np.broadcast_to(_floor(network, impedance) if floor is None else floor, len(branches))
     if not (impedance < floor).any():
         return network
     raised = np.maximum(impedance, floor)
@@ -62,8 +67,11 @@ def for_proofs(network: Network) -> Network:
 
 
 def relaxed(network: Network, *, least: bool) -> Network:
-    """A stand-in with a point for each of `network`, so that what is proved of it holds for the true impedances."""
-    if (raised := with_ties(network, least=least)) is network:
+    """A stand-in with a point for each of `network`, so that what is proved of it holds for the true impedances.
+
+    With `least`, ties are raised only as far as a prover cannot do without.
+    """
+    if (raised := with_ties(network, LEAST_IMPEDANCE if least else None)) is network:
         return network
     # A certificate allows for the tolerance itself.
     doubt, limits = np.maximum(flow_doubt(network, raised) - TOLERANCE, 0), raised.branches
@@ -74,7 +82,9 @@ def relaxed(network: Network, *, least: bool) -> Network:
 def in_stiff_loops(network: Network) -> set[int]:
     """The branches of loops that hold nothing but ties and their like."""
     impedance = 1 / np.abs(network.branches.series).max(axis=0)
-    loops = _loops(network.branches.bus, impedance, np.flatnonzero(impedance < REACH * _floor(network, impedance)))
+    loops = _loops(
+        network.branches.bus, impedance, np.flatnonzero(impedance < STIFF_RANGE * _floor(network, impedance))
+    )
     return set(loops).union(*(path.tolist() for path, _ in loops.values()))
 
 

@@ -159,3 +159,13 @@ def test_raising_moves_no_flow_by_more_than_a_proof_allows_for(seed):
     assert (np.abs(true - raised) <= doubt + 2e-6).all()
     assert np.abs(true - raised).max() > 1e-3
     assert doubt[-1] < 1e-6
+
+
+@pytest.mark.parametrize(("vm_min", "vm_max"), [(1.02, 1.02), (0.5, 1.02)])
+def test_a_voltage_limit_binds_exactly_on_the_far_side_of_a_tie(vm_min, vm_max):
+    edges, impedance = [(1, 2), (2, 3)], np.array([1e-12 + 1e-12j, LINE])
+    network = small_network(edges, {3: 1 + 0.5j}, {1: 9.0}, impedance=impedance)
+    bands = replace(network.bands, vm_min=np.array([0.9, vm_min, 0.9]), vm_max=np.array([1.1, vm_max, 1.1]))
+    result = ipfeas.solve(replace(network, bands=bands), cheapest=True)
+    assert result.cost["optimised"]
+    assert [row["vm_pu"] for row in result.buses[:2]] == pytest.approx([1.02, 1.02], abs=1e-4)

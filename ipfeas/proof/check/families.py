@@ -81,7 +81,7 @@ def _current_at_most(domain: Domain, terminals: Indices, most: Floats) -> Rows:
 
 
 def _current_squared(domain: Domain, terminals: Indices) -> Rows:
-    """The check measures a current as |S| / |V|, which says nothing where |V| can be zero."""
+    """It is not used where |V| can be zero."""
     limit = by_terminal(domain.network.branches.i_max)[terminals] + SLACK
     return _current_at_most(domain, terminals, np.where(domain.vm[0, domain.bus[terminals]] > 0, limit, np.inf))
 

@@ -40,9 +40,10 @@ class Variables:
     def __init__(self, circuit: Circuit, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
         network = circuit.network
         buses, generators, couplings = network.buses, network.generators, network.couplings
+        vm_min, vm_max = circuit.ties.vm_range if circuit.ties else (network.vm_min, network.vm_max)
         groups = [
             (np.where(network.fixed_angle, buses.va, -np.inf), np.where(network.fixed_angle, buses.va, np.inf)),
-            (np.log(np.maximum(network.vm_min, LOWEST_VM)), np.log(np.maximum(network.vm_max, LOWEST_VM))),
+            (np.log(np.maximum(vm_min, LOWEST_VM)), np.log(np.maximum(vm_max, LOWEST_VM))),
             (network.taps.lower, network.taps.upper),
             (generators.lower, generators.upper),
             (shares.lower, shares.upper),

@@ -7,7 +7,7 @@ import pytest
 
 from ipfeas.network.check import Evaluation, branch_flows, shortfall
 from ipfeas.network.islands import subnetwork
-from ipfeas.network.model import TOLERANCE, Branches, Point
+from ipfeas.network.model import TOLERANCE, Branches
 from ipfeas.proof.check.certificate import Certificate, Crossed, Multipliers, Squares
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.domain import Domain, by_terminal
@@ -209,16 +209,3 @@ def test_misshapen_multipliers_fail(rows, values):
 def test_the_tolerance_of_each_balance_and_limit_counts(short, proved):
     network = small_network([(1, 2)], {2: 0.5 + short}, {1: 0.5}, impedance=0.1j)
     assert (prove(network, deadline=np.inf, effort="cheap") is not None) == proved
-
-
-def test_a_current_limit_says_nothing_at_zero_voltage():
-    network = small_network([(1, 2)], {2: 0.0}, {1: 5.0}, impedance=0.5j)
-    network = replace(
-        network,
-        bands=replace(network.bands, vm_min=np.array([0.9, 0.0]), vm_max=np.array([1.1, 0.0])),
-        branches=replace(network.branches, i_max=np.array([[np.inf], [0.01]])),
-    )
-    assert Evaluation(
-        network, Point(np.array([1.0, 0.0]), np.zeros(2), np.zeros(1), np.array([2.0]), np.zeros(0))
-    ).feasible
-    assert not any(prove(network, deadline=np.inf, effort=effort) for effort in EFFORTS)

@@ -105,7 +105,7 @@ def _slack_notes(network: Network) -> tuple[str, ...]:
     sources, fixed = network.generators.bus, network.fixed_angle
     supplied, balanced = (on_islands_with(network, buses) for buses in (sources, sources[fixed[sources]]))
     remarks = {
-        "Its island has no reference bus, so as the first it stands in": fixed & supplied & ~network.buses.reference,
+        "In an island with no reference bus, the first bus stands in": fixed & supplied & ~network.buses.reference,
         "No generator stands on the reference bus to take up the losses": fixed & supplied & ~balanced,
     }
     return tuple(f"{text}: {named(network.buses, np.flatnonzero(at))}." for text, at in remarks.items() if at.any())

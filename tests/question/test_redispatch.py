@@ -86,6 +86,15 @@ def test_the_first_bus_stands_in_for_a_missing_reference():
     assert ipfeas.secure(case, outages="branches", redispatch_percent=0, jobs=1).status == "feasible"
 
 
+@pytest.mark.parametrize("buses", [[1, 2, 3], [1, 3, 2]])
+def test_an_outage_frees_no_generator_whichever_bus_comes_first(buses):
+    units, loads = [unit(1, 0, 200, 40), unit(2, 0, 200, 10)], [{"bus": 3, "p_mw": 50}]
+    case = document(buses, generators=units, loads=loads, branches=[line(1, 2), line(2, 3)])
+    for percent, status in ((0, "infeasible"), (50, "feasible")):
+        assert ipfeas.solve(case, outage="branch:1", redispatch_percent=percent, remedy=False).status == status
+        assert ipfeas.contingency(case, outages="branch:1", redispatch_percent=percent, jobs=1).status == status
+
+
 def test_a_reference_with_no_generator_gets_a_note():
     held = ipfeas.solve(unreferenced(2), redispatch_percent=0, remedy=False)
     assert held.status == "infeasible" and any("to take up the losses: bus 1" in note for note in held.notes)

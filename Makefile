@@ -8,7 +8,8 @@ OTHER_BENCHMARKS := cost light_load soundness suspects methods schemes published
 # The readers' tests also run on the oldest Python that pyproject.toml allows, or else on the system's 3.11.
 OLDEST := .venv/oldest/bin/python
 OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
-READERS := tests/formats --ignore-glob '*/test_run*pp.py' --ignore-glob '*/test_verdicts.py'
+# Not those that compare with other solvers, which are slow and parse little.
+READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: run test lint test-oldest bytecode bench bench-all clean

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 def command(case: str, result: str, json_path: str | None) -> int:
     """Check the point or the proof in RESULT against CASE, with no solver.
 
-    RESULT is a file that --json wrote. The problem is rebuilt from CASE and the result's options, and nothing else in
-    the result is trusted. The exit code is 0 if the claim holds, be it feasible or infeasible, and 5 if it does not.
+    RESULT is a file that --json wrote. The problem is rebuilt from CASE and the result's options. Every other field
+    is checked, recomputed, or listed as taken on trust. The exit code is 0 if the claim holds, be it feasible or
+    infeasible, and 5 if it does not.
 
     \b
     Examples:

@@ -97,7 +97,7 @@ class Options:
     @classmethod
     def of_result(cls, stated: Mapping[str, Any]) -> "Options":
         """The question that a result's `options` record. An absent key means the default."""
-        return cls(**{name: stated[name] for name in _RECORDED if name in stated and name not in EFFORT})
+        return cls(**{name: stated[name] for name in QUESTION if name in stated})
 
     def __post_init__(self) -> None:
         tidied = {
@@ -131,9 +131,10 @@ class Options:
         for name in ("settings", "connection"):
             if not isinstance(getattr(self, name), Mapping | None):
                 yield f"{name} must be an object with named fields"
-        p_mw = self.connection.get("p_mw", 0.0) if isinstance(self.connection, Mapping) else 0.0
-        if not (isinstance(p_mw, int | float) and is_amount(abs(p_mw))):
-            yield "p_mw of the connection must be a finite number"
+        for name in ("p_mw", "q_mvar"):
+            power = self.connection.get(name, 0.0) if isinstance(self.connection, Mapping) else 0.0
+            if not (isinstance(power, int | float) and is_amount(abs(power))):
+                yield f"{name} of the connection must be a finite number"
 
     def as_fields(self) -> dict[str, Any]:
         """As they stand in a result file."""
@@ -185,12 +186,15 @@ def which_texts(given: object) -> list[str]:
 
 
 def _connected(connection: Mapping[str, Any]) -> str:
-    p_mw = connection.get("p_mw", 0.0)
-    return f"with {abs(p_mw):.6g} MW of {'generation' if p_mw < 0 else 'load'} added at bus {connection.get('bus')}"
+    p_mw, q_mvar = connection.get("p_mw", 0.0), connection.get("q_mvar", 0.0)
+    reactive = f", {'giving' if q_mvar < 0 else 'drawing'} {abs(q_mvar):.6g} MVAr," if q_mvar else ""
+    kind = "generation" if p_mw < 0 else "load"
+    return f"with {abs(p_mw):.6g} MW of {kind}{reactive} added at bus {connection.get('bus')}"
 
 
 _DEFAULTS: dict[str, Any] = {spec.name: spec.default for spec in fields(Options)}
 _RECORDED = [name for name in _DEFAULTS if name != "given"]
+QUESTION = [name for name in _RECORDED if name not in EFFORT]
 _PHRASES: dict[str, Any] = {
     "scale_load": "at {:.10g} times the load".format,
     "settings": lambda settings: f"with {len(settings)} value{'s' * (len(settings) != 1)} from a profile",

@@ -50,6 +50,8 @@ def print_verification(console: Console, verification: "Verification", case: str
     headline(console, "valid" if verification else "invalid", claim)
     say(console, verification.summary)
     print_listing(console, limits("Worst violations", verification.violations))
+    if verification.unchecked:
+        say(console, f"Taken on trust: {', '.join(verification.unchecked)}.", "dim")
 
 
 def print_listing(console: Console, listing: Listing) -> None:

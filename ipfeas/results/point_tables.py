@@ -9,11 +9,21 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.errors import InputError
 from ipfeas.network.check import branch_flows, loading
-from ipfeas.network.limits import branch_buses, bus_ids
+from ipfeas.network.limits import branch_buses, bus_ids, controllable_loads
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Label, Table
 
 Rows = list[dict[str, Any]]
+STATE = ("buses", "internal_buses", "generators", "taps", "shunts")
+TABLES = (*STATE, "branches")
+
+
+def load_totals(network: Network) -> dict[str, float]:
+    fixed, units = network.base_mva * network.loads.nominal.sum(), network.generators.take(controllable_loads(network))
+    load = {"p_mw": float(fixed.real), "q_mvar": float(fixed.imag)}
+    drawn = {"controllable_min_mw": units.p_max, "controllable_max_mw": units.p_min, "controllable_set_mw": units.p}
+    totals = {name: -network.base_mva * float(values.sum()) + 0.0 for name, values in drawn.items() if len(units)}
+    return load | {name: total for name, total in totals.items() if np.isfinite(total)}
 
 
 def tables_of(network: Network, point: Point | None) -> dict[str, Rows]:
@@ -52,6 +62,15 @@ def tables_of(network: Network, point: Point | None) -> dict[str, Rows]:
         "generators": _rows(generators, p_mw=base * generators.sign * point.p, q_mvar=base * generators.sign * point.q),
         "branches": branches,
     } | {name: rows for name, rows in optional.items() if rows}
+
+
+def state_tables(network: Network, point: Point) -> dict[str, Rows]:
+    """Only those from which `point_from` gets the point back."""
+    return {name: rows for name, rows in tables_of(network, point).items() if name in STATE}
+
+
+def row_key(row: Mapping[str, Any]) -> str:
+    return repr((row.get("element", "bus"), row.get("id"), row.get("part", "")))
 
 
 def _user_buses(network: Network) -> tuple[Indices, Indices]:
@@ -95,7 +114,7 @@ def _columns(result: Mapping[str, Any], name: str, table: Table, *columns: str) 
     # Several taps of one branch may share a label, and then keep their order.
     by_label: dict[str, Rows] = {}
     for row in reversed(rows):
-        by_label.setdefault(repr((row.get("element", "bus"), row.get("id"), row.get("part", ""))), []).append(row)
+        by_label.setdefault(row_key(row), []).append(row)
     values = np.empty((len(columns), len(table)))
     for index, label in enumerate(_labels(table)):
         if not (matches := by_label.get(repr((label.element, label.id, label.part)))):

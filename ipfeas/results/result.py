@@ -5,15 +5,12 @@ from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, json_text, ledger, write_atomically
 from ipfeas.judge.finding import Finding, Reason, Status
-from ipfeas.network.limits import controllable_loads
 from ipfeas.network.model import Network, Point
 from ipfeas.question.setup import Setup
-from ipfeas.results.point_tables import Rows, tables_of
+from ipfeas.results.point_tables import Rows, load_totals, state_tables, tables_of
 
 if TYPE_CHECKING:
     from ipfeas.judge.diagnosis import Diagnosis
@@ -48,13 +45,16 @@ class Result:
         self.options: dict[str, Any] = setup.options.as_fields()
         self.iterations = {"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations}
         self.seconds = {"read": setup.read_seconds, "solve": solve_seconds}
-        self.load = _load(network)
+        self.load = load_totals(network)
         self.notes: list[str] = [freedom.note for freedom in self._freedoms if len(freedom.changes) == 1]
         self.notes += network.notes
         if diagnosis and diagnosis.trials.seconds is not None:
             self.seconds["remedy"] = diagnosis.trials.seconds
         if diagnosis and diagnosis.trials.remedies:
-            first, *others = (remedy.as_fields() for remedy in diagnosis.trials.remedies)
+            first, *others = (
+                {"by": remedy.by, "changes": remedy.changes, "point": state_tables(remedy.network, remedy.point)}
+                for remedy in diagnosis.trials.remedies
+            )
             self._sections["remedy"] = first | ({"alternatives": others} if others else {})
         self.repair: dict[str, Any] | None = self._sections.get("repair")
         self.margin: dict[str, Any] | None = self._sections.get("margin")
@@ -160,11 +160,3 @@ class Result:
 
 def file_of(result: Result) -> bytes:
     return json_text(result._fields()).encode()
-
-
-def _load(network: Network) -> dict[str, float]:
-    fixed, units = network.base_mva * network.loads.nominal.sum(), network.generators.take(controllable_loads(network))
-    load = {"p_mw": float(fixed.real), "q_mvar": float(fixed.imag)}
-    drawn = {"controllable_min_mw": units.p_max, "controllable_max_mw": units.p_min, "controllable_set_mw": units.p}
-    totals = {name: -network.base_mva * float(values.sum()) + 0.0 for name, values in drawn.items() if len(units)}
-    return load | {name: total for name, total in totals.items() if np.isfinite(total)}

@@ -7,12 +7,13 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.explain.advice import lost_mw
 from ipfeas.judge.optimum import caveat
-from ipfeas.judge.repairs.cutting import least_cut, reserved, with_shares
-from ipfeas.judge.repairs.outcome import Changed, Repaired
+from ipfeas.judge.repairs.cutting import least_cut, reserved
+from ipfeas.judge.repairs.outcome import Repaired
 from ipfeas.judge.repairs.shedding import load_changes
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Loads, Network, Point
+from ipfeas.question.amendments import Change, amended, output_change
 from ipfeas.question.criteria import link_ends
 
 
@@ -36,14 +37,15 @@ def _curtail(judge: Judge, network: Network, units: Indices, start: Point | None
     shares, optimum = found[0][: len(loads) + len(units)], found[1]
     p = optimum.point.p.copy()
     p[units] -= forced * (1 - shares[len(loads) :])
-    point, (changed, changes) = replace(optimum.point, p=p), _changed(network, units, shares)
+    point, changes = replace(optimum.point, p=p), _changes(network, units, shares)
+    changed, _ = amended(network, changes)
     # A capability curve saw the output before it was curtailed, and may ask for another Q.
     if (finding := judge.checked(changed, point) or judge.checked(changed, judge.find(changed, point))) is None:
         return None
 
-    def with_reserve(reserve: float) -> Changed:
+    def with_reserve(reserve: float) -> list[Change]:
         whole_mw = network.base_mva * posed.loads.nominal.real[: len(shares)]
-        return _changed(network, units, reserved(whole_mw, shares, reserve))
+        return _changes(network, units, reserved(whole_mw, shares, reserve))
 
     total, count = lost_mw(changes), f"{len(changes)} unit" + "s" * (len(changes) > 1)
     summary = f"Curtailing {total:.6g} MW at {count} makes the case feasible ({caveat(optimum)})."
@@ -64,16 +66,11 @@ def _forced_units(network: Network) -> Indices:
     return np.flatnonzero((least > 0) & np.isfinite(least) & ~link_ends(network))
 
 
-def _changed(network: Network, units: Indices, shares: Floats) -> Changed:
+def _changes(network: Network, units: Indices, shares: Floats) -> list[Change]:
     """`shares` holds what is left of each load, and then of the forced output of each of `units`."""
-    generators, (of_loads, of_units) = network.generators, np.split(shares, [len(network.loads)])
-    p_min = generators.p_min.copy()
-    p_min[units] *= of_units
-    p_max = np.where(generators.p_min == generators.p_max, p_min, generators.p_max)
-    changes = load_changes(network, of_loads) + [
-        Limit("p", int(row), upper=False).describe(network, new_value=p_min[row]) | {"served": float(share)}
-        for row, share in zip(units, of_units, strict=True)
-        if share < 1
+    of_loads, of_units = np.split(shares, [len(network.loads)])
+    changes = load_changes(network, of_loads)
+    changes += [
+        output_change(network, int(row), share) for row, share in zip(units, of_units, strict=True) if share < 1
     ]
-    changed = replace(with_shares(network, of_loads), generators=replace(generators, p_min=p_min, p_max=p_max))
-    return Changed(changed, sorted(changes, key=lambda change: -lost_mw([change])))
+    return sorted(changes, key=lambda change: -lost_mw([change]))

@@ -12,6 +12,7 @@ from ipfeas.judge.optimum import Optimum, Study, optimise, sharpened
 from ipfeas.judge.repairs.outcome import beyond
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network, Point
+from ipfeas.question.amendments import with_shares
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.formulation.variables import LoadShares
 from ipfeas.search.optimisation.descent import Descent, Objective
@@ -71,10 +72,6 @@ def shares_at(optimum: Optimum) -> Floats:
     shares = np.ones(len(problem.network.loads))
     shares[problem.shares.load] = optimum.state.shares
     return shares
-
-
-def with_shares(network: Network, shares: Floats) -> Network:
-    return replace(network, loads=network.loads.scaled(shares))
 
 
 def reserved(whole_mw: Floats, shares: Floats, reserve: float) -> Floats:

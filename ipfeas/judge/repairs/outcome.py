@@ -3,29 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import Optimum
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network, Point
+from ipfeas.question.amendments import Change
 
 Way = Literal["load", "generation", "limits"]
-
-
-class Changed(NamedTuple):
-    network: Network
-    changes: list[dict[str, Any]]  # largest first
 
 
 @dataclass(frozen=True, eq=False)
 class Repaired:
     finding: Finding  # feasible, for the changed network
-    changes: list[dict[str, Any]]  # largest first
+    changes: list[Change]  # largest first
     summary: str
     optimum: Optimum | None = None
     # The same repair, larger by a share and in round numbers. That one has not been checked.
-    with_reserve: Callable[[float], Changed] | None = None
+    with_reserve: Callable[[float], list[Change]] | None = None
     limits: tuple[Limit, ...] = ()  # those that it moves, in the order of `changes`
     shed_mw: float = 0.0
     curtailed_mw: float = 0.0

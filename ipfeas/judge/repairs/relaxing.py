@@ -1,33 +1,22 @@
 """Repair by limits: the least weighted sum of relaxations, which touches few limits."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
-from ipfeas.judge.repairs.outcome import Changed, Repaired, beyond
+from ipfeas.judge.repairs.outcome import Repaired, beyond
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.check import Evaluation
-from ipfeas.network.limits import KINDS, Limit
+from ipfeas.network.limits import Limit
 from ipfeas.network.model import TOLERANCE, Network
+from ipfeas.question.amendments import COLUMNS, Change, limit_change, with_limit
 from ipfeas.rounding import rounded
 from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.optimisation.descent import Descent
 from ipfeas.search.optimisation.weights import VOLTAGE_UNIT, generator_sizes
 
-# The columns that hold each kind's lower and upper limit.
-COLUMNS = {
-    "vm": ("vm_min", "vm_max"),
-    "p": ("p_min", "p_max"),
-    "q": ("q_min", "q_max"),
-    "rating": ("s_max", "s_max"),
-    "current": ("i_max", "i_max"),
-    "flow": ("p_min", "p_max"),
-    "angle": ("angle_min", "angle_max"),
-}
 # New limits are rounded outwards to this many digits, which reads well and leaves the point some room.
 DIGITS = 5
 
@@ -67,7 +56,7 @@ def _repaired(judge: Judge, network: Network, optimum: Optimum | None) -> Repair
     size = partial(relaxation_size, optimum.state.problem, relaxed)
     limits = tuple(sorted(moved.values(), key=size, reverse=True))
 
-    def with_reserve(reserve: float) -> Changed:
+    def with_reserve(reserve: float) -> list[Change]:
         wider = network
         for limit in limits:
             factor = abs(limit.unit(network)[0])
@@ -79,30 +68,11 @@ def _repaired(judge: Judge, network: Network, optimum: Optimum | None) -> Repair
                 )
                 value = float(np.clip(value, bands.vm_min.max(initial=0.0), bands.vm_max.min(initial=np.inf)))
             wider = with_limit(wider, limit, value)
-        return Changed(wider, _changes(network, wider, limits))
+        return _changes(network, wider, limits)
 
     count = f"{len(limits)} limit" + "s" * (len(limits) > 1)
     summary = f"Relaxing {count} makes the case feasible ({caveat(optimum)})."
     return Repaired(finding, _changes(network, relaxed, limits), summary, optimum, with_reserve, limits)
-
-
-def with_limit(network: Network, limit: Limit, value: float) -> Network:
-    table, name = limit.table(network), COLUMNS[limit.quantity][limit.upper]
-    columns = {name: table.columns[name].copy()}
-    if limit.is_setpoint(network):  # a set-point moves; it does not widen
-        columns = {side: table.columns[side].copy() for side in COLUMNS["vm"]}
-        for values in columns.values():
-            values[limit.row] = value
-    elif limit.quantity in ("rating", "current") and (old := limit.value(network)):
-        # Files give one rating for both ends, or one percentage of a nameplate that stays.
-        columns[name][:, limit.row] *= value / old
-        if limit.quantity == "current":
-            columns["loading_limit"] = network.branches.loading_limit.copy()
-            columns["loading_limit"][limit.row] *= value / old
-    else:
-        np.atleast_2d(columns[name])[limit.end, limit.row] = value
-    changed: dict[str, Any] = {KINDS[limit.quantity].table: replace(table, **columns)}
-    return replace(network, **changed)
 
 
 def unit_of(problem: Problem, limit: Limit) -> float:
@@ -116,14 +86,5 @@ def relaxation_size(problem: Problem, relaxed: Network, limit: Limit) -> float:
     return abs((limit.value(relaxed) or 0.0) - (limit.value(problem.network) or 0.0)) / unit_of(problem, limit)
 
 
-def _changes(network: Network, relaxed: Network, limits: tuple[Limit, ...]) -> list[dict[str, Any]]:
-    return [_change(network, limit, limit.value(relaxed) or 0.0) for limit in limits]
-
-
-def _change(network: Network, limit: Limit, value: float) -> dict[str, Any]:
-    """A limit that is a share of a nameplate is not the number in the file, so its rise is also given in percent."""
-    change, old = limit.describe(network, new_value=value), limit.value(network)
-    derived = limit.quantity == "current" or (
-        limit.quantity == "rating" and network.branches.loading_limit[limit.row] != 1
-    )
-    return change | {"by_percent": rounded(100 * (value / old - 1), 3, upwards=True)} if derived and old else change
+def _changes(network: Network, relaxed: Network, limits: tuple[Limit, ...]) -> list[Change]:
+    return [limit_change(network, limit, limit.value(relaxed) or 0.0) for limit in limits]

@@ -15,8 +15,10 @@ from ipfeas.judge.repairs.relaxing import relax_limits, relaxation_size
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.repairs.trials import ranked_by_trial
 from ipfeas.judge.verdict import Judge
+from ipfeas.network.islands import energised
 from ipfeas.network.limits import Limit
-from ipfeas.network.model import Network
+from ipfeas.network.model import Network, Point
+from ipfeas.question.amendments import amended
 
 # A repair lies on the very edge, where a search may find nothing. These shares of it are added, until one does.
 RESERVES = (1e-3, 1e-2, 5e-2)
@@ -29,9 +31,8 @@ class Remedy:
     by: Way
     changes: list[dict[str, Any]]  # none, if the repair came upon a point of the network as it is
     repaired: Repaired  # the same without the reserve
-
-    def as_fields(self) -> dict[str, Any]:
-        return {"by": self.by, "changes": self.changes}
+    network: Network  # with `changes` typed in
+    point: Point
 
     def is_alternative_to(self, other: "Remedy") -> bool:
         """Not if it is curtailment over again, which may even go below zero, or if no equipment bears its voltages."""
@@ -70,7 +71,7 @@ def remedy_by(judge: Judge, finding: Finding, by: Way) -> Remedy | None:
     if repaired is None and by != "limits" and (found := _both_cuts(judge, network)):
         repaired, by = found, "load" if found.shed_mw else "generation"
     if repaired and (time.monotonic() < judge.deadline or not repaired.optimum or repaired.optimum.converged):
-        return Remedy(by, _with_room(judge, repaired), repaired)
+        return _with_room(judge, network, by, repaired)
     return None
 
 
@@ -82,14 +83,17 @@ def _both_cuts(judge: Judge, network: Network) -> Repaired | None:
     return repaired if repaired and repaired.curtailed_mw else None
 
 
-def _with_room(judge: Judge, repaired: Repaired) -> list[dict[str, Any]]:
-    """With no reserve to be had, the repair itself stands: it has a checked point too."""
+def _with_room(judge: Judge, network: Network, by: Way, repaired: Repaired) -> Remedy | None:
+    """It is the changes as they are stated that are tried. With no reserve to be had, the repair's own point stands."""
     if repaired.changes and repaired.with_reserve:
-        for reserve in RESERVES:
-            network, changes = repaired.with_reserve(reserve)
-            if changes and judge.verdict(network).status == "feasible":
-                return changes
-    return repaired.changes
+        for changes in filter(None, map(repaired.with_reserve, RESERVES)):
+            finding = judge.verdict(energised(amended(network, changes)[0]))
+            if finding.status == "feasible" and finding.point:
+                return Remedy(by, changes, repaired, finding.network, finding.point)
+    changed, point = energised(amended(network, repaired.changes)[0]), repaired.finding.point
+    if point and len(point.vm) == len(changed.buses) and judge.checked(changed, point):
+        return Remedy(by, repaired.changes, repaired, changed, point)
+    return None
 
 
 def ranking_by(judge: Judge, finding: Finding, remedy: Remedy) -> Ranking | None:

@@ -1,17 +1,17 @@
 """Repair by load: the least MW shed, each load at its own power factor."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask
-from ipfeas.formats.state import tidy
 from ipfeas.judge.optimum import Optimum, caveat
-from ipfeas.judge.repairs.cutting import least_cut, reserved, with_shares
-from ipfeas.judge.repairs.outcome import Changed, Repaired
+from ipfeas.judge.repairs.cutting import least_cut, reserved
+from ipfeas.judge.repairs.outcome import Repaired
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.islands import dead_buses, energised, on_islands_with
 from ipfeas.network.model import Network, Point
+from ipfeas.question.amendments import Change, load_change, with_shares
 
 # Whether negative and purely reactive loads are cut: never, only if nothing else helps, or like any other.
 Others = Literal["never", "last", "alike"]
@@ -46,9 +46,8 @@ def shed_load(
     if curtailed_mw:
         summary += f" Those in negative loads curtail {curtailed_mw:.6g} MW of generation, as --by generation does."
 
-    def with_reserve(reserve: float) -> Changed:
-        lower = reserved(network.base_mva * network.loads.nominal.real, shares, reserve)
-        return Changed(energised(with_shares(network, lower)), load_changes(network, lower))
+    def with_reserve(reserve: float) -> list[Change]:
+        return load_changes(network, reserved(network.base_mva * network.loads.nominal.real, shares, reserve))
 
     whole = with_shares(network, shares), _on_all_buses(network, alive, point)
     return Repaired(
@@ -56,15 +55,11 @@ def shed_load(
     )
 
 
-def load_changes(network: Network, shares: Floats) -> list[dict[str, Any]]:
+def load_changes(network: Network, shares: Floats) -> list[Change]:
     before = network.base_mva * network.loads.nominal
     rows = np.flatnonzero((shares < 1) & (before != 0))
-    return [
-        network.loads.label(row).as_fields()
-        | {"limit": "load", "value": tidy(before[row].real), "new_value": tidy(shares[row] * before[row].real)}
-        | {"unit": "MW", "served": float(shares[row])}
-        for row in rows[np.argsort(-np.abs((1 - shares[rows]) * before[rows].real), kind="stable")]
-    ]
+    rows = rows[np.argsort(-np.abs((1 - shares[rows]) * before[rows].real), kind="stable")]
+    return [load_change(network, row, shares[row]) for row in rows.tolist()]
 
 
 def _least_shedding(

@@ -12,10 +12,11 @@ from ipfeas.explain.conflict import strain
 from ipfeas.explain.ranking import Group, Ranking, ranked
 from ipfeas.judge.optimum import Optimum
 from ipfeas.judge.repairs.cutting import SMALLEST_SHARE, rough_cut, shares_at
-from ipfeas.judge.repairs.relaxing import COLUMNS, unit_of, with_limit
+from ipfeas.judge.repairs.relaxing import unit_of
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
+from ipfeas.question.amendments import COLUMNS, with_limit
 from ipfeas.search.optimisation.weights import binding_limits
 
 STEP = 0.2  # a limit is eased by this share of its unit

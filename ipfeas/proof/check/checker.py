@@ -6,7 +6,6 @@ and a bound is in force only after its proof, and only in the branch where that 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,11 +31,6 @@ def check_ceiling(network: Network, added: Loads, certificate: Certificate, amou
     if not 0 <= amount < LARGEST:
         return _refused("the ceiling must be a finite number from 0")
     return check_in(Domain(network, Claim(added, amount)), certificate)
-
-
-def check_load_limit(network: Network, certificate: Certificate, scale: float) -> Check:
-    """Does it hold with the loads multiplied by `scale`, and by every larger number?"""
-    return check_ceiling(replace(network, loads=Loads.of(0)), network.loads, certificate, scale)
 
 
 def check_cost_floor(network: Network, certificate: Certificate, floor: float) -> Check:

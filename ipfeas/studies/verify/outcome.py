@@ -1,6 +1,6 @@
 """The outcome of a verification, and the two checks that every claim comes down to."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -10,6 +10,7 @@ from ipfeas.network.ties import relaxed
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import Check
+from ipfeas.studies.verify.claims import Claims
 
 MOST_VIOLATIONS = 10
 
@@ -24,6 +25,7 @@ class Verification:
     violations: list[dict[str, Any]] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)  # those that make the question differ from the case
     conditions: list[str] = field(default_factory=list)  # the same in words, with any outages to be survived
+    unchecked: list[str] = field(default_factory=list)  # the paths of the fields of a valid result taken on trust
 
     def __bool__(self) -> bool:
         return self.valid
@@ -45,9 +47,9 @@ def of_point(network: Network, point: Point) -> Verification:
     return Verification(False, "feasible", summary, violations)
 
 
-def proof_in(section: Mapping[str, Any], network: Network, checker: Callable[[Network, Certificate], Check]) -> Check:
+def proof_in(section: Claims, network: Network, checker: Callable[[Network, Certificate], Check]) -> Check:
     """Check the section's certificate. If the network has ties, either of its relaxations will do."""
-    certificate = Certificate.from_json(section.get("certificate"))
+    certificate = Certificate.from_json(section.take("certificate"))
     outcome = checker(network, certificate)
     for least in (False, True):
         if not outcome.valid and (stand_in := relaxed(network, least=least)) is not network:
@@ -55,8 +57,8 @@ def proof_in(section: Mapping[str, Any], network: Network, checker: Callable[[Ne
     return outcome
 
 
-def of_certificate(network: Network, document: Mapping[str, Any]) -> Verification:
-    outcome = proof_in(document, network, check)
+def of_certificate(network: Network, claims: Claims) -> Verification:
+    outcome = proof_in(claims, network, check)
     if outcome.valid:
         return Verification(True, "infeasible", "The certificate proves that no operating point exists.")
     return Verification(False, "infeasible", f"The certificate proves nothing about this case: {outcome.reason}.")

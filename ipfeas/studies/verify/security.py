@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.formats.text import read_json
@@ -16,20 +15,25 @@ from ipfeas.question.options import is_amount
 from ipfeas.question.outages import Elements, Outage
 from ipfeas.question.setup import Setup
 from ipfeas.results.point_tables import point_from
+from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
 
 
-def verify_security(setup: Setup, document: Mapping[str, Any], source: str | None) -> Verification:
+def verify_security(setup: Setup, claims: Claims, source: str | None) -> Verification:
     """`source` is the result's own file, beside which the kept ones are looked for too."""
-    section, copies = document["secure"], _copies(setup, document)
-    elements = Elements(copies.base)
-    outages, skipped, binding = (_outages(section, name, elements) for name in ("outages", "skipped", "binding"))
-    if section.get("listed") != len(outages) + len(skipped):
+    section, copies = claims.part("secure"), _copies(setup, claims)
+    outages, skipped = (_outages(section, name, copies) for name in ("outages", "skipped"))
+    if section.take("listed") != len(outages) + len(skipped):
         raise InputError("its outages and those skipped are not as many as were listed")
-    if document["status"] == "feasible":
-        outcome = _all_survived(copies, document, outages, source)
+    # Only a list in another tool's format can have one outage under several labels.
+    if len(unlabelled := [frozenset(each.elements) for each in outages + skipped if not each.label]) > len(
+        set(unlabelled)
+    ):
+        raise InputError("it has an outage twice")
+    if claims.get("status") == "feasible":
+        outcome = _all_survived(copies, claims, outages, source)
     else:
-        outcome = _proved(copies, document, binding, outages)
+        outcome = _proved(copies, claims)
     conditions = [f"through {len(outages):,} outage{'s' * (len(outages) != 1)} at a ramp of {copies.ramp_percent:g}%"]
     conditions += [f"with {len(skipped):,} more skipped"] * bool(skipped)
     rating = copies.after.options.rating
@@ -38,70 +42,84 @@ def verify_security(setup: Setup, document: Mapping[str, Any], source: str | Non
     )
 
 
-def joined_for_floor(setup: Setup, document: Mapping[str, Any]) -> Network:
+def joined_for_floor(setup: Setup, claims: Claims) -> Network:
     """A floor under the cost of surviving the binding outages is one for surviving them all."""
-    copies = _copies(setup, document)
-    listed, binding = (_outages(document["secure"], name, Elements(copies.base)) for name in ("outages", "binding"))
-    return copies.joined(_copies_of(copies, binding, listed))
+    copies = _copies(setup, claims)
+    return copies.joined([copies.of(outage) for outage in _binding(claims.part("secure"), copies)])
 
 
-def _copies(setup: Setup, document: Mapping[str, Any]) -> Copies:
-    section = document["secure"]
-    if not (isinstance(section, Mapping) and is_amount(section.get("ramp_percent"))):
+def _copies(setup: Setup, claims: Claims) -> Copies:
+    if not is_amount(ramp := claims.part("secure").take("ramp_percent")):
         raise InputError('"secure" needs a ramp_percent from 0')
-    rating = document.get("options", {}).get("outage_rating", setup.options.rating)
-    return Copies(setup, rating, section["ramp_percent"])
+    if setup.options.outage:
+        raise InputError("secure starts from the intact network, but its options have an outage")
+    return Copies(setup, claims.part("options").take("outage_rating", setup.options.rating), ramp)
 
 
-def _copies_of(copies: Copies, binding: list[Outage], listed: list[Outage]) -> list[Network]:
-    if not set(binding) <= set(listed):
+def _binding(section: Claims, copies: Copies) -> list[Outage]:
+    binding, listed = (_outages(section, name, copies) for name in ("binding", "outages"))
+    if not {each.elements for each in binding} <= {each.elements for each in listed}:
         raise InputError("a binding outage is not among its outages")
-    return [copies.of(outage) for outage in binding]
+    for entry in section.rows("binding"):
+        entry.take("elements")
+    return binding
 
 
-def _outages(section: Mapping[str, Any], name: str, elements: Elements) -> list[Outage]:
-    outages = []
-    try:
-        for entry in section[name]:
-            labels = [elements.label(each["element"], each["id"]) for each in entry["elements"]]
-            if None in labels:
-                raise InputError(f'"{name}" names an element that the case does not have in service')
-            outages.append(Outage(tuple(filter(None, labels))))
-    except (LookupError, TypeError):
-        raise InputError(f'"{name}" must list outages, each with its "elements"') from None
+def _outages(section: Claims, name: str, copies: Copies) -> list[Outage]:
+    """An entry's `elements` say what goes out, and its other names must be theirs."""
+    outages, elements = [], Elements(copies.base)
+    for entry in section.rows(name):
+        named = [(each.get("element"), each.get("id")) for each in entry.rows("elements")]
+        if "elements" not in entry or not all(
+            isinstance(kind, str) and isinstance(id_, str | int) for kind, id_ in named
+        ):
+            raise InputError(f'"{name}" must list outages, each with its "elements"')
+        if None in (labels := [elements.label(*each) for each in named]):
+            raise InputError(f'"{name}" names an element that the case does not have in service')
+        outage = Outage(tuple(filter(None, labels)))
+        fields = elements.fields(outage)
+        if len(named) != 1 and "id" in entry:
+            raise InputError(f'"{name}" gives an outage of several elements the id of one')
+        entry.confirm({key: value for key, value in fields.items() if key != "elements"})
+        if len(named) == 1:
+            entry.rows("elements")[0].confirm(fields["elements"][0])
+        outages.append(outage._replace(label=str(entry.get("label", ""))))
     return outages
 
 
-def _proved(copies: Copies, document: Mapping[str, Any], binding: list[Outage], listed: list[Outage]) -> Verification:
-    networks = _copies_of(copies, binding, listed)
-    alone = document["secure"].get("alone") is True and len(networks) == 1
-    if not (outcome := of_certificate(networks[0] if alone else copies.joined(networks), document)) or not binding:
+def _proved(copies: Copies, claims: Claims) -> Verification:
+    binding = [each._replace(label="") for each in _binding(claims.part("secure"), copies)]
+    networks = [copies.of(outage) for outage in binding]
+    if (alone := claims.part("secure").take("alone", False)) is not False and (alone is not True or len(binding) != 1):
+        raise InputError("only one binding outage can have no point alone")
+    if not (outcome := of_certificate(networks[0] if alone else copies.joined(networks), claims)) or not binding:
         return outcome
     which = "no dispatch survives the outage of" if len(binding) == 1 else "no one dispatch survives all the outages of"
     return replace(outcome, summary=f"The certificate proves that {which} {', '.join(map(str, binding))}.")
 
 
-def _all_survived(
-    copies: Copies, document: Mapping[str, Any], outages: list[Outage], source: str | None
-) -> Verification:
+def _all_survived(copies: Copies, claims: Claims, outages: list[Outage], source: str | None) -> Verification:
     """Only the state is taken from a kept file: its network is rebuilt from the list of outages."""
-    base = point_from(copies.base, document)
+    base, section = point_from(copies.base, claims.fields), claims.part("secure")
     if not (outcome := of_point(copies.base, base)):
         return outcome
-    for outage, entry in zip(outages, document["secure"]["outages"], strict=True):
+    section.confirm({"alone": False})
+    for outage, entry in zip(outages, section.rows("outages"), strict=True):
+        entry.confirm({"status": "feasible"})
+        entry.take("elements")
         try:
             copy = copies.of(outage)
         except NothingLeftError:
             continue
-        if not isinstance(entry.get("result"), str):
+        if not isinstance(path := entry.take("result"), str):
             advice = "The base point holds, but those after the outages were not kept: run secure with --keep DIR."
             return Verification(False, "feasible", advice)
-        if not isinstance(kept := read_json(_found(entry["result"], source)), Mapping):
-            raise InputError("is not a result", entry["result"])
+        if not isinstance(kept := read_json(_found(path, source)), Mapping):
+            raise InputError("is not a result", path)
         rows = copies.base_rows(copy)
         after = of_point(with_window(copy, base.p[rows], copies.ramp[rows]), point_from(copy, kept))
         if not after:
-            return replace(after, summary=f"After the outage of {outage}: {after.summary}")
+            return replace(after, summary=f"After the outage of {outage._replace(label='')}: {after.summary}")
     return replace(
         outcome, summary="The base point, and the kept point after each outage, meet every balance, limit and ramp."
     )

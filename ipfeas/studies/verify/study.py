@@ -3,22 +3,22 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.text import read_json
-from ipfeas.proof.check.checker import check_load_limit
-from ipfeas.question.options import Options
+from ipfeas.question.options import QUESTION, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.point_tables import point_from
-from ipfeas.rounding import rounded
-from ipfeas.studies.verify.ceiling import verify_ceiling
+from ipfeas.studies.verify.ceiling import verify_headroom, verify_margin
+from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.cost import verify_cost
-from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point, proof_in
+from ipfeas.studies.verify.figures import confirm_limits, confirm_load, confirm_moves, confirm_tables
+from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
 from ipfeas.studies.verify.raised_ties import as_once_posed
-from ipfeas.studies.verify.security import joined_for_floor, verify_security
+from ipfeas.studies.verify.repairs import verify_remedy, verify_repair
+from ipfeas.studies.verify.security import verify_security
 
 READABLE_FORMATS = ("ipfeas.result/1",)
 
@@ -31,7 +31,8 @@ class _HasDocument(Protocol):
 def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument) -> Verification:
     """Check the point or the certificate of `result`: a result file, its content, or a `Result`.
 
-    The problem is rebuilt from `case` and the result's options, and nothing else in the result is trusted.
+    The problem is rebuilt from `case` and the result's options. Every other field is checked, recomputed, or listed
+    in `unchecked`.
     """
     document, options = _read(result)
     source = str(result) if isinstance(result, str | os.PathLike) else None
@@ -45,25 +46,46 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
 
 
 def _outcome(setup: Setup, document: Mapping[str, Any], source: str | None) -> Verification:
-    claim = document["status"]
-    if claim == "unresolved":
+    claims = Claims(document)
+    if (claim := claims.take("status")) == "unresolved":
         return Verification(False, claim, "The result is unresolved: it holds neither a point nor a proof.")
     try:
-        if "secure" in document:
-            outcome = verify_security(setup, document, source)
-        elif claim == "feasible":
-            outcome = of_point(network := setup.network(), point_from(network, document))
-        else:
-            outcome = of_certificate(setup.network(), document)
-        for section, further_check in _FURTHER_CLAIMS.items():
-            outcome = further_check(setup, document, outcome) if outcome and section in document else outcome
+        outcome = _verdict(setup, claims, source)
+        if not outcome and "repair" in claims:
+            advice = "A repair's point belongs to the repaired case, which --out writes."
+            return replace(outcome, summary=f"{outcome.summary} {advice}")
+        if outcome:
+            _confirm_common_fields(setup, claims)
+        for section, further_check in FURTHER_CLAIMS.items():
+            outcome = further_check(setup, claims, outcome) if outcome and section in claims else outcome
     except InputError as error:
-        outcome = Verification(False, claim, f"The result does not fit the case: {error}.")
-    if outcome or "repair" not in document:
-        return outcome
-    return replace(
-        outcome, summary=f"{outcome.summary} A repair's point belongs to the repaired case, which --out writes."
-    )
+        return _misfit(claim, error)
+    return replace(outcome, unchecked=claims.unchecked()) if outcome else outcome
+
+
+def _verdict(setup: Setup, claims: Claims, source: str | None) -> Verification:
+    try:
+        if "secure" in claims:
+            return verify_security(setup, claims, source)
+        if claims.get("status") == "feasible":
+            return of_point(network := setup.network(), point_from(network, claims.fields))
+        return of_certificate(setup.network(), claims)
+    except InputError as error:
+        return _misfit(claims.get("status"), error)
+
+
+def _misfit(claim: str, error: InputError) -> Verification:
+    return Verification(False, claim, f"The result does not fit the case: {error}.")
+
+
+def _confirm_common_fields(setup: Setup, claims: Claims) -> None:
+    network = setup.network()
+    for name in QUESTION:
+        claims.part("options").take(name)
+    claims.take("format")
+    confirm_tables(claims, network, point_from(network, claims.fields) if claims.get("status") == "feasible" else None)
+    confirm_load(claims, network)
+    confirm_limits(claims.rows("conflict"), network)
 
 
 def _read(result: FilePath | Mapping[str, Any] | _HasDocument) -> tuple[Mapping[str, Any], Options]:
@@ -86,29 +108,18 @@ def _read(result: FilePath | Mapping[str, Any] | _HasDocument) -> tuple[Mapping[
         raise InputError(error.problems, source) from None
 
 
-def _verify_margin(setup: Setup, document: Mapping[str, Any], so_far: Verification) -> Verification:
-    margin = document["margin"]
-    if not isinstance(margin, Mapping):
-        raise InputError('"margin" is not an object')
-    if margin.get("feasible_scale") != (setup.options.scale_load if so_far.claim == "feasible" else None):
-        return Verification(False, so_far.claim, "The result holds no point at the margin's feasible_scale.")
-    if (scale := margin.get("infeasible_scale")) is None:
-        return so_far
-    if type(scale) not in (int, float):
-        raise InputError("infeasible_scale is not a number")
-    outcome = proof_in(margin, setup.unscaled(), partial(check_load_limit, scale=scale))
-    if outcome.valid:
-        limit = f"No point exists above a load scale of {rounded(scale, 6, upwards=True):g}."
-        return Verification(True, so_far.claim, f"{so_far.summary} {limit}")
-    return Verification(False, so_far.claim, f"The margin's infeasible_scale is not proved: {outcome.reason}.")
+def _verify_nearest(setup: Setup, claims: Claims, so_far: Verification) -> Verification:
+    network = setup.network()
+    confirm_moves(claims.part("nearest").rows("moves"), network, point_from(network, claims.fields))
+    return so_far
 
 
-def _verify_cost(setup: Setup, document: Mapping[str, Any], so_far: Verification) -> Verification:
-    if so_far.claim != "feasible":
-        raise InputError("it states a cost, but holds no point")
-    joined = joined_for_floor(setup, document) if "secure" in document else None
-    valid, text = verify_cost(network := setup.network(), point_from(network, document), document["cost"], joined)
-    return replace(so_far, valid=valid, summary=f"{so_far.summary} {text}" if valid else text)
-
-
-_FURTHER_CLAIMS = {"margin": _verify_margin, "cost": _verify_cost, "headroom": verify_ceiling}
+# A section that is not here is listed as unchecked, as is any field that its check does not mark.
+FURTHER_CLAIMS = {
+    "margin": verify_margin,
+    "cost": verify_cost,
+    "headroom": verify_headroom,
+    "nearest": _verify_nearest,
+    "remedy": verify_remedy,
+    "repair": verify_repair,
+}

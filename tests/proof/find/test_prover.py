@@ -12,13 +12,17 @@ import pytest
 from ipfeas.formats.reading import read_case
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Couplings, Taps
-from ipfeas.proof.check.checker import check, check_load_limit
+from ipfeas.proof.check.checker import check, check_ceiling
 from ipfeas.proof.check.domain import Domain
 from ipfeas.proof.find.prover import prove, prove_load_limit
 from ipfeas.proof.find.relaxation import Relaxation
 from tests.networks import small_network
 
 CASES = Path(__file__).parents[3] / "cases"
+
+
+def check_load_limit(network, certificate, scale):
+    return check_ceiling(replace(network, loads=network.loads.take([])), network.loads, certificate, scale)
 
 
 def changed(network, table, **columns):

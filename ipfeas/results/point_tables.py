@@ -65,8 +65,9 @@ def tables_of(network: Network, point: Point | None) -> dict[str, Rows]:
 
 
 def state_tables(network: Network, point: Point) -> dict[str, Rows]:
-    """Only those from which `point_from` gets the point back."""
-    return {name: rows for name, rows in tables_of(network, point).items() if name in STATE}
+    """Only that from which `point_from` gets the point back."""
+    tables = {name: rows for name, rows in tables_of(network, point).items() if name in STATE}
+    return {name: [{key: row[key] for key in row if key != "name"} for row in rows] for name, rows in tables.items()}
 
 
 def row_key(row: Mapping[str, Any]) -> str:

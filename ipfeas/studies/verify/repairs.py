@@ -5,7 +5,7 @@ from dataclasses import replace
 from ipfeas.errors import InputError
 from ipfeas.network.islands import energised
 from ipfeas.network.model import Network
-from ipfeas.question.amendments import Finder, amended
+from ipfeas.question.amendments import Change, Finder, amended, load_change
 from ipfeas.question.setup import Setup
 from ipfeas.studies.verify.claims import Claims, is_number
 from ipfeas.studies.verify.figures import point_in
@@ -13,6 +13,7 @@ from ipfeas.studies.verify.outcome import Verification, of_point
 
 # A format may hold a limit in fewer digits than a result does.
 AS_WRITTEN = 1e-4
+_PLACE = ("unit", "from_bus", "to_bus", "from_kv", "to_kv")
 
 
 def verify_remedy(setup: Setup, claims: Claims, so_far: Verification) -> Verification:
@@ -38,8 +39,10 @@ def verify_repair(setup: Setup, claims: Claims, so_far: Verification) -> Verific
         old, new = change.get("value"), change.get("new_value")
         if not (is_number(old) and is_number(new)):
             raise InputError("a change needs a value and a new_value")
-        if (present := _present_value(network, finder, change)) is not None:
-            change.confirm({"new_value": present}, AS_WRITTEN * max(abs(present), AS_WRITTEN))
+        present = _as_it_stands(network, finder, change)
+        change.confirm({name: present[name] for name in _PLACE if name in present})
+        if (value := present.get("value")) is not None:
+            change.confirm({"new_value": value}, AS_WRITTEN * max(abs(value), AS_WRITTEN))
         if "served" in change:
             change.confirm({"served": new / old} if old else {})
             drawn = old - new if change.get("limit") == "load" else -abs(old - new)
@@ -48,15 +51,10 @@ def verify_repair(setup: Setup, claims: Claims, so_far: Verification) -> Verific
     return so_far
 
 
-def _present_value(network: Network, finder: Finder, change: Claims) -> float | None:
-    """None if the repaired case does not show it plainly, as with a load that is gone."""
+def _as_it_stands(network: Network, finder: Finder, change: Claims) -> Change:
+    """Nothing, if the repaired case does not show it plainly, as with a load that is gone."""
     if change.get("limit") == "load":
         rows = finder.rows(network.loads, change.fields)
-        return float(network.base_mva * network.loads.nominal[rows[0]].real) if len(rows) == 1 else None
-    if (
-        change.get("limit") == "redispatch"
-        or (limit := finder.limit({**change.fields, "value": change.get("new_value")})) is None
-    ):
-        return None
-    value: float | None = limit.describe(network)["value"]
-    return value
+        return load_change(network, rows[0], 1.0) if len(rows) == 1 else {}
+    limit = finder.limit({**change.fields, "value": change.get("new_value")})
+    return limit.describe(network) if limit and change.get("limit") != "redispatch" else {}

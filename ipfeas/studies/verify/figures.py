@@ -32,13 +32,18 @@ def confirm_tables(claims: Claims, network: Network, point: Point | None) -> Non
             if not (matches := right.get(row_key(stated.fields))):
                 raise InputError(f'"{name}" has a row that is not of this point, or has it twice')
             row = matches.pop()
-            if "loading_percent" in row:
-                stated.confirm({"loading_percent": row.pop("loading_percent")}, LOADING_ROUNDING)
+            loading = {key: row.pop(key) for key in row.keys() & {"loading_percent"}}
+            # A format with no place for a loading limit takes it into the nameplate of the repaired case.
+            stated.confirm({} if "repair" in claims else loading, LOADING_ROUNDING)
             stated.confirm(row, 0.0 if name in STATE else 10 * TOLERANCE * network.base_mva)
 
 
 def confirm_load(claims: Claims, network: Network) -> None:
-    claims.part("load").confirm(load_totals(network), TOLERANCE * network.base_mva)
+    """In a repaired case, the loads that may move are set anew."""
+    totals = {
+        name: total for name, total in load_totals(network).items() if "repair" not in claims or "control" not in name
+    }
+    claims.part("load").confirm(totals, TOLERANCE * network.base_mva)
 
 
 def confirm_limits(entries: list[Claims], network: Network) -> None:

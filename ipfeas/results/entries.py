@@ -43,7 +43,7 @@ def cost_entry(section: dict[str, Any]) -> dict[str, Any]:
 def failure_entry(failure: Failure) -> Entry:
     reason, detail, seconds = failure
     if reason == "time_limit":
-        summary = "Neither a point nor a proof was found: the time limit ran out, and the worker had to be stopped."
+        summary = f"Neither a point nor a proof was found: the time limit ran out, and {detail}."
         return {"status": "unresolved", "reason": reason, "summary": summary, "conflict": [], "seconds": seconds}
     summary = f"{'The worker died' if reason == 'worker_died' else 'This is a bug in ipfeas'}, so there is no verdict"
     return {"status": "error", "reason": reason, "summary": f"{summary}: {detail}.", "seconds": seconds}

@@ -109,7 +109,7 @@ class Worker:
             self._process.wait(1)  # the pipe may close a moment before the exit code is known
         code = self.close()
         if self._overran:
-            return Failure("time_limit")
+            return Failure("time_limit", "the worker had to be stopped")
         if code >= 0:
             return Failure("worker_died", f"it left with exit code {code}")
         name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ipfeas.explain import words
-from ipfeas.explain.words import MOST_QUOTED, Entry, listed, number
+from ipfeas.explain.naming import Entry, digits_of, element, limit_of
+from ipfeas.words import MOST_QUOTED, amount, listed, plain
 
 _DIGITS = 9  # a remedy's values are round already, and are quoted in full so that they work as typed
 
@@ -22,20 +22,21 @@ def to_do(by: str, changes: Sequence[Entry]) -> str:
         drawing = [change for change in changes if change["value"] >= 0]
         return (f"{to_do('load', drawing)}, and " if drawing else "") + to_do("generation", giving)
     verb, noun = ("shed", "loads") if by == "load" else ("curtail", "units")
-    total = f"{verb} {number(lost_mw(changes), 4)} MW"
+    total = f"{verb} {plain(lost_mw(changes), 4)} MW"
     with_q = ", with Q in proportion" * (by == "load")
     if many:
         return f"{total} at {len(changes)} {noun}{with_q}"
     if by == "generation":
-        return f"{total}, taking {listed([f'{words.limit_of(change)} {_span(change)}' for change in changes])}"
-    return f"{total} at {listed([f'{words.element(change)} ({_span(change)})' for change in changes])}{with_q}"
+        return f"{total}, taking {listed([f'{limit_of(change)} {_span(change)}' for change in changes])}"
+    return f"{total} at {listed([f'{element(change)} ({_span(change)})' for change in changes])}{with_q}"
 
 
 def _moving(change: Entry) -> str:
     verb = "raise" if change["new_value"] > change["value"] else "lower"
     share = f" (by {change['by_percent']:g}%)" if "by_percent" in change else ""
-    return f"{verb} {words.limit_of(change)} {_span(change)}{share}"
+    return f"{verb} {limit_of(change)} {_span(change)}{share}"
 
 
 def _span(change: Entry) -> str:
-    return f"from {number(change['value'], words.digits_of(change))} to {words.amount(change, 'new_value', _DIGITS)}"
+    new = amount(change["new_value"], change["unit"], _DIGITS, plain)
+    return f"from {plain(change['value'], digits_of(change))} to {new}"

@@ -7,16 +7,19 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.explain.reliance import dearest, weighted_sums
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.model import Network
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import Argument
 from ipfeas.proof.check.domain import Domain, by_terminal
+from ipfeas.proof.check.families import FAMILIES
 from ipfeas.proof.check.weighted import WeightedSum, lowest_at, prices
 
 # A branch's limit on power is eased by the size of the trouble, and the other kinds of limit by these.
 VOLTAGE_STEP = ANGLE_STEP = RATIO_STEP = 0.02
 SHUNT_STEP = 0.2  # of its range
 GENERATION_STEP = 0.5  # for all generators together, as a share of the step of one branch
+_KIND_OF = {family: quantity for quantity, kind in KINDS.items() for family in kind.families}
 
 
 class Blame(NamedTuple):
@@ -69,27 +72,28 @@ def tightest_bands(network: Network, *, upper: bool) -> Indices:
 
 
 def _of_family(domain: Domain, name: str, rows: Indices, values: Complexes, power_step: float) -> Iterator[Blame]:
-    kind, _, detail = name.partition("_")
-    branches, size = domain.network.branches, np.abs(values)
-    if kind in ("rating", "current"):
-        slope = 2 * by_terminal(branches.s_max if kind == "rating" else branches.i_max)[rows] if detail else 1.0
-        yield Blame(kind, size * slope * power_step, rows // 2, True, rows % 2)
-    elif kind == "flow":
-        yield Blame(kind, size * power_step, rows // 2, values.real > 0, rows % 2)
-    elif kind == "coupling":
-        yield Blame(kind, size * power_step * GENERATION_STEP, rows, values.real > 0)
-    elif kind == "reference":
-        yield Blame("reference_angle", size * ANGLE_STEP, rows)
+    """A family that is just a limit's own row needs no word here."""
+    if (kind := _KIND_OF.get(name)) is None:
+        return
+    branches, size, is_upper = domain.network.branches, np.abs(values), name.endswith("_max")
+    row, end = np.divmod(rows, 2 if FAMILIES[name].over == "terminal" else 1)
+    if KINDS[kind].is_size:
+        slope = 1.0 if name == kind else 2 * by_terminal(getattr(branches, KINDS[kind].columns[0]))[rows]
+        yield Blame(kind, size * slope * power_step, row, True, end)
+    elif name == kind:
+        yield Blame(kind, size * power_step * (GENERATION_STEP if kind == "coupling" else 1), row, values.real > 0, end)
+    elif kind == "reference_angle":
+        yield Blame(kind, size * ANGLE_STEP, rows)
     elif name in ("angle_min", "angle_max"):
-        yield Blame(kind, size * ANGLE_STEP, rows, detail == "max")
+        yield Blame(kind, size * ANGLE_STEP, rows, is_upper)
     elif kind == "angle":
         slope = np.sin((branches.angle_max[rows] - branches.angle_min[rows]) / 2) / 2
         yield from (Blame(kind, size * slope * ANGLE_STEP, rows, upper) for upper in (False, True))
-    elif kind in ("ratio", "shift") and detail != "disc":
+    else:
         taps, by_ratio = domain.network.taps, np.bincount(rows, size, len(domain.tapped))
-        effect = taps.step.real if kind == "ratio" else taps.step.imag + taps.shift_step
+        effect = taps.step.real if name.startswith("ratio") else taps.step.imag + taps.shift_step
         weight = by_ratio[np.searchsorted(domain.tapped, 2 * taps.branch + taps.end)] * (effect != 0)
-        yield Blame("tap", weight * RATIO_STEP, np.arange(len(taps)), (effect > 0) == (detail == "max"))
+        yield Blame(kind, weight * RATIO_STEP, np.arange(len(taps)), (effect > 0) == is_upper)
 
 
 def _of_voltages(network: Network, domain: Domain, total: WeightedSum) -> Blame:

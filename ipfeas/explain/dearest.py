@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Floats
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import Network
 
@@ -19,7 +20,7 @@ def dearest_limits(network: Network, prices: Mapping[str, Floats]) -> list[dict[
     found = []
     for quantity, price in prices.items():
         eased = EASING * _sizes(quantity, np.abs(bounds(network)[quantity]))
-        if quantity in ("rating", "current"):
+        if KINDS[quantity].is_size:
             price = _on_dearer_end(price, eased)
         savings = (price * eased).ravel()
         for place in np.argsort(-savings, kind="stable")[:MOST_LISTED]:

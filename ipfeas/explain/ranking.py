@@ -9,7 +9,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.network.graph import components
-from ipfeas.network.limits import KINDS, Limit
+from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
 
 MOST_ENTRIES = 10
@@ -95,7 +95,7 @@ def by_circuit(network: Network, shares: Mapping[Limit, float]) -> dict[Group, f
     """Like circuits in parallel carry the same flow, so their limits are one group."""
     alike: dict[object, list[Limit]] = defaultdict(list)
     for limit in shares:
-        alike[_circuit(network, limit) if KINDS[limit.quantity].table == "branches" else limit].append(limit)
+        alike[_circuit(network, limit) if limit.kind.table == "branches" else limit].append(limit)
     return ranked((tuple(group), sum(map(shares.__getitem__, group)) / len(group)) for group in alike.values())
 
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Indices, Mask
-from ipfeas.explain import words
+from ipfeas.explain import naming
+from ipfeas.explain.naming import Entry, quoted
 from ipfeas.explain.ranking import Ranking
-from ipfeas.explain.words import MOST_QUOTED, Entry, listed, number, quoted, sentence
 from ipfeas.network.graph import components
 from ipfeas.network.islands import named
-from ipfeas.network.limits import KINDS, Limit, controllable_loads
+from ipfeas.network.limits import Limit, controllable_loads
 from ipfeas.network.model import Network
 from ipfeas.proof.find.cheap import most_power, net_demand, unavoidable
+from ipfeas.words import MOST_QUOTED, few, listed, plain, sentence
 
 
 class Cut(NamedTuple):
@@ -27,7 +28,7 @@ def crossed(network: Network, lower: Limit, upper: Limit) -> str:
 
 def cut_off(network: Network, buses: Indices) -> str:
     load = network.at_buses(network.loads.bus, network.loads.nominal)[buses].sum() * network.base_mva
-    amount = f"{number(load.real)} MW" if load.real else f"{number(load.imag)} MVAr"
+    amount = f"{plain(load.real)} MW" if load.real else f"{plain(load.imag)} MVAr"
     return f"No generator is connected to {named(network.buses, buses)}, with {amount} of load."
 
 
@@ -48,7 +49,7 @@ def weak_cut(network: Network, limits: list[Limit]) -> Cut | None:
     """The leading limits are ratings that cut the network in two, and less than what has to cross."""
     ends = network.branches.bus
     for count, limit in enumerate(limits, 1):
-        if limit.quantity not in ("rating", "current"):
+        if not limit.kind.is_size:
             break
         rows = np.array([each.row for each in limits[:count]])
         part = components(len(network.buses), np.delete(ends, rows, axis=1))
@@ -64,21 +65,21 @@ def _across(network: Network, cut: list[Limit], pocket: Mask) -> str:
     need, rated = abs(crossing) * network.base_mva, rated * network.base_mva
     if not need > rated:
         return ""
-    digits = next((digits for digits in range(3, 9) if number(need, digits) != number(rated, digits)), 9)
+    digits = next((digits for digits in range(3, 9) if plain(need, digits) != plain(rated, digits)), 9)
     buses, entries = np.flatnonzero(pocket), [limit.describe(network) for limit in cut]
     one = len(buses) == 1
-    wants = f"{'must send out' if crossing.real < 0 else 'needs' if one else 'need'} {number(need, digits)} MVA"
+    wants = f"{'must send out' if crossing.real < 0 else 'needs' if one else 'need'} {plain(need, digits)} MVA"
     if crossing.real > 0 and (network.generators.p_max[pocket[network.generators.bus]] > 0).any():
         wants += " beyond local generation"
-    amounts = [words.amount(entry) for entry in entries]
+    amounts = [naming.value_of(entry) for entry in entries]
     ratings = f"{amounts[0]} each" if len(amounts) > len(set(amounts)) == 1 else listed(amounts)
     if any(limit.quantity == "current" for limit in cut):
-        ratings += f", or {number(rated, digits)} MVA at most"
+        ratings += f", or {plain(rated, digits)} MVA at most"
     whole = all(network.branches.loading_limit[limit.row] == 1 for limit in cut)
     link = "outlet" if crossing.real < 0 else "supply"
     return (
-        f"The {link} is too weak: {words.buses(network, buses)} {wants}; "
-        f"{listed([words.element(entry) for entry in entries])}, {'its' if one else 'their'} only {link}, "
+        f"The {link} is too weak: {naming.buses(network, buses)} {wants}; "
+        f"{listed([naming.element(entry) for entry in entries])}, {'its' if one else 'their'} only {link}, "
         f"{'is' if len(cut) == 1 else 'are'} {'rated' if whole else 'limited to'} {ratings}."
     )
 
@@ -116,15 +117,15 @@ def _capacity(network: Network, limits: list[Limit]) -> str:
     bounds = base * (generators.p_max if first.upper else generators.p_min)
     load = base * network.loads.nominal.real[island[network.loads.bus]].sum() - bounds[here & drawing].sum()
     bound = bounds[here & ~drawing].sum()
-    where = "" if island.all() else f" on the island of {words.buses(network, np.flatnonzero(island))}"
-    size = ("at least " if first.upper else "at most ") * bool((here & drawing).any()) + number(load, 6)
+    where = "" if island.all() else f" on the island of {naming.buses(network, np.flatnonzero(island))}"
+    size = ("at least " if first.upper else "at most ") * bool((here & drawing).any()) + plain(load, 6)
     within = ", within the limit on redispatch," * bool(generators.windowed[int(first.upper), here].any())
     start = f"The load{where} is {size} MW, and{within} the generators give at"
     if not first.upper:
-        return f"{start} least {number(bound, 6)} MW." if bound > load else ""
+        return f"{start} least {plain(bound, 6)} MW." if bound > load else ""
     if bound > load and (bound > 1.1 * load or any(limit.quantity not in ("p", "vm") for limit in limits)):
         return ""
-    return f"{start} most {number(bound, 6)} MW{', which leaves too little for the losses' if bound >= load else ''}."
+    return f"{start} most {plain(bound, 6)} MW{', which leaves too little for the losses' if bound >= load else ''}."
 
 
 def _held_angles(network: Network, limits: list[Limit]) -> str:
@@ -134,7 +135,7 @@ def _held_angles(network: Network, limits: list[Limit]) -> str:
     if len(buses) < 2:
         return ""
     return (
-        f"The angles of {words.buses(network, buses)} are {'both' if len(buses) == 2 else 'all'} held, as reference "
+        f"The angles of {naming.buses(network, buses)} are {'both' if len(buses) == 2 else 'all'} held, as reference "
         "buses, and that forces the flow between them (--references one holds only one)."
     )
 
@@ -166,7 +167,7 @@ def _general(network: Network, ranking: Ranking) -> str:
     if not burden.any():
         return sentence(f"the limits cannot all be kept; {blame}")
     heaviest = np.argsort(-burden, kind="stable")[:MOST_QUOTED]
-    where = words.buses(network, heaviest[burden[heaviest] > 0.2 * burden.max()])
+    where = naming.buses(network, heaviest[burden[heaviest] > 0.2 * burden.max()])
     return sentence(
         f"the load cannot be served{', above all' * bool(np.count_nonzero(burden) > 1)} at {where}; {blame}"
     )
@@ -193,12 +194,11 @@ def _bottlenecks(network: Network, ranking: Ranking) -> dict[int, str]:
 
 def _has_place(ranking: Ranking, limit: Limit) -> bool:
     """A voltage or an output acts widely, so it takes a trial to tie it to some load."""
-    return KINDS[limit.quantity].table == "branches" or "saves_mw" in ranking.trials.get(limit, {})
+    return limit.kind.table == "branches" or "saves_mw" in ranking.trials.get(limit, {})
 
 
 def _joined(bottlenecks: list[str]) -> str:
-    more = [f"and {len(bottlenecks) - MOST_QUOTED} more"] * (len(bottlenecks) > MOST_QUOTED)
-    return "; ".join([*bottlenecks[:MOST_QUOTED], *more])
+    return few(bottlenecks, MOST_QUOTED, comma="; ", last="; and ")
 
 
 def _group(entries: list[Entry]) -> str:

@@ -11,7 +11,6 @@ from ipfeas.explain.conflict import explain
 from ipfeas.explain.ranking import Ranking
 from ipfeas.explain.suspects import Suspect, find_suspects
 from ipfeas.explain.trouble import in_trouble
-from ipfeas.explain.words import sentence
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.freedoms import Freedom, freedoms, tried
 from ipfeas.judge.repairs.outcome import Way
@@ -19,6 +18,7 @@ from ipfeas.judge.repairs.remedy import Remedy, likely_ways, ranking_by, remedy_
 from ipfeas.judge.verdict import Judge
 from ipfeas.question.setup import Setup
 from ipfeas.search.effort import log
+from ipfeas.words import sentence
 
 LEAST_SECONDS = 1.0
 MOST_OF_ANOTHER = 2  # changes, for a second remedy to be told in the summary

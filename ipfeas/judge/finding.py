@@ -75,7 +75,7 @@ class Finding:
         return [] if self.point is None else Evaluation(self.network, self.point).violations(MOST_VIOLATIONS)
 
     def _in_stiff_loop(self, limit: Limit) -> bool:
-        return limit.quantity in ("rating", "current", "flow") and limit.row in in_stiff_loops(self.network)
+        return limit.kind.is_on_flow and limit.row in in_stiff_loops(self.network)
 
     def _unproved_conflict(self) -> list[dict[str, Any]]:
         """A share is a part of the sum of the violations, in per unit."""

@@ -14,6 +14,7 @@ from ipfeas.network.table import Table
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.optimisation.descent import Descent, Objective
 from ipfeas.search.optimisation.weights import VOLTAGE_UNIT, generator_sizes
+from ipfeas.words import plural
 
 # In units; the barrier leaves a point about this far from a set-point that lies on a limit.
 SMALLEST_MOVE = 1e-4
@@ -47,7 +48,7 @@ def move_nearer(judge: Judge, found: Finding, counted: Network | None = None) ->
         found, moves, remark = nearer, _moves(network, counted, optimum.point), caveat(optimum)
     if not moves:
         return found, {"moves": []}, "The case's own set-points give an operating point within all limits."
-    count = f"{len(moves)} set-point" + "s" * (len(moves) > 1)
+    count = plural(len(moves), "set-point")
     return found, {"moves": moves}, f"The nearest operating point found moves {count} ({remark})."
 
 

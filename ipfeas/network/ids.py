@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from ipfeas.errors import InputError
 
@@ -23,6 +24,11 @@ def by_text(ids: Iterable[Id]) -> dict[str, Id]:
 def typed(identifier: object) -> str:
     """The text for an id in any case, whichever others it has."""
     return f'"{identifier}"' if isinstance(identifier, str) and _NUMERAL.fullmatch(identifier) else str(identifier)
+
+
+def id_of(entry: Mapping[str, Any]) -> str:
+    """As it is typed. An entry is `quoted` if its id is text that would otherwise name a number."""
+    return f'"{entry["id"]}"' if entry.get("quoted") else str(entry["id"])
 
 
 def untyped(text: str) -> Id:

@@ -6,63 +6,30 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Indices, Mask
-from ipfeas.network.model import Couplings, Network
+from ipfeas.network.model import TABLES, Network
 from ipfeas.network.table import Table
-
-MOST_NAMED = 8
-
-
-def subnetwork(
-    network: Network, *, buses: Mask | None = None, branches: Mask | None = None, generators: Mask | None = None
-) -> Network:
-    """Keep the marked rows (all, by default), less whatever hangs on a bus that goes."""
-    if buses is not None:
-        branches = np.logical_and(*buses[network.branches.bus]) & (True if branches is None else branches)
-        generators = buses[network.generators.bus] & (True if generators is None else generators)
-    if branches is not None and not branches.all():
-        taps, ratings = (_following(table, "branch", branches) for table in (network.taps, network.ratings))
-        network = replace(network, branches=network.branches.take(branches), taps=taps, ratings=ratings)
-    if generators is not None and not generators.all():
-        network = replace(
-            network,
-            generators=network.generators.take(generators),
-            couplings=_remaining_couplings(network.couplings, generators),
-            costs=_following(network.costs, "generator", generators),
-        )
-    return network if buses is None or buses.all() else _on_buses(network, buses)
+from ipfeas.words import few
 
 
-def _on_buses(network: Network, buses: Mask) -> Network:
-    """No branch or generator may be left on a bus that goes."""
-    new_bus = _renumbering(buses)
-    on_buses = ("bands", "loads", "shunts", "shunt_controls")
-    return replace(
-        network,
-        buses=network.buses.take(buses),
-        generators=replace(network.generators, bus=new_bus[network.generators.bus]),
-        branches=replace(network.branches, bus=new_bus[network.branches.bus]),
-        **{name: _following(getattr(network, name), "bus", buses) for name in on_buses},
-    )
-
-
-def _following(table: Any, pointer: str, kept: Mask) -> Any:
-    """The rows whose column `pointer` names a row that is kept, with its new number."""
-    if not len(table):
-        return table
-    table = table.take(kept[getattr(table, pointer)])
-    return replace(table, **{pointer: _renumbering(kept)[getattr(table, pointer)]})
-
-
-def _renumbering(kept: Mask) -> Indices:
-    return np.cumsum(kept) - 1
-
-
-def _remaining_couplings(couplings: Couplings, generators: Mask) -> Couplings:
-    """A generator that goes gives nothing, so its term drops out and the rest of the coupling still holds."""
-    couplings = couplings.take(np.logical_or(*generators[couplings.generator]))
-    present = generators[couplings.generator]
-    generator = np.where(present, couplings.generator, couplings.generator[::-1])
-    return replace(couplings, generator=_renumbering(generators)[generator], weight=couplings.weight * present)
+def subnetwork(network: Network, **kept: Mask | None) -> Network:
+    """Keep the marked rows of the tables that are named, less whatever hangs on a row that goes."""
+    masks = {name: mask for name, mask in kept.items() if mask is not None and not mask.all()}
+    changed: dict[str, Any] = {}
+    for name, references in TABLES.items():
+        table, keep = getattr(network, name), masks.get(name)
+        moved = {}
+        for column, named, weight in (each for each in references if each.table in masks and len(table)):
+            rows = getattr(table, column)
+            present = masks[named][rows]
+            if weight:
+                rows, moved[weight] = np.where(present, rows, rows[::-1]), getattr(table, weight) * present
+            stays = present if present.ndim == 1 else present.any(axis=0) if weight else present.all(axis=0)
+            keep, moved[column] = stays if keep is None else keep & stays, np.cumsum(masks[named])[rows] - 1
+        if keep is not None:
+            changed[name] = replace(table, **moved) if moved else table
+            if not keep.all():
+                changed[name], masks[name] = changed[name].take(keep), keep
+    return replace(network, **changed) if changed else network
 
 
 def on_islands_with(network: Network, buses: Indices) -> Mask:
@@ -96,5 +63,4 @@ def energised(network: Network) -> Network:
 
 def named(table: Table, rows: Indices) -> str:
     """List the first few of `rows` by their labels."""
-    text = ", ".join(str(table.label(row)) for row in rows[:MOST_NAMED])
-    return text + (f" and {len(rows) - MOST_NAMED} more" if len(rows) > MOST_NAMED else "")
+    return few(rows, name=table.label)

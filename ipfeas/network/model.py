@@ -3,7 +3,7 @@
 An absent limit is infinite. A `bus` column holds row numbers of `Network.buses`, never the user's ids.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices, Mask, Objects
 from ipfeas.network.graph import components
-from ipfeas.network.table import Table, column
+from ipfeas.network.table import Table, column, row_of
 
 TOLERANCE = 1e-6
 """How far a feasible point may miss a balance or a limit: per unit, or radians."""
@@ -43,7 +43,7 @@ class Bands(Table):
     A row of any other element is a set-point that this element holds.
     """
 
-    bus: Indices = column(np.intp)
+    bus: Indices = row_of("buses")
     vm_min: Floats = column(float, 0.0)
     vm_max: Floats = column(float, np.inf)
     assumed: Mask = column(bool, False, pair=True)  # the minimum, the maximum: ours, not the file's
@@ -54,7 +54,7 @@ class Bands(Table):
 class Loads(Table):
     """Fixed demand: `power + current·|V| + impedance·|V|²`, each part as P + jQ at 1 p.u."""
 
-    bus: Indices = column(np.intp)
+    bus: Indices = row_of("buses")
     power: Complexes = column(complex)
     current: Complexes = column(complex, 0.0)
     impedance: Complexes = column(complex, 0.0)
@@ -73,7 +73,7 @@ class Loads(Table):
 class Generators(Table):
     """Every injection that is not a fixed load, counted into the network. Equal bounds fix it."""
 
-    bus: Indices = column(np.intp)
+    bus: Indices = row_of("buses")
     p_min: Floats = column(float, -np.inf)
     p_max: Floats = column(float, np.inf)
     q_min: Floats = column(float, -np.inf)
@@ -101,7 +101,7 @@ class Couplings(Table):
     They express capability curves, a constant power factor, and the losses of a DC link.
     """
 
-    generator: Indices = column(np.intp, pair=True)
+    generator: Indices = row_of("generators", pair=True, weight="weight")
     reactive: Mask = column(bool, pair=True)  # the term is Q rather than P
     weight: Floats = column(float, pair=True)
     lower: Floats = column(float, -np.inf)
@@ -120,7 +120,7 @@ class Branches(Table):
     Sₑ = uₑ · conj(seriesₑ (uₑ − u_other) + shuntₑ uₑ). The two series admittances differ only in equivalents.
     """
 
-    bus: Indices = column(np.intp, pair=True)
+    bus: Indices = row_of("buses", pair=True)
     series: Complexes = column(complex, pair=True)
     shunt: Complexes = column(complex, 0.0, pair=True)
     ratio: Complexes = column(complex, 1.0, pair=True)
@@ -143,7 +143,7 @@ class Branches(Table):
 class Ratings(Table):
     """Emergency ratings, each with the label of its branch. A row replaces the branch's own limits on flow."""
 
-    branch: Indices = column(np.intp)
+    branch: Indices = row_of("branches")
     rank: Indices = column(np.intp)  # the place in RATING_SETS: 1 or 2
     s_max: Floats = column(float, np.inf, pair=True)
     i_max: Floats = column(float, np.inf, pair=True)
@@ -161,7 +161,7 @@ class Taps(Table):
     positions in degrees and shift_step π/180. Taps on the same branch multiply.
     """
 
-    branch: Indices = column(np.intp)
+    branch: Indices = row_of("branches")
     end: Indices = column(np.intp, FROM)
     position: Floats = column(float)
     lower: Floats = column(float)
@@ -179,7 +179,7 @@ class Taps(Table):
 class Shunts(Table):
     """The named elements within `Buses.shunt`, which already holds them, so that an outage can take one away."""
 
-    bus: Indices = column(np.intp)
+    bus: Indices = row_of("buses")
     admittance: Complexes = column(complex)
 
 
@@ -190,7 +190,7 @@ class ShuntControls(Table):
     Positions are in the file's own unit: pandapower's step, or MVAr at 1 p.u.
     """
 
-    bus: Indices = column(np.intp)
+    bus: Indices = row_of("buses")
     step: Complexes = column(complex)
     position: Floats = column(float)
     lower: Floats = column(float)
@@ -211,7 +211,7 @@ class Costs(Table):
     piecewise-linear cost is a constant, a slope, and one such term for each rise of the slope.
     """
 
-    generator: Indices = column(np.intp)
+    generator: Indices = row_of("generators")
     reactive: Mask = column(bool, False)  # x is Q rather than P
     coefficient: Floats = column(float)
     degree: Indices = column(np.intp, 1)
@@ -292,6 +292,13 @@ class Network:
         np.add.at(total, bus.ravel(), values.ravel())
         return total
 
+    def buses_of(self, table: str, rows: int | Indices) -> Indices:
+        """Where some rows of a table stand, by its references: with a further axis for each pair on the way."""
+        if table == "buses":
+            return np.asarray(rows)
+        column, named, _ = TABLES[table][0]
+        return self.buses_of(named, getattr(getattr(self, table), column)[..., rows])
+
     def ratio_at(self, positions: Floats) -> Complexes:
         """The ratios at both ends of every branch, with the taps at `positions`."""
         if not len(self.taps):
@@ -315,3 +322,9 @@ class Network:
 
     def with_fixed_shunts(self) -> Self:
         return replace(self, shunt_controls=ShuntControls.of(0)) if len(self.shunt_controls) else self
+
+
+# Every table of a network with its references, each after those that it names.
+TABLES = {spec.name: spec.type.references() for spec in fields(Network) if hasattr(spec.type, "references")}
+# Every field of a point, with the table whose rows it follows.
+STATE = {"vm": "buses", "va": "buses", "p": "generators", "q": "generators", "taps": "taps", "shunts": "shunt_controls"}

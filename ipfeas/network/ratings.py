@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.network.islands import named
+from ipfeas.network.kinds import FLOW_COLUMNS
 from ipfeas.network.model import RATING_SETS, Network
 
-FLOW_LIMITS = ("s_max", "i_max", "p_min", "p_max", "loading_limit")
+FLOW_LIMITS = (*FLOW_COLUMNS, "loading_limit")
 
 
 def with_rating(network: Network, name: str) -> Network:
@@ -21,7 +22,7 @@ def with_rating(network: Network, name: str) -> Network:
         limits["assumed"][stated.branch] = False
         for column in FLOW_LIMITS:
             limits[column][..., stated.branch] = stated.columns[column]
-    lacking = np.asarray(np.isfinite([limits[column] for column in FLOW_LIMITS[:-1]]).any(axis=(0, 1)))
+    lacking = np.asarray(np.isfinite([limits[column] for column in FLOW_COLUMNS]).any(axis=(0, 1)))
     lacking[stated.branch] = False
     note = f"No rating {name}, so the one before it holds: {named(branches, np.flatnonzero(lacking))}."
     vm_min, vm_max = np.where(bands.emergency > 0, bands.emergency, [bands.vm_min, bands.vm_max])

@@ -28,9 +28,25 @@ class Label(NamedTuple):
         return {"element": self.element, "id": self.id, **optional}
 
 
+class Reference(NamedTuple):
+    """A column that holds row numbers of another table of the network.
+
+    A row goes when one that it names goes. But a term with a `weight` only drops out, as long as another is left.
+    """
+
+    column: str
+    table: str
+    weight: str = ""
+
+
 def column(dtype: DTypeLike, default: object = None, *, pair: bool = False) -> Any:
     """Declare a column. A pair has shape (2, rows): the two ends of a branch, or two terms."""
     return field(metadata={"dtype": dtype, "default": default, "pair": pair})
+
+
+def row_of(table: str, *, pair: bool = False, weight: str = "") -> Any:
+    """Declare a column that is a `Reference`."""
+    return field(metadata={"dtype": np.intp, "default": None, "pair": pair, "names": (table, weight)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +73,10 @@ class Table:
         if given:
             raise TypeError(f"{cls.__name__} has no column {', '.join(given)}")
         return cls(**columns)
+
+    @classmethod
+    def references(cls) -> list[Reference]:
+        return [Reference(spec.name, *spec.metadata["names"]) for spec in fields(cls) if "names" in spec.metadata]
 
     @classmethod
     def joined(cls, tables: Sequence[Self]) -> Self:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, totals
+from ipfeas.network.kinds import FLOW_COLUMNS
 from ipfeas.network.model import LEAST_IMPEDANCE, TOLERANCE, Network
 
 # Of the typical impedance. A factorisation loses the neighbours of a branch that is much stiffer than this.
@@ -75,8 +76,8 @@ def relaxed(network: Network, *, least: bool) -> Network:
         return network
     # A certificate allows for the tolerance itself.
     doubt, limits = np.maximum(flow_doubt(network, raised) - TOLERANCE, 0), raised.branches
-    looser = {name: getattr(limits, name) + doubt for name in ("s_max", "i_max", "p_max")}
-    return replace(raised, branches=replace(limits, p_min=limits.p_min - doubt, **looser))
+    looser = {name: getattr(limits, name) + (-doubt if name.endswith("_min") else doubt) for name in FLOW_COLUMNS}
+    return replace(raised, branches=replace(limits, **looser))
 
 
 def in_stiff_loops(network: Network) -> set[int]:
@@ -90,8 +91,7 @@ def in_stiff_loops(network: Network) -> set[int]:
 
 def unfaithful(network: Network, raised: Network) -> Indices:
     """The branches whose flow is in doubt by more than a trifle of its limit."""
-    branches = network.branches
-    least = np.abs([branches.s_max, branches.i_max, branches.p_min, branches.p_max]).min(axis=(0, 1))
+    least = np.abs([getattr(network.branches, name) for name in FLOW_COLUMNS]).min(axis=(0, 1))
     return np.flatnonzero(flow_doubt(network, raised) > np.maximum(FAITHFUL * least, TOLERANCE))
 
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from ipfeas.arrays import Mask
 from ipfeas.errors import MOST_PROBLEMS
-from ipfeas.network.model import Network
+from ipfeas.network.kinds import KINDS
+from ipfeas.network.model import TABLES, Network
 from ipfeas.network.table import Table
 
-_LOWER_LIMITS = {"vm_min", "p_min", "q_min", "angle_min", "lower"}
-_UPPER_LIMITS = {"vm_max", "p_max", "q_max", "angle_max", "s_max", "i_max", "upper"}
+_LOWER_LIMITS = {name for kind in KINDS.values() for name in kind.columns[:-1]}
+_UPPER_LIMITS = {name for kind in KINDS.values() for name in kind.columns[-1:]}
 _MAY_BE_NAN = {("buses", "position"), ("generators", "vm")}
+# A shunt is checked as part of its bus, and a cost only where it is asked for.
+_READ_APART = ("shunts", "costs")
 _CHECKED_APART = {("branches", "series")}
 
 
@@ -27,7 +30,7 @@ def _faults(network: Network) -> Iterator[str]:
         yield f"the base power must be a positive number, not {network.base_mva}"
     if not len(network.buses):
         yield "there is no bus in service"
-    for name in ("buses", "bands", "loads", "generators", "branches", "couplings", "taps", "ratings", "shunt_controls"):
+    for name in (name for name in TABLES if name not in _READ_APART):
         yield from _bad_numbers(name, getattr(network, name))
     yield from _bad_branches(network)
     yield from _bad_taps(network)

@@ -11,23 +11,13 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.formats.state import tidy
-from ipfeas.network.limits import KINDS, Limit, bounds
+from ipfeas.network.kinds import KINDS
+from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import Network
 from ipfeas.network.table import Table
 from ipfeas.rounding import rounded
 
 Change = dict[str, Any]
-
-# The columns that hold each kind's lower and upper limit.
-COLUMNS = {
-    "vm": ("vm_min", "vm_max"),
-    "p": ("p_min", "p_max"),
-    "q": ("q_min", "q_max"),
-    "rating": ("s_max", "s_max"),
-    "current": ("i_max", "i_max"),
-    "flow": ("p_min", "p_max"),
-    "angle": ("angle_min", "angle_max"),
-}
 
 
 def load_change(network: Network, row: int, share: float) -> Change:
@@ -45,32 +35,31 @@ def output_change(network: Network, row: int, share: float) -> Change:
 def limit_change(network: Network, limit: Limit, value: float) -> Change:
     """A limit that is a share of a nameplate is not the number in the file, so its rise is also given in percent."""
     change, old = limit.describe(network, new_value=value), limit.value(network)
-    derived = limit.quantity == "current" or (
-        limit.quantity == "rating" and network.branches.loading_limit[limit.row] != 1
-    )
+    derived = limit.quantity == "current" or (limit.kind.is_size and network.branches.loading_limit[limit.row] != 1)
     # The value is as it is written, so that whoever reads it gets the same percentage.
     rise = 100 * (change["new_value"] / change["value"] - 1) if derived and old else None
     return change if rise is None else change | {"by_percent": rounded(rise, 3, upwards=True)}
 
 
 def with_limit(network: Network, limit: Limit, value: float) -> Network:
-    table, name = limit.table(network), COLUMNS[limit.quantity][limit.upper]
+    table, kind = limit.table(network), limit.kind
+    name = kind.columns[-1 if limit.upper else 0]
     columns = {name: table.columns[name].copy()}
     if limit.is_setpoint(network):  # a set-point moves; it does not widen
-        columns = {side: table.columns[side].copy() for side in COLUMNS["vm"]}
+        columns = {side: table.columns[side].copy() for side in kind.columns}
         for values in columns.values():
             values[limit.row] = value
-    elif limit.quantity in ("rating", "current") and (old := limit.value(network)):
+    elif kind.is_size and (old := limit.value(network)):
         # Files give one rating for both ends, or one percentage of a nameplate that stays.
         columns[name][:, limit.row] *= value / old
         if limit.quantity == "current":
             columns["loading_limit"] = network.branches.loading_limit.copy()
             columns["loading_limit"][limit.row] *= value / old
-    elif limit.quantity in ("rating", "current"):
+    elif kind.is_size:
         columns[name][:, limit.row] = np.maximum(columns[name][:, limit.row], value)
     else:
         np.atleast_2d(columns[name])[limit.end, limit.row] = value
-    changed: dict[str, Any] = {KINDS[limit.quantity].table: replace(table, **columns)}
+    changed: dict[str, Any] = {kind.table: replace(table, **columns)}
     return replace(network, **changed)
 
 
@@ -102,7 +91,7 @@ def amended(network: Network, changes: Iterable[Mapping[str, Any]]) -> tuple[Net
             row = min(rows, key=lambda row: (of_loads[row] < 1, _differs(load_change(network, row, 1), change)))
             of_loads[row] = amount
             right.append(load_change(network, row, amount))
-        elif (limit := finder.limit(change)) is None or limit.quantity not in COLUMNS:
+        elif (limit := finder.limit(change)) is None or not limit.kind.movable:
             raise InputError("a change names no limit of the case that can be moved")
         elif "served" in change and limit.quantity == "p" and network.generators.p_min[limit.row] > 0:
             of_units[limit.row] = amount

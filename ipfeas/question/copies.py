@@ -10,24 +10,13 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices
 from ipfeas.formats.state import rows_in
-from ipfeas.network.model import Couplings, Network, Point
+from ipfeas.network.model import STATE, TABLES, Couplings, Network, Point
 from ipfeas.question.changes import intact
 from ipfeas.question.criteria import ramps
 from ipfeas.question.outages import Outage
 from ipfeas.question.setup import Setup
 
 RAMP = "ramp"
-# Each table of a copy, with the column that holds row numbers of another and the name of that other.
-_POINTERS = {
-    "buses": None,
-    "bands": ("bus", "buses"),
-    "loads": ("bus", "buses"),
-    "generators": ("bus", "buses"),
-    "branches": ("bus", "buses"),
-    "couplings": ("generator", "generators"),
-    "taps": ("branch", "branches"),
-    "shunt_controls": ("bus", "buses"),
-}
 
 
 class Copies:
@@ -54,15 +43,13 @@ class Copies:
     def joined(self, copies: Sequence[Network]) -> Network:
         """The base case's rows come first in every table. The `part` of another row ends in its copy's number."""
         networks = [self.base, *copies]
-        starts = {
-            name: list(accumulate((len(getattr(each, name)) for each in networks), initial=0)) for name in _POINTERS
-        }
+        starts = {name: list(accumulate((len(getattr(each, name)) for each in networks), initial=0)) for name in TABLES}
         tables: dict[str, Any] = {}
-        for name, pointer in _POINTERS.items():
+        for name in TABLES.keys() - {"costs"}:  # only the base case is paid for
             parts = [getattr(self.base, name)]
             for number, copy in enumerate(copies, 1):
                 table = getattr(copy, name)
-                moved = {pointer[0]: getattr(table, pointer[0]) + starts[pointer[1]][number]} if pointer else {}
+                moved = {column: getattr(table, column) + starts[named][number] for column, named, _ in TABLES[name]}
                 parts.append(replace(table, part=table.part + f"#{number}", **moved))
             tables[name] = type(parts[0]).joined(parts)
         ties = [self._ties(copy, number, starts["generators"][number]) for number, copy in enumerate(copies, 1)]
@@ -91,19 +78,9 @@ def copy_number(part: str) -> tuple[str, int]:
     return (own, int(number)) if sign and number.isdecimal() else (part, 0)
 
 
-_STATE = {
-    "vm": "buses",
-    "va": "buses",
-    "p": "generators",
-    "q": "generators",
-    "taps": "taps",
-    "shunts": "shunt_controls",
-}
-
-
 def joined_point(points: Sequence[Point]) -> Point:
     return Point(
-        limit_prices=None, **{name: np.concatenate([getattr(point, name) for point in points]) for name in _STATE}
+        limit_prices=None, **{name: np.concatenate([getattr(point, name) for point in points]) for name in STATE}
     )
 
 
@@ -111,9 +88,9 @@ def split_point(point: Point, networks: Sequence[Network]) -> list[Point]:
     """The share of each of `networks`, of which the first is the base case and keeps any prices."""
     shares = {
         name: np.split(getattr(point, name), np.cumsum([len(getattr(each, table)) for each in networks]))
-        for name, table in _STATE.items()
+        for name, table in STATE.items()
     }
     base, *others = (
-        Point(limit_prices=None, **{name: shares[name][place] for name in _STATE}) for place in range(len(networks))
+        Point(limit_prices=None, **{name: shares[name][place] for name in STATE}) for place in range(len(networks))
     )
     return [base if point.prices is None else replace(base, prices=point.prices[: len(base.vm)]), *others]

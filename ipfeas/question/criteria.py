@@ -7,7 +7,9 @@ import numpy as np
 from ipfeas.arrays import Floats, Mask
 from ipfeas.formats.state import rows_in
 from ipfeas.network.islands import named, on_islands_with
+from ipfeas.network.kinds import FLOW_COLUMNS
 from ipfeas.network.model import Generators, Network
+from ipfeas.network.ratings import FLOW_LIMITS
 from ipfeas.question.options import Options
 
 _FALLBACKS = {
@@ -28,20 +30,22 @@ def with_band(network: Network, low: float, high: float) -> Network:
 def with_loading(network: Network, share: float) -> Network:
     """This share of each nameplate in place of the file's own share, and of each emergency rating and limit on P."""
     branches, ratings = network.branches, network.ratings
-    limits = ("s_max", "i_max", "p_min", "p_max")
     own = np.where(branches.loading_limit > 0, branches.loading_limit, 1.0)
     # The branch of a STATCOM holds its capacity, which is no rating.
     rated, emergency = branches.element != "facts", np.where(ratings.element == "facts", 1, share)
     of_nameplate, of_limit = np.where(rated, share / own, 1), np.where(rated, share, 1)
     branches = replace(
         branches,
-        **{name: branches.columns[name] * (of_limit if name.startswith("p_") else of_nameplate) for name in limits},
+        **{
+            name: branches.columns[name] * (of_limit if name.startswith("p_") else of_nameplate)
+            for name in FLOW_COLUMNS
+        },
         loading_limit=own * of_nameplate,
         assumed=np.zeros(len(branches), bool),
     )
-    ratings = replace(ratings, **{name: ratings.columns[name] * emergency for name in (*limits, "loading_limit")})
+    ratings = replace(ratings, **{name: ratings.columns[name] * emergency for name in FLOW_LIMITS})
     notes = _notes_without_assumed(network, "max_loading_percent")
-    if not any(np.isfinite(table.columns[name]).any() for table in (branches, ratings) for name in limits):
+    if not any(np.isfinite(table.columns[name]).any() for table in (branches, ratings) for name in FLOW_COLUMNS):
         notes += ("--loading applied to nothing: no branch has a rating.",)
     return replace(network, branches=branches, ratings=ratings, notes=notes)
 

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypedDict
 from ipfeas.errors import InputError
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.ids import typed
+from ipfeas.words import plural
 
 SCHEMES = ("auto", "reduced", "sparse")
 CONTROL_MODES = ("fixed", "free")
@@ -197,7 +198,7 @@ _RECORDED = [name for name in _DEFAULTS if name != "given"]
 QUESTION = [name for name in _RECORDED if name not in EFFORT]
 _PHRASES: dict[str, Any] = {
     "scale_load": "at {:.10g} times the load".format,
-    "settings": lambda settings: f"with {len(settings)} value{'s' * (len(settings) != 1)} from a profile",
+    "settings": lambda settings: f"with {plural(len(settings), 'value')} from a profile",
     "connection": _connected,
     "outage": lambda texts: f"without {' and '.join(texts)}",
     "rating": "at rating {}".format,

@@ -8,10 +8,10 @@ from ipfeas.formats.profiles.headers import Headers
 from ipfeas.formats.profiles.profile import Profile, read_profile
 from ipfeas.formats.text import blamed_on
 from ipfeas.network.ids import by_text
-from ipfeas.network.islands import MOST_NAMED
 from ipfeas.question.changes import assumptions_of
 from ipfeas.question.settings import editor_of
 from ipfeas.question.setup import Setup
+from ipfeas.words import few
 
 
 def profile_for(setup: Setup, path: FilePath | None) -> Profile:
@@ -66,8 +66,7 @@ def idle_columns(setup: Setup, profile: Profile) -> list[str]:
             idle.append(header)
     if not idle:
         return []
-    which = ", ".join(idle[:MOST_NAMED]) + f" and {len(idle) - MOST_NAMED} more" * (len(idle) > MOST_NAMED)
     return [
-        f"A set-point does not hold a dispatchable unit, which may take any output within its limits: {which}. "
+        f"A set-point does not hold a dispatchable unit, which may take any output within its limits: {few(idle)}. "
         "To bind it, give p_max_mw and p_min_mw, or --redispatch."
     ]

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.report.console import headline, print_table, say, status_text
+from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.report.console import headline, print_table, say, say_left_out, status_text
 from ipfeas.report.text import safe
-from ipfeas.report.wording import Entry, duration, label, limit_text, plural
 from ipfeas.results.entries import WORST_FIRST, is_accident
+from ipfeas.words import duration, plural
 
 if TYPE_CHECKING:
     from ipfeas.studies.batch.study import BatchResult
@@ -25,8 +26,7 @@ def print_batch(console: Console, result: "BatchResult") -> None:
     rows = [(case["case"], status_text(case["status"]), duration(case["seconds"]), cause(case)) for case in ranked]
     last = "Cost, or main cause" if any("cost" in case for case in ranked) else "Main cause"
     print_table(console, ["Case", "Verdict", "Time", last], rows[:MOST_ROWS], right=["Time"])
-    if len(rows) > MOST_ROWS:
-        say(console, f"and {len(rows) - MOST_ROWS:,} more, which --csv and --json list", "dim", prefix="  ")
+    say_left_out(console, len(rows) - MOST_ROWS, ", which --csv and --json list")
     for case in ranked[:MOST_ROWS]:
         if case["status"] == "error":
             console.print()

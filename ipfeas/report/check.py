@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from ipfeas.report.console import headline, say
+from ipfeas.report.console import headline, say, say_left_out
 
 if TYPE_CHECKING:
     from ipfeas.studies.check import CheckResult
@@ -26,6 +26,4 @@ def print_check(console: Console, result: "CheckResult", case: str) -> None:
         if seen[suspect["kind"]] <= MOST_OF_A_KIND:
             say(console, suspect["message"], prefix=f"{number:>3}. ")
     for kind, count in seen.items():
-        if count > MOST_OF_A_KIND:
-            more = f"and {count - MOST_OF_A_KIND:,} more of the kind {kind}, which --json lists"
-            say(console, more, "dim", prefix="     ")
+        say_left_out(console, count - MOST_OF_A_KIND, f" of the kind {kind}, which --json lists", "     ")

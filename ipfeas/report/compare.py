@@ -7,7 +7,7 @@ from rich.console import Console
 
 from ipfeas.report.console import headline, print_table, say, status_text
 from ipfeas.report.terminal import print_notes
-from ipfeas.report.wording import duration
+from ipfeas.words import duration
 
 if TYPE_CHECKING:
     from ipfeas.studies.compare import Comparison

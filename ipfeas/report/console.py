@@ -49,6 +49,12 @@ def say(console: Console, text: str | Text, style: str = "", *, prefix: str = ""
         console.print(Text.assemble(" " * len(prefix) if number else prefix, line, style=style), soft_wrap=True)
 
 
+def say_left_out(console: Console, count: int, where: str = ", which --json lists", prefix: str = "  ") -> None:
+    """Nothing, unless `count` is above 0. A line that goes on from notes or suspects is not dimmed."""
+    if count > 0:
+        say(console, f"and {count:,} more{where}", "" if ":" in prefix else "dim", prefix=prefix)
+
+
 def print_table(
     console: Console,
     headers: Sequence[str],

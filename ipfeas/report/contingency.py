@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.report.console import headline, say, status_text
+from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.report.console import headline, say, say_left_out, status_text
 from ipfeas.report.html.screening import conditions, failures_first
 from ipfeas.report.terminal import print_notes
 from ipfeas.report.text import safe
-from ipfeas.report.wording import Entry, duration, label, limit_text, number, plural
+from ipfeas.words import duration, few, number, plural
 
 if TYPE_CHECKING:
     from ipfeas.studies.contingency import ContingencyResult
@@ -31,10 +32,7 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
         _print_failure(console, "base case", result.base)
     for outage in failures[:MOST_FAILURES]:
         _print_failure(console, label(outage), outage)
-    if len(failures) > MOST_FAILURES:
-        say(
-            console, f"and {len(failures) - MOST_FAILURES:,} more that fail, which --csv, --json and --html list", "dim"
-        )
+    say_left_out(console, len(failures) - MOST_FAILURES, " that fail, which --csv, --json and --html list", "")
     print_notes(console, result.notes)
 
 
@@ -53,16 +51,14 @@ def _print_failure(console: Console, name: str, entry: Entry) -> None:
         why = f". {_why(island)}" if "conflict" in island else ""
         heading = safe(f"{which}, {number(island['load_mw'])} MW: ")
         say(console, Text.assemble(heading, status_text(island["status"]), safe(why)), prefix="  - ")
-    if len(islands) > MOST_ISLANDS:
-        say(console, f"and {len(islands) - MOST_ISLANDS} more", "dim", prefix="  - ")
+    say_left_out(console, len(islands) - MOST_ISLANDS, "", "  - ")
 
 
 def _why(entry: Entry) -> str:
     conflict = entry.get("conflict", [])
     if not conflict or (entry["status"] == "infeasible" and conflict[0]["limit"].endswith("_balance")):
         return entry["summary"]
-    limits = "; ".join(f"{label(limit)} {limit_text(limit)}" for limit in conflict[:MOST_LIMITS])
-    limits += f"; and {len(conflict) - MOST_LIMITS} more" * (len(conflict) > MOST_LIMITS)
+    limits = few(conflict, MOST_LIMITS, lambda limit: f"{label(limit)} {limit_text(limit)}", "; ", "; and ")
     if entry["status"] == "infeasible":
         return f"To blame: {limits}."
     return f"No point and no proof ({entry['reason'].replace('_', ' ')}). Still violated: {limits}."

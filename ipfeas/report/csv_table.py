@@ -4,8 +4,8 @@ import csv
 import io
 from collections.abc import Sequence
 
+from ipfeas.explain.naming import Entry
 from ipfeas.report.text import safe
-from ipfeas.report.wording import Entry
 from ipfeas.results.entries import which_of, worst_first
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from ipfeas.report.console import headline, print_table, say
+from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.report.console import headline, print_table, say, say_left_out
 from ipfeas.report.html.screening import conditions
 from ipfeas.report.listings import Figure, Listing, limits
 from ipfeas.report.terminal import print_listing, print_notes
-from ipfeas.report.wording import Entry, duration, label, limit_text, number, plural
 from ipfeas.rounding import rounded
+from ipfeas.words import duration, number, plural
 
 if TYPE_CHECKING:
     from ipfeas.studies.headroom.study import HeadroomResult
@@ -31,13 +32,7 @@ def print_headroom(console: Console, result: "HeadroomResult") -> None:
         say(console, result.base["summary"], prefix="As it is: ")
     listing = buses_listing(result)
     print_table(console, listing.headers, listing.rows[:MOST_ROWS], right=listing.numeric, title=listing.title)
-    if len(listing.rows) > MOST_ROWS:
-        say(
-            console,
-            f"and {len(listing.rows) - MOST_ROWS:,} more, which --csv, --json and --html list",
-            "dim",
-            prefix="  ",
-        )
+    say_left_out(console, len(listing.rows) - MOST_ROWS, ", which --csv, --json and --html list")
     if len(result.buses) == 1 and len(binding := result.buses[0]["binding"]) > 1:
         print_listing(console, limits("Limits that bind", binding))
     print_notes(console, [*_about_wide_ceilings(result), *result.notes])

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
+from ipfeas.explain.naming import Entry, label, limit_text
 from ipfeas.report.text import safe
-from ipfeas.report.wording import Entry, label, limit_text
 from ipfeas.results.entries import is_accident
 
 _NOT_XML = re.compile("[\ufffe\uffff]")  # `safe` takes care of the rest

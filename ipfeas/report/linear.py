@@ -7,8 +7,8 @@ import numpy as np
 from rich.console import Console
 
 from ipfeas.arrays import Floats
-from ipfeas.report.console import headline, print_table, say
-from ipfeas.report.wording import plural
+from ipfeas.report.console import headline, print_table, say, say_left_out
+from ipfeas.words import plural
 
 if TYPE_CHECKING:
     from ipfeas.formats.flow_json import FlowFile
@@ -77,8 +77,7 @@ def _print_first(console: Console, title: str, headers: list[str], columns: Sequ
     """The first column is whole; the others need only the rows that are shown."""
     rows = zip(*(column[:MOST_ROWS] for column in columns), strict=True)
     print_table(console, headers, rows, right=[headers[-1], "Supply"], title=title)
-    if len(columns[0]) > MOST_ROWS:
-        say(console, f"and {len(columns[0]) - MOST_ROWS:,} more, which --json lists", "dim", prefix="  ")
+    say_left_out(console, len(columns[0]) - MOST_ROWS)
 
 
 def _figures(values: Floats) -> list[str]:

@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ipfeas.explain.naming import Entry, between, label, limit_name
 from ipfeas.network.check import Evaluation, Violation, branch_flows, loading
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network, Point
-from ipfeas.report.wording import Entry, amount, between, digits_to_tell, label, limit_name, number, plural
+from ipfeas.words import amount, digits_to_tell, number, plural
 
 if TYPE_CHECKING:  # it brings in the search, which verify does without
     from ipfeas.judge.finding import Finding
     from ipfeas.results.result import Result
 
 MOST_VIOLATIONS = 5
-_LIMITED = ("vm", "p", "q", "coupling", "rating", "current", "flow", "angle")
+_LIMITED = [quantity for quantity, kind in KINDS.items() if kind.columns and kind.unit != "position"]
 _REPAIRS = {"load": "Load to shed", "generation": "Generation to curtail", "limits": "Limits to relax"}
 
 

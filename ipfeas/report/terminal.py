@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.report.console import headline, print_table, say
+from ipfeas.explain.naming import load_text
+from ipfeas.report.console import headline, print_table, say, say_left_out
 from ipfeas.report.listings import Listing, circumstances, limits, main_listing, remedy_listings, verdict
 from ipfeas.report.text import safe
-from ipfeas.report.wording import duration, load_text, plural
+from ipfeas.words import duration, plural
 
 if TYPE_CHECKING:
     from ipfeas.results.result import Result
@@ -40,8 +41,7 @@ def _print_suspects(console: Console, messages: Sequence[str]) -> None:
         console.print()
     for message in messages[:MOST_SUSPECTS]:
         say(console, message, prefix="suspect: ")
-    if len(messages) > MOST_SUSPECTS:
-        say(console, f"and {len(messages) - MOST_SUSPECTS:,} more, which ipfeas check lists", prefix="suspect: ")
+    say_left_out(console, len(messages) - MOST_SUSPECTS, ", which ipfeas check lists", "suspect: ")
 
 
 def print_verification(console: Console, verification: "Verification", case: str, result: str) -> None:
@@ -59,8 +59,7 @@ def print_listing(console: Console, listing: Listing) -> None:
     shown = MOST_ROWS + sum(group is not None and group == groups[MOST_ROWS - 1] for group in groups[MOST_ROWS:])
     if listing.rows:
         print_table(console, listing.headers, listing.rows[:shown], right=listing.numeric, title=listing.title)
-    if len(listing.rows) > shown:
-        say(console, f"and {len(listing.rows) - shown:,} more, which --json lists", "dim", prefix="  ")
+    say_left_out(console, len(listing.rows) - shown)
 
 
 def print_notes(console: Console, notes: Sequence[str]) -> None:
@@ -68,8 +67,7 @@ def print_notes(console: Console, notes: Sequence[str]) -> None:
         console.print()
     for note in notes[:MOST_NOTES]:
         say(console, note, prefix="note: ")
-    if len(notes) > MOST_NOTES:
-        say(console, f"and {len(notes) - MOST_NOTES} more, which --json lists", prefix="note: ")
+    say_left_out(console, len(notes) - MOST_NOTES, prefix="note: ")
 
 
 def print_next_steps(console: Console, steps: Mapping[str, str]) -> None:

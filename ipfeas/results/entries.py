@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ipfeas.network.ids import id_of
 from ipfeas.runner.job import Failure
+from ipfeas.words import plural
 
 if TYPE_CHECKING:
     from ipfeas.judge.finding import Finding
@@ -24,11 +26,6 @@ def entry_of(finding: "Finding") -> Entry:
         "summary": summary,
         **({} if finding.status == "feasible" else {"conflict": conflict}),
     }
-
-
-def id_of(entry: Mapping[str, Any]) -> str:
-    """As it is typed. An entry is `quoted` if its id is text that would otherwise name a number."""
-    return f'"{entry["id"]}"' if entry.get("quoted") else str(entry["id"])
 
 
 def which_of(outage: Entry) -> str:
@@ -77,4 +74,4 @@ def tally(counts: dict[str, int], noun: str) -> str:
     """Such as "7 cases: 6 feasible, 1 infeasible."."""
     total = sum(counts.values())
     parts = [f"{count:,} {'with an error' if name == 'error' else name}" for name, count in counts.items() if count]
-    return f"{total:,} {noun}{'s' * (total != 1)}" + (f": {', '.join(parts)}." if parts else ".")
+    return plural(total, noun) + (f": {', '.join(parts)}." if parts else ".")

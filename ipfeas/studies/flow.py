@@ -15,6 +15,7 @@ from ipfeas.flow.graph import Graph
 from ipfeas.flow.newton import distribute
 from ipfeas.linear import inputs
 from ipfeas.linear.backends import Matrix
+from ipfeas.words import few
 
 # The share of the total supply by which it may differ from the total demand. The first node makes up the difference.
 IMBALANCE = 1e-9
@@ -116,11 +117,10 @@ def _connection_problems(graph: Graph, names: Sequence[str | int]) -> list[str]:
         return []
     is_main = parts == np.argmax(np.bincount(parts))
     cut_off = np.flatnonzero(~is_main)
-    listed = ", ".join(repr(names[node]) for node in cut_off[:MOST_NODES_NAMED].tolist())
-    more = f" and {cut_off.size - MOST_NODES_NAMED} more" if cut_off.size > MOST_NODES_NAMED else ""
+    listed = few(cut_off.tolist(), MOST_NODES_NAMED, lambda node: repr(names[node]))
     return [
         f"the graph is disconnected, in {parts.max() + 1} parts: no path joins node {names[int(np.argmax(is_main))]!r} "
-        f"to {'nodes' if cut_off.size > 1 else 'node'} {listed}{more}"
+        f"to {'nodes' if cut_off.size > 1 else 'node'} {listed}"
     ]
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
-from ipfeas.network.model import Network, Point
+from ipfeas.network.model import STATE, Network, Point
 from ipfeas.network.table import Table
 from ipfeas.question.options import Options
 from ipfeas.question.setup import Setup
@@ -73,19 +73,16 @@ class Asker:
 def carried(source: Network, point: Point, target: Network, rest: Point | None = None) -> Point:
     """`point` of `source`, on the rows that `target` shares with it. The others take `rest`, or their stored state."""
     carried_values, stored = {}, rest or target.stored_point
-    for name, columns in _STATE.items():
+    for name in set(STATE.values()):
         old, new = getattr(source, name), getattr(target, name)
         rows = None if _same_rows(old, new) else rows_in(old, new)
-        for column in columns:
+        for column in (column for column, table in STATE.items() if table == name):
             values = getattr(point, column)
             if rows is not None:
                 values, known = getattr(stored, column).copy(), values
                 values[rows >= 0] = known[rows[rows >= 0]]
             carried_values[column] = values
     return replace(stored, **carried_values)
-
-
-_STATE = {"buses": ("vm", "va"), "generators": ("p", "q"), "taps": ("taps",), "shunt_controls": ("shunts",)}
 
 
 def _same_rows(one: Table, other: Table) -> bool:

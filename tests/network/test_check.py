@@ -11,7 +11,7 @@ import ipfeas
 from ipfeas.network.check import Evaluation, measure
 from ipfeas.network.graph import components
 from ipfeas.network.islands import energised, subnetwork
-from ipfeas.network.limits import KINDS
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.model import Point
 from ipfeas.network.validation import problems
 from ipfeas.results.point_tables import point_from

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
-from ipfeas.explain.suspects.suspect import Suspect, figure, named_branches, suspect
+from ipfeas.explain.suspects.suspect import Suspect, named_branches, suspect
 from ipfeas.explain.suspects.wiring import Wiring
+from ipfeas.words import figure
 
 KM_PER_KV, SHORTEST_LIMIT_KM, LONGEST_KM = 4.0, 3.0, 1200.0
 DROP_AT_RATING = 6.0  # per unit. At 1, no angle drives the rated power through

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, totals
-from ipfeas.explain.suspects.suspect import Suspect, figure, named_branches, suspect
+from ipfeas.explain.suspects.suspect import Suspect, named_branches, suspect
 from ipfeas.explain.suspects.wiring import Wiring
+from ipfeas.words import figure
 
 # An injection is suspect at so many times what can reach it, if it is also so many times the largest near it, and so
 # many times the largest at its voltage level.

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask
-from ipfeas.explain.suspects.suspect import Suspect, figure, suspect
+from ipfeas.explain.suspects.suspect import Suspect, suspect
 from ipfeas.explain.suspects.wiring import SAME_LEVEL, Wiring, apart
 from ipfeas.network.limits import bus_ids
 from ipfeas.network.model import Branches
+from ipfeas.words import figure
 
 WIDEST_RATIO = 1.9  # off nominal, taps included. Sound files that round their base voltages reach 1.82
 LARGEST_WINDING_KA = 50.0

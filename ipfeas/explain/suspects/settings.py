@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipfeas.explain.suspects.suspect import Suspect, figure, suspect
+from ipfeas.explain.suspects.suspect import Suspect, suspect
 from ipfeas.network.model import TOLERANCE, Network
+from ipfeas.words import figure
 
 PER_UNIT = (0.5, 1.5)  # no voltage is meant to stay outside this range
 VOLTAGE_SLACK = 0.1  # how far outside its band a set-point that is only a start may lie

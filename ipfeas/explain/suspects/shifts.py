@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
-from ipfeas.explain.suspects.suspect import Suspect, figure, suspect
+from ipfeas.explain.suspects.suspect import Suspect, suspect
 from ipfeas.explain.suspects.wiring import SAME_LEVEL, Wiring
 from ipfeas.network.graph import components
 from ipfeas.network.model import FROM, TO
+from ipfeas.words import few, figure
 
 CLOCK_HOUR = 30.0  # degrees; vector groups differ by whole hours
 # A shift further than the first from a whole hour, and no larger than the second, is a phase shifter's setting.
@@ -54,14 +55,16 @@ def _open_loops(wiring: Wiring, hours: Indices, degrees: Floats, steers: bool) -
     unshifted = components(len(wiring.network.buses), wiring.ends[:, hours == 0])
     if not any(_loops(unshifted[wiring.ends], hours, np.flatnonzero(hours))):
         return
+
+    def shifting(row: int) -> str:
+        return f"{wiring.network.branches.label(row)} ({figure(degrees[row])}°)"
+
     for row, left, others in _loops(wiring.zone[wiring.ends], hours, _most_trusted_first(wiring, hours, degrees)):
         if steers and left in (1, 11) and len(others) > 1:
             continue
-        branches = wiring.network.branches
-        quoted = [f"{branches.label(other)} ({figure(degrees[other])}°)" for other in others[:MOST_QUOTED]]
-        quoted += [f"{len(others) - MOST_QUOTED} more"] * (len(others) > MOST_QUOTED)
+        quoted = few(others, MOST_QUOTED, shifting, last=", ")
         text = (
-            f"shifts the phase by {figure(degrees[row])}° and closes a loop with {', '.join(quoted) or 'lines alone'}"
+            f"shifts the phase by {figure(degrees[row])}° and closes a loop with {quoted or 'lines alone'}"
             f": the shifts do not cancel, but leave {CLOCK_HOUR * min(left, 12 - left):g}°. Is a vector group wrong?"
         )
         buses = wiring.ends[:, others].ravel().tolist()

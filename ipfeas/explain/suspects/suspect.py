@@ -71,8 +71,3 @@ def named_branches(network: Network, found: list[Suspect]) -> Mask:
     if buses := [each.row for each in found if each.table == "buses"]:
         named |= np.isin(network.branches.bus, buses).any(axis=0)
     return named
-
-
-def figure(value: float, digits: int = 3) -> str:
-    """To so many digits, with no whole digit lost."""
-    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:.{digits}g}"

@@ -10,8 +10,8 @@ import pandas as pd
 from ipfeas.arrays import Floats, Mask
 from ipfeas.errors import MOST_PROBLEMS
 from ipfeas.formats.pandapower.schema import Column
-from ipfeas.network.islands import MOST_NAMED
 from ipfeas.network.table import Label
+from ipfeas.words import few
 
 Frame = Any
 """A pandas DataFrame."""
@@ -71,8 +71,7 @@ def noted(text: str, *groups: tuple[str, Any]) -> list[str]:
 
 
 def _listed(element: str, ids: list[int]) -> str:
-    more = f" and {len(ids) - MOST_NAMED} more" if len(ids) > MOST_NAMED else ""
-    return f"{element} {', '.join(map(str, ids[:MOST_NAMED]))}{more}"
+    return f"{element} {few(ids)}"
 
 
 def indexed(element: str, frame: Frame, problems: list[str]) -> Frame:

@@ -15,6 +15,7 @@ from ipfeas.network.limits import Limit
 from ipfeas.network.model import Loads, Network, Point
 from ipfeas.question.amendments import Change, amended, output_change
 from ipfeas.question.criteria import link_ends
+from ipfeas.words import plural
 
 
 def curtail(judge: Judge, network: Network, start: Point | None = None) -> Repaired | None:
@@ -47,7 +48,7 @@ def _curtail(judge: Judge, network: Network, units: Indices, start: Point | None
         whole_mw = network.base_mva * posed.loads.nominal.real[: len(shares)]
         return _changes(network, units, reserved(whole_mw, shares, reserve))
 
-    total, count = lost_mw(changes), f"{len(changes)} unit" + "s" * (len(changes) > 1)
+    total, count = lost_mw(changes), plural(len(changes), "unit")
     summary = f"Curtailing {total:.6g} MW at {count} makes the case feasible ({caveat(optimum)})."
     lost = forced - changed.generators.p_min[units]
     limits = tuple(Limit("p", int(units[k]), upper=False) for k in np.argsort(-lost, kind="stable") if lost[k] > 0)

@@ -9,13 +9,15 @@ from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
 from ipfeas.judge.repairs.outcome import Repaired, beyond
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.check import Evaluation
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import TOLERANCE, Network
-from ipfeas.question.amendments import COLUMNS, Change, limit_change, with_limit
+from ipfeas.question.amendments import Change, limit_change, with_limit
 from ipfeas.rounding import rounded
 from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.optimisation.descent import Descent
 from ipfeas.search.optimisation.weights import VOLTAGE_UNIT, generator_sizes
+from ipfeas.words import plural
 
 # New limits are rounded outwards to this many digits, which reads well and leaves the point some room.
 DIGITS = 5
@@ -45,7 +47,7 @@ def _repaired(judge: Judge, network: Network, optimum: Optimum | None) -> Repair
     # A violation is reported at a branch's worse end, and the other may need its turn.
     for _ in range(2):
         evaluation = Evaluation(relaxed, optimum.point)
-        for quantity in COLUMNS:
+        for quantity in (quantity for quantity, kind in KINDS.items() if kind.movable):
             for violation in evaluation.violations_of(quantity, np.iinfo(int).max, TOLERANCE / 10):
                 limit, factor = violation.limit, abs(violation.limit.unit(network)[0])
                 value = rounded(violation.actual * factor, DIGITS, upwards=limit.upper) / factor
@@ -70,8 +72,7 @@ def _repaired(judge: Judge, network: Network, optimum: Optimum | None) -> Repair
             wider = with_limit(wider, limit, value)
         return _changes(network, wider, limits)
 
-    count = f"{len(limits)} limit" + "s" * (len(limits) > 1)
-    summary = f"Relaxing {count} makes the case feasible ({caveat(optimum)})."
+    summary = f"Relaxing {plural(len(limits), 'limit')} makes the case feasible ({caveat(optimum)})."
     return Repaired(finding, _changes(network, relaxed, limits), summary, optimum, with_reserve, limits)
 
 

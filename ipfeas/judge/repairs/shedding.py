@@ -12,6 +12,7 @@ from ipfeas.judge.verdict import Judge
 from ipfeas.network.islands import dead_buses, energised, on_islands_with
 from ipfeas.network.model import Network, Point
 from ipfeas.question.amendments import Change, load_change, with_shares
+from ipfeas.words import plural
 
 # Whether negative and purely reactive loads are cut: never, only if nothing else helps, or like any other.
 Others = Literal["never", "last", "alike"]
@@ -39,7 +40,7 @@ def shed_load(
     changes = load_changes(network, shares)
     shed_mw = sum(max(change["value"] - change["new_value"], 0.0) for change in changes)
     curtailed_mw = sum(max(change["new_value"] - change["value"], 0.0) for change in changes)
-    summary = f"Shedding {shed_mw:.6g} MW at {len(changes)} load{'s' * (len(changes) > 1)} makes the case feasible"
+    summary = f"Shedding {shed_mw:.6g} MW at {plural(len(changes), 'load')} makes the case feasible"
     if any(change["value"] <= 0 for change in changes):
         summary += ", counting cuts in negative or reactive loads as no MW"
     summary += f" ({caveat(optimum) if optimum else 'it has no source'})."

@@ -16,7 +16,7 @@ from ipfeas.judge.repairs.relaxing import unit_of
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
-from ipfeas.question.amendments import COLUMNS, with_limit
+from ipfeas.question.amendments import with_limit
 from ipfeas.search.optimisation.weights import binding_limits
 
 STEP = 0.2  # a limit is eased by this share of its unit
@@ -123,7 +123,7 @@ class _Trials:
 
 
 def _can_ease(network: Network, limit: Limit) -> bool:
-    return limit.quantity in COLUMNS and not limit.is_fixed(network)
+    return limit.kind.movable and not limit.is_fixed(network)
 
 
 def _shed(optimum: Optimum) -> float:

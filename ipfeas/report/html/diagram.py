@@ -10,13 +10,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.explain.naming import Entry
 from ipfeas.network.islands import named
 from ipfeas.network.model import Network
 from ipfeas.report.html import layout
 from ipfeas.report.html.places import Place, locate, neighbourhood
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.shading import Shading
-from ipfeas.report.wording import Entry, number, plural
+from ipfeas.words import number, plural
 
 MOST_WHOLE = 320  # buses; of a larger network, only a neighbourhood is drawn
 NEIGHBOURHOOD = 110

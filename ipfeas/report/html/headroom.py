@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ipfeas.explain.naming import Entry, label, limit_text
 from ipfeas.question.connection import node_of
 from ipfeas.report.headroom import buses_listing
 from ipfeas.report.html import diagram
@@ -13,7 +14,6 @@ from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.screening import conditions
 from ipfeas.report.html.shading import Shading
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.report.wording import Entry, label, limit_text
 
 if TYPE_CHECKING:
     from ipfeas.studies.headroom.study import HeadroomResult

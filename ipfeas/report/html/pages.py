@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from ipfeas.explain.naming import load_text
 from ipfeas.judge.finding import Finding
 from ipfeas.question.options import FALLBACKS
-from ipfeas.report import wording
 from ipfeas.report.html import diagram, screening
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.shading import by_price
@@ -31,6 +31,7 @@ from ipfeas.report.listings import (
 )
 from ipfeas.report.text import safe
 from ipfeas.version import __version__
+from ipfeas.words import duration, number, plural
 
 if TYPE_CHECKING:
     from ipfeas.results.result import Result
@@ -54,7 +55,7 @@ def result_page(result: "Result", more: Sequence[Listing] = ()) -> str:
         result=result,
         verdict=verdict(result),
         circumstances=circumstances(result),
-        load=wording.load_text(result.load),
+        load=load_text(result.load),
         remedies=remedy_listings(result),
         violations=violations(finding),
         suspects=[suspect["message"] for suspect in result.suspects[:MOST_SUSPECTS]],
@@ -142,7 +143,7 @@ def _environment() -> Environment:
         "loading_steps": diagram.LOADING_STEPS,
         "badge_radius": diagram.BADGE_RADIUS,
     }
-    environment.filters |= {"number": wording.number, "duration": wording.duration, "plural": wording.plural}
+    environment.filters |= {"number": number, "duration": duration, "plural": plural}
     environment.tests |= {
         "figure": lambda cell: isinstance(cell, Figure),
         "verdict": lambda cell: isinstance(cell, screening.Verdict),

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ipfeas.arrays import Indices, Mask
+from ipfeas.explain.naming import Entry
 from ipfeas.network.graph import components
-from ipfeas.network.model import Network
-from ipfeas.report.wording import Entry
+from ipfeas.network.model import TABLES, Network
 
 
 class Place(NamedTuple):
@@ -27,14 +27,10 @@ def locate(network: Network, entries: Sequence[Entry]) -> list[Place]:
     for row, key in enumerate(zip(network.branches.element, network.branches.id, strict=True)):
         if key in wanted:
             branches[key].append(row)
-    for table, bus in (
-        (network.buses, np.arange(len(network.buses))),
-        (network.bands, network.bands.bus),
-        (network.loads, network.loads.bus),
-        (network.shunt_controls, network.shunt_controls.bus),
-        (network.couplings, network.generators.bus[network.couplings.generator[0]]),
-        (network.generators, network.generators.bus),
-    ):
+    # A generator stands on its own bus, wherever it holds a voltage, so it comes last.
+    for name in [*(name for name in TABLES if name not in ("generators", "shunts")), "generators"]:
+        table = getattr(network, name)
+        bus = np.atleast_2d(network.buses_of(name, np.arange(len(table))))[0]
         for element, id_, part, at in zip(table.element, table.id, table.part, bus.tolist(), strict=True):
             if (element, id_) in wanted:
                 buses[element, id_, ""] = buses[element, id_, part] = at

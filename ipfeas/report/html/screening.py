@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ipfeas.explain.naming import Entry, label, limit_text
 from ipfeas.question.options import Options
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.report.wording import Entry, duration, label, limit_text, number
 from ipfeas.results.entries import worst_first
+from ipfeas.words import duration, number
 
 MOST_ROWS = 2000
 MOST_BLAMED = 8

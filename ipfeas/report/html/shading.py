@@ -6,7 +6,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.network.model import Network, Point
-from ipfeas.report.wording import number
+from ipfeas.words import number
 
 SHADES = 7  # the classes s0, s1… of the style sheet, from light to dark
 

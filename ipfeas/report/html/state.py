@@ -11,7 +11,7 @@ from ipfeas.network.model import Network, Point
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.shading import by_price
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.report.wording import number
+from ipfeas.words import number
 
 MOST_ROWS = 500
 MOST_LOADED = 6

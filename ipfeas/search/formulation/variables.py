@@ -54,6 +54,10 @@ class Variables:
         self.angle, self.level, self.taps, self.outputs, self.shares, self.shunts, self.couplings = (
             slice(*span) for span in pairwise(edges)
         )
+        half = self.outputs.start + len(generators)
+        # The kinds of limit that are simply the bounds of some variables, row for row.
+        self.limited = {"p": slice(self.outputs.start, half), "q": slice(half, self.outputs.stop)}
+        self.limited |= {"coupling": self.couplings, "tap": self.taps, "shunt": self.shunts}
         self.full_lower, self.full_upper = (np.concatenate(side) for side in zip(*groups, strict=True))
         is_free = self.full_upper - self.full_lower > NARROWEST
         if elastic:

@@ -19,12 +19,11 @@ def limit_prices(engine: Engine) -> dict[str, Floats]:
     by_side[(method.sign < 0).astype(int), method.variable] = method.multiplier * (binding_gains(engine) > 0)
     full = np.zeros((2, len(variables.full_lower)))
     full[:, variables.free] = by_side[:, : variables.count]
-    bands, (p, q) = network.bands, np.hsplit(full[:, variables.outputs], 2)
+    bands = network.bands
     tightest = [_first_at(bands.bus, bands.vm_min == network.vm_min[bands.bus])]
     tightest.append(_first_at(bands.bus, bands.vm_max == network.vm_max[bands.bus]))
-    prices = {"vm": (full[:, variables.level] / vm)[:, bands.bus] * tightest, "p": p, "q": q}
-    prices |= {"coupling": full[:, variables.couplings], "tap": full[:, variables.taps]}
-    prices["shunt"] = full[:, variables.shunts]
+    prices = {"vm": (full[:, variables.level] / vm)[:, bands.bus] * tightest}
+    prices |= {quantity: full[:, span] for quantity, span in variables.limited.items()}
 
     rows, ends = engine.watched, network.branches.bus
     on_branches = np.zeros((len(QUANTITIES), 2, ends.size))

@@ -74,10 +74,7 @@ def _limit_on(engine: Engine, index: int, upper: bool) -> Limit | None:
         value, tightest = (bands.vm_max, network.vm_max) if upper else (bands.vm_min, network.vm_min)
         rows = np.flatnonzero((bands.bus == full - variables.level.start) & (value == tightest[bands.bus]))
         return Limit("vm", int(rows[0]), upper) if len(rows) else None
-    if variables.outputs.start <= full < variables.outputs.stop:
-        reactive, row = divmod(full - variables.outputs.start, len(network.generators))
-        return Limit("pq"[reactive], row, upper)
-    for quantity, span in (("tap", variables.taps), ("shunt", variables.shunts), ("coupling", variables.couplings)):
+    for quantity, span in variables.limited.items():
         if span.start <= full < span.stop:
             return Limit(quantity, full - span.start, upper)
     return None

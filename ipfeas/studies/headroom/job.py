@@ -8,12 +8,13 @@ from ipfeas.judge.bounds import confirm_ceiling
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
+from ipfeas.network.ids import id_of
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Loads, Network
 from ipfeas.proof.find.prover import Proved, prove_ceiling
 from ipfeas.question.connection import Offer, added_load, node_of
 from ipfeas.question.setup import Setup
-from ipfeas.results.entries import Entry, id_of
+from ipfeas.results.entries import Entry
 from ipfeas.results.result import Result, file_of
 from ipfeas.rounding import rounded
 from ipfeas.search.optimisation.weights import binding_limits

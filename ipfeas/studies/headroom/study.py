@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Literal, Unpack
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
-from ipfeas.network.ids import by_text, key_in, typed
+from ipfeas.network.ids import by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Entry, Progress, id_of
+from ipfeas.results.entries import Entry, Progress
 from ipfeas.rounding import rounded
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, JudgeBus, question_of

@@ -24,6 +24,7 @@ from ipfeas.results.result import Result
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.secure.rounds import Rounds
 from ipfeas.sweep.sweep import Sweep
+from ipfeas.words import few, listed
 
 MOST_NAMED = 6
 _FAR = "It has a point, but only far from the base case's."
@@ -181,11 +182,7 @@ def _summary(rounds: Rounds, joined: Finding) -> str:
 
 
 def _named(outages: list[Outage]) -> str:
-    *names, last = [
-        *map(str, outages[:MOST_NAMED]),
-        *[f"{len(outages) - MOST_NAMED} more"] * (len(outages) > MOST_NAMED),
-    ]
-    return f"{', '.join(names)} and {last}" if names else last
+    return few(outages, MOST_NAMED) if len(outages) > MOST_NAMED else listed(outages)
 
 
 def _section(rounds: Rounds, elements: Elements, status: str, proved: bool) -> dict[str, Any]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.formats.state import with_point
-from ipfeas.network.model import Network, Point
+from ipfeas.network.kinds import KINDS
+from ipfeas.network.model import TABLES, Network, Point
 from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.sparse.chord import Chord
 
@@ -30,7 +31,9 @@ class Following(Chord):
 
 
 def _same_shape(one: Network, other: Network) -> bool:
-    tables = ("buses", "couplings", "taps", "shunt_controls")
-    return all(len(getattr(one, name)) == len(getattr(other, name)) for name in tables) and all(
-        np.array_equal(getattr(one, name).bus, getattr(other, name).bus) for name in ("branches", "generators")
+    """Loads may come and go, and so may bands: they give the problem no row."""
+    return len(one.buses) == len(other.buses) and all(
+        np.array_equal(getattr(getattr(one, name), column), getattr(getattr(other, name), column))
+        for name in {kind.table for kind in KINDS.values()} - {"bands"}
+        for column, *_ in TABLES[name]
     )

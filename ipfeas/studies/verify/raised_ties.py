@@ -32,5 +32,5 @@ def as_once_posed(setup: Setup, document: Mapping[str, Any]) -> Setup | None:
         return None
     voltage, _ = TieState(true, raised).true(point.vm * np.exp(1j * point.va), true.ratio_at(point.taps))
     evaluation = Evaluation(true, replace(point, vm=np.abs(voltage), va=np.angle(voltage)))
-    broken = (evaluation.violations_of(quantity, len(true.branches)) for quantity in ("rating", "current", "flow"))
-    return None if any(each.limit.row in doubtful for found in broken for each in found) else posed
+    broken = (each.limit for each in evaluation.violations(np.iinfo(int).max))
+    return None if any(limit.kind.is_on_flow and limit.row in doubtful for limit in broken) else posed

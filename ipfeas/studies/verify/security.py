@@ -17,6 +17,7 @@ from ipfeas.question.setup import Setup
 from ipfeas.results.point_tables import point_from
 from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
+from ipfeas.words import plural
 
 
 def verify_security(setup: Setup, claims: Claims, source: str | None) -> Verification:
@@ -34,7 +35,7 @@ def verify_security(setup: Setup, claims: Claims, source: str | None) -> Verific
         outcome = _all_survived(copies, claims, outages, source)
     else:
         outcome = _proved(copies, claims)
-    conditions = [f"through {len(outages):,} outage{'s' * (len(outages) != 1)} at a ramp of {copies.ramp_percent:g}%"]
+    conditions = [f"through {plural(len(outages), 'outage')} at a ramp of {copies.ramp_percent:g}%"]
     conditions += [f"with {len(skipped):,} more skipped"] * bool(skipped)
     rating = copies.after.options.rating
     return replace(

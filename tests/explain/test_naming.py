@@ -1,8 +1,9 @@
 import pytest
 
+from ipfeas.explain.naming import label, limit_text
 from ipfeas.report.listings import limits
 from ipfeas.report.text import safe
-from ipfeas.report.wording import label, limit_text, number
+from ipfeas.words import number
 
 
 @pytest.mark.parametrize(

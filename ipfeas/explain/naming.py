@@ -1,0 +1,91 @@
+"""Elements and limits by name, for a sentence and for a table. An entry is a row of a result, such as of a conflict."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ipfeas.arrays import Indices
+from ipfeas.network.ids import id_of
+from ipfeas.network.kinds import NAMES
+from ipfeas.network.model import Network
+from ipfeas.words import amount, listed, number, plain
+
+Entry = Mapping[str, Any]
+
+_SET_POINTS = {"p": "P", "q": "Q", "vm": "voltage"}
+# These count what they draw, so their limits are on demand.
+_CONSUMERS = ("load", "storage", "ward", "xward")
+
+
+def label(entry: Entry, *details: str) -> str:
+    """Such as "line 7 (Mill Lane)". An outage may have a label of its own, and several elements."""
+    if "id" not in entry:
+        return entry.get("label") or " + ".join(map(label, entry["elements"]))
+    if entry.get("label"):
+        return f"{entry['label']} ({entry['element']} {id_of(entry)})"
+    inside = ", ".join(map(str, filter(None, [entry.get("name"), entry.get("part"), *details])))
+    return f"{entry.get('element', 'bus')} {id_of(entry)}" + (f" ({inside})" if inside else "")
+
+
+def between(entry: Entry) -> str:
+    """The buses of a branch, such as "1 to 2, 110/20 kV", and nothing for another element."""
+    if "from_bus" not in entry:
+        return ""
+    levels = "/".join(dict.fromkeys(number(entry[key]) for key in ("from_kv", "to_kv") if key in entry))
+    return f"{entry['from_bus']} to {entry['to_bus']}" + (f", {levels} kV" if levels else "")
+
+
+def element(entry: Entry) -> str:
+    """Such as "trafo 0 (bus 1 to 2, 110/20 kV)"."""
+    return label(entry, between(entry) and f"bus {between(entry)}")
+
+
+def buses(network: Network, rows: Indices) -> str:
+    return listed(rows.tolist(), "buses", network.buses.label)
+
+
+def limit_name(entry: Entry) -> str:
+    """Such as "max P". A move has the name of its set-point."""
+    name = NAMES[entry["limit"]].short if "limit" in entry else _SET_POINTS.get(entry["quantity"], entry["quantity"])
+    remarks = ([f"{entry['end']} end"] if "end" in entry else []) + (["assumed"] if entry.get("assumed") else [])
+    remarks += [f"after {entry['outage']}"] if entry.get("outage") else []
+    return str(name) + (f" ({', '.join(remarks)})" if remarks else "")
+
+
+def limit_text(entry: Entry) -> str:
+    """Such as "rating 10 MVA"."""
+    return limit_name(entry) + (f" {amount(entry['value'], entry['unit'])}" if _has_value(entry) else "")
+
+
+def limit_of(entry: Entry) -> str:
+    """Such as "the maximum output of gen 5"."""
+    name = NAMES[entry["limit"]].long
+    return f"the {name.replace('output', 'demand') if entry['element'] in _CONSUMERS else name} of {element(entry)}"
+
+
+def quoted(entry: Entry) -> str:
+    """Such as "the maximum output of gen 5 at 505 MW"."""
+    return limit_of(entry) + (f" at {value_of(entry)}" if _has_value(entry) else "")
+
+
+def value_of(entry: Entry) -> str:
+    return amount(entry["value"], entry["unit"], digits_of(entry), plain) + " (assumed)" * bool(entry.get("assumed"))
+
+
+def digits_of(entry: Entry) -> int:
+    """A current is seldom a number that the user typed."""
+    return 4 if entry["limit"] == "current" else 6
+
+
+def _has_value(entry: Entry) -> bool:
+    return entry.get("value") is not None and not entry["limit"].endswith("_balance")
+
+
+def load_text(load: Mapping[str, float]) -> str:
+    """All the demand of a result, such as "2 to 12 MW, set at 12"."""
+    if "controllable_set_mw" not in load:
+        return f"{number(load['p_mw'])} MW"
+    low, high, stated = (
+        number(load["p_mw"] + load.get(f"controllable_{key}_mw", math.inf)) for key in ("min", "max", "set")
+    )
+    return f"{stated} MW" if low == high or "-" in (low, high) else f"{low} to {high} MW, set at {stated}"

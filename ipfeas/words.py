@@ -1,0 +1,75 @@
+"""Numbers, counts and lists in words. Importing this loads no numerics."""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import Context
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ipfeas.arrays import Indices
+
+MOST_NAMED = 8  # in a note
+MOST_QUOTED = 3  # in a summary
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """With `digits` significant digits, or with all those before the point."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value + 0.0:,.{digits}g}"
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """For a rough size."""
+    return number(value, digits)
+
+
+def plain(value: float, digits: int = 3) -> str:
+    """To so many digits, as it could be typed into a file: with no separator and no exponent."""
+    if not math.isfinite(value):
+        return str(value)
+    context = Context(max(digits, len(f"{abs(value):.0f}")))
+    return f"{context.create_decimal_from_float(value + 0.0).normalize(context):f}"
+
+
+def digits_to_tell(one: float | None, other: float | None) -> int:
+    """Enough digits that two different numbers look different."""
+    return next((digits for digits in range(4, 10) if number(one, digits) != number(other, digits)), 4)
+
+
+def amount(value: float | None, unit: str, digits: int = 4, form: Callable[[Any, int], str] = number) -> str:
+    return form(value, digits) + ("" if value is None or unit == "position" else f" {unit}")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{max(1000 * seconds, 1):.0f} ms"
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
+
+
+def plural(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def few(
+    items: "Sequence[Any] | Indices",
+    most: int = MOST_NAMED,
+    name: Callable[[Any], object] = str,
+    comma: str = ", ",
+    last: str = " and ",
+) -> str:
+    """Such as "a, b and 7 more". Only the items that are shown are named."""
+    shown = comma.join(str(name(item)) for item in items[:most])
+    return shown + f"{last}{len(items) - most} more" * (len(items) > most)
+
+
+def listed(items: Sequence[Any], noun: str = "", name: Callable[[Any], object] = str) -> str:
+    """Such as "a, b and c". With a `noun`, a long list is cut short."""
+    if noun and len(items) > MOST_QUOTED + 1:
+        return f"{few(items, MOST_QUOTED, name)} {noun}"
+    *others, last = (str(name(item)) for item in items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def sentence(text: str) -> str:
+    return text[0].upper() + text[1:].removesuffix(".") + "."  # "p.u." brings its own full stop

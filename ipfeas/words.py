@@ -73,3 +73,9 @@ def listed(items: Sequence[Any], noun: str = "", name: Callable[[Any], object] =
 
 def sentence(text: str) -> str:
     return text[0].upper() + text[1:].removesuffix(".") + "."  # "p.u." brings its own full stop
+
+
+def noted(text: str, *groups: tuple[str, Any]) -> list[str]:
+    """A note on the listed ids of each element, or no note if there are none."""
+    named = [f"{element} {few(list(dict.fromkeys(ids)))}" for element, ids in groups if len(ids)]
+    return [f"{text}: {'; '.join(named)}."] if named else []

@@ -1,1 +1,1 @@
-"""Readers and writers: the only place that knows columns, units or pandapower."""
+"""A folder for each format: the only place that knows columns, units or other libraries' networks."""

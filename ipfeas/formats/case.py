@@ -4,7 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ipfeas.errors import InputError
 from ipfeas.network.model import Network
+
+
+class NotACaseError(InputError):
+    """A sound file that holds something other than a network, such as a result or a spreadsheet of something else."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Case:
     """`network` is the case as stated, tap ranges included. `original` is what its format needs to write it back."""
 
     network: Network
-    format: str  # "ipfeas", "matpower", "mat", "pypower", "pandapower", "psse" or "powsybl"
+    format: str  # one of the `names` of its `Format`
     original: Any = None
     path: Path | None = None
     sha256: str | None = None  # of the file or folder at `path`, as it was read

@@ -256,6 +256,7 @@ class Network:
     shunt_controls: ShuntControls = field(default_factory=lambda: ShuntControls.of(0))
     costs: Costs = field(default_factory=lambda: Costs.of(0))
     cost_problems: tuple[str, ...] = ()  # costs that the file states and `costs` cannot hold, each by name
+    needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
 
     @cached_property
     def vm_min(self) -> Floats:

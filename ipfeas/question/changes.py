@@ -25,9 +25,8 @@ def posed(case: Case, options: Options) -> Network:
     """The network that `options` ask about."""
     network = intact(case, options)
     if options.outage:
-        pandapower = case.format == "pandapower"
-        left = without(network, elements_out(network, options.outage), pandapower=pandapower)
-        if (live := in_operation(left, pandapower=pandapower)) is None:
+        left = without(network, elements_out(network, options.outage))
+        if (live := in_operation(left)) is None:
             raise NothingLeftError("the outage leaves nothing in operation: no source, and no load to serve")
         network = live
     if options.connection is not None:

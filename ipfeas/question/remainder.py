@@ -7,6 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Mask
 from ipfeas.errors import InputError
+from ipfeas.formats.supply import supplied
 from ipfeas.network.graph import components
 from ipfeas.network.islands import energised, subnetwork
 from ipfeas.network.model import Network
@@ -21,14 +22,14 @@ def rows_of(table: Table, elements: Iterable[Label]) -> Mask:
     return marked
 
 
-def without(network: Network, elements: Sequence[Label], *, pandapower: bool = False) -> Network:
+def without(network: Network, elements: Sequence[Label]) -> Network:
     """Take out every part of each element, the voltage and angle that it held, and its own inner buses."""
     if buses := [element for element in elements if element.element == "bus"]:
-        return _without_buses(network, buses, [each for each in elements if each not in buses], pandapower)
+        return _without_buses(network, buses, [each for each in elements if each not in buses])
     lines, sources = ~rows_of(network.branches, elements), ~rows_of(network.generators, elements)
     inner = rows_of(network.buses, elements)
     if not sources.all():
-        reference = _references_left(network, sources, pandapower)
+        reference = _references_left(network, sources)
         network = replace(network, buses=replace(network.buses, reference=reference))
     if (lost := rows_of(network.shunts, elements)).any():
         shunt = network.buses.shunt - network.at_buses(network.shunts.bus, network.shunts.admittance * lost)
@@ -44,7 +45,7 @@ def without(network: Network, elements: Sequence[Label], *, pandapower: bool = F
     return subnetwork(network, buses=~inner, branches=lines, generators=sources)
 
 
-def _without_buses(network: Network, buses: list[Label], others: list[Label], pandapower: bool) -> Network:
+def _without_buses(network: Network, buses: list[Label], others: list[Label]) -> Network:
     """All that hangs on a bus goes with it, its load too, and a DC link as a whole."""
 
     def nodes_in(network: Network) -> Mask:
@@ -57,15 +58,15 @@ def _without_buses(network: Network, buses: list[Label], others: list[Label], pa
     sources, branches, gone = network.generators, network.branches, nodes_in(network)
     touching = gone[branches.bus].any(axis=0) & (branches.part == "")  # of three windings, only the one goes
     hanging = [*map(sources.label, np.flatnonzero(gone[sources.bus])), *map(branches.label, np.flatnonzero(touching))]
-    network = without(network, [*others, *hanging], pandapower=pandapower)
+    network = without(network, [*others, *hanging])
     return subnetwork(network, buses=~nodes_in(network))
 
 
-def _references_left(network: Network, kept: Mask, pandapower: bool) -> Mask:
-    """An angle is the bus's own in MATPOWER. In pandapower it is fixed by an external grid, or else by a `gen`."""
+def _references_left(network: Network, kept: Mask) -> Mask:
+    """A fixed angle goes with its external grid or, where a slack is needed, with its `gen`. Any other stays."""
     sources, count = network.generators, len(network.buses)
     holds = sources.element == "ext_grid"
-    if pandapower:
+    if network.needs_slack:
         holds |= (sources.element == "gen") & ~np.isin(sources.bus, sources.bus[holds])
     before, after = (np.bincount(sources.bus[rows], minlength=count) > 0 for rows in (holds, holds & kept))
     return network.buses.reference & (after | ~before)
@@ -83,11 +84,9 @@ def independent_parts(network: Network) -> list[Mask]:
     return [part == first for first in firsts[np.argsort(-sizes, kind="stable")]]
 
 
-def in_operation(network: Network, *, pandapower: bool = False) -> Network | None:
-    """Leave out the islands that are simply off, by the rule of the case's format. None if all of them are."""
-    if pandapower:
-        from ipfeas.formats.pandapower.supply import supplied
-
+def in_operation(network: Network) -> Network | None:
+    """Leave out the islands that are simply off, by the network's own rule. None if all of them are."""
+    if network.needs_slack:
         try:
             network = supplied(network, notes := list(network.notes))
         except InputError:

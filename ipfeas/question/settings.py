@@ -9,34 +9,13 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError, Problems
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.profiles.editors.editor import SCALE, STATUS, Editor, Edits, Key
+from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Key
 from ipfeas.formats.profiles.headers import LARGEST, SCALE_LOAD, Header, Headers, value_fault
+from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import shown
 from ipfeas.network.model import Network
 
 MOST_SWITCHINGS_KEPT = 16
-
-
-def editor_of(case: Case, assumptions: Assumptions) -> Editor:
-    if case.format == "pandapower":
-        from ipfeas.formats.profiles.editors.pandapower import PandapowerEditor
-
-        return PandapowerEditor(case, assumptions)
-    if case.format in ("matpower", "mat", "pypower"):
-        from ipfeas.formats.profiles.editors.matpower import MatpowerEditor
-
-        return MatpowerEditor(case, assumptions)
-    if case.format == "psse":
-        from ipfeas.formats.profiles.editors.psse import PsseEditor
-
-        return PsseEditor(case, assumptions)
-    if case.format == "powsybl":
-        from ipfeas.formats.profiles.editors.powsybl import PowsyblEditor
-
-        return PowsyblEditor(case, assumptions)
-    from ipfeas.formats.profiles.editors.native import NativeEditor
-
-    return NativeEditor(case, assumptions)
 
 
 def with_settings(case: Case, assumptions: Assumptions, settings: Mapping[str, Any]) -> tuple[Network, float]:
@@ -56,7 +35,7 @@ class _Columns:
     """What is the same in every step of a profile."""
 
     def __init__(self, case: Case, assumptions: Assumptions, texts: tuple[str, ...]) -> None:
-        self.editor = editor_of(case, assumptions)
+        self.editor = format_of(case).editor(case, assumptions)
         self._headers = _found(Headers(self.editor.ids), texts)
         self._every: dict[Key, int] = {}
         singles: dict[Key, list[tuple[int, int]]] = {}

@@ -6,10 +6,10 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.profiles.headers import Headers
 from ipfeas.formats.profiles.profile import Profile, read_profile
+from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import blamed_on
 from ipfeas.network.ids import by_text
 from ipfeas.question.changes import assumptions_of
-from ipfeas.question.settings import editor_of
 from ipfeas.question.setup import Setup
 from ipfeas.words import few
 
@@ -18,13 +18,10 @@ def profile_for(setup: Setup, path: FilePath | None) -> Profile:
     """That in the file `path`, or else the case's own."""
     case = setup.case
     if path is not None:
-        return read_profile(path, Headers(editor_of(case, assumptions_of(setup.options)).ids))
+        return read_profile(path, Headers(format_of(case).editor(case, assumptions_of(setup.options)).ids))
     with blamed_on(str(case.path or "the case")):
-        if case.format == "pandapower":
-            from ipfeas.formats.profiles.simbench import own_profile
-
-            if profile := own_profile(case):
-                return profile
+        if profile := format_of(case).own_profile(case):
+            return profile
         raise InputError("has no profiles of its own, as a SimBench net has; give a profile as CSV or a workbook")
 
 
@@ -52,7 +49,7 @@ def idle_columns(setup: Setup, profile: Profile) -> list[str]:
     """A note on the columns that move only a set-point, or the user would believe that the output follows them."""
     units, idle = setup.network().generators, []
     movable = ~units.windowed.any(axis=0) & (units.part == "")
-    if setup.case.format == "pandapower":  # there a unit that is not controllable follows its set-point
+    if format_of(setup.case).fixed_units_follow_set_points:
         movable &= units.p_min < units.p_max
     free = set(zip(units.element[movable], units.id[movable], strict=True))
     ids = {

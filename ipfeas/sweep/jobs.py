@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any, NamedTuple
 
 from ipfeas.formats.state import rows_in
@@ -50,8 +49,7 @@ class Asker:
     keep: bool
 
     def prepare(self, item: Question) -> None:
-        if self.setup.case.format == "pandapower":
-            import_module("ipfeas.formats.pandapower.supply")
+        pass
 
     def answer(self, item: Question) -> Answer:
         began = time.perf_counter()

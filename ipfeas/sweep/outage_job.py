@@ -58,7 +58,7 @@ class JudgeOutage(Asker):
     def ask(self, question: Question) -> Answer:
         began, judge = time.perf_counter(), self.new_judge()
         elements = self.elements_of(question)
-        left = without(self.network, elements, pandapower=self.pandapower)
+        left = without(self.network, elements)
         if island_count(left) > island_count(self.network):
             # The small ones go first, so that a time limit spent on a large one does not cost their verdicts.
             masks = independent_parts(left)
@@ -112,7 +112,7 @@ class JudgeOutage(Asker):
         same_supply = all(
             getattr(left, name) is getattr(self.network, name) for name in ("buses", "generators", "loads")
         )
-        live = left if same_supply else in_operation(left, pandapower=self.pandapower)
+        live = left if same_supply else in_operation(left)
         return live and with_references(live, self.setup.options)
 
     def near_base_point(self, elements: Sequence[Label], live: Network, apart: Mask | None = None) -> Point | None:
@@ -133,10 +133,6 @@ class JudgeOutage(Asker):
         start = candidate or (live.stored_point if self.base else None)
         finding = judge.checked(live, candidate) or judge.verdict(live, start)
         return Part(entry_of(finding), finding)
-
-    @property
-    def pandapower(self) -> bool:
-        return self.setup.case.format == "pandapower"
 
     @cached_property
     def chord_network(self) -> Network:

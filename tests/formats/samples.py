@@ -1,8 +1,10 @@
 """Small cases written for these tests, and a comparison of networks."""
 
+from pathlib import Path
+
 import numpy as np
 
-from ipfeas.formats.reading import parse_case
+from ipfeas.formats.reading import format_of, parse_case
 from ipfeas.formats.state import rows_in
 
 BUS = """mpc.bus = [
@@ -85,6 +87,10 @@ def case_of(text, name="case.m"):
 
 def network_of(text):
     return case_of(text).network
+
+
+def content_of(case, network, point, suffix=""):
+    return format_of(case).write(case, network, point, Path(f"written{suffix}"))
 
 
 def assert_same(first, second, tables=TABLES):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ipfeas.formats.matpower.prices import priced
+from ipfeas.formats.matpower.writing.prices import priced
 from ipfeas.formats.reading import read_case
 from ipfeas.formats.writing import convert_case, write_case
 from ipfeas.network.ratings import with_rating

@@ -5,8 +5,9 @@ import pytest
 
 from ipfeas.errors import InputError
 from ipfeas.formats import text
+from ipfeas.formats.case import NotACaseError
 from ipfeas.formats.native.writer import to_document, to_text
-from ipfeas.formats.reading import NotACaseError, parse_case, read_case
+from ipfeas.formats.reading import parse_case, read_case
 from tests.formats.samples import THREE_BUSES, assert_same, network_of
 
 AS_JSON = to_text(to_document(network_of(THREE_BUSES)))

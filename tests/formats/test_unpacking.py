@@ -14,8 +14,8 @@ from scipy.io import savemat
 
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
+from ipfeas.formats.containers import sheets, workbook
 from ipfeas.formats.matpower import mat
-from ipfeas.formats.pandapower.stored import containers, workbook
 from ipfeas.formats.profiles.sheet import sheet_in
 from ipfeas.formats.reading import parse_case
 
@@ -127,6 +127,6 @@ def test_a_default_counts_in_every_row_of_a_database(monkeypatch):
         database.executescript(
             f"CREATE TABLE bus (a); INSERT INTO bus VALUES (1), (2), (3); ALTER TABLE bus ADD b DEFAULT '{'x' * 40}'"
         )
-        monkeypatch.setattr(containers, "MOST_CHARACTERS", 100)
+        monkeypatch.setattr(sheets, "MOST_CHARACTERS", 100)
         with pytest.raises(InputError, match="over 100 characters"):
-            containers.sheets_in(database.serialize())
+            sheets.sheets_in(database.serialize())

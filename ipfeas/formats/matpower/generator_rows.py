@@ -8,7 +8,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.matpower.columns import DcLine, Gen
 from ipfeas.formats.matpower.controls import has_constant_power_factor
-from ipfeas.formats.matpower.update import NEARLY_ZERO_MW
+from ipfeas.formats.matpower.writing.update import NEARLY_ZERO_MW
 from ipfeas.formats.state import tidy
 from ipfeas.network.model import Network
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ipfeas.arrays import Indices, Mask
 from ipfeas.errors import InputError, Problems
-from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.case import Assumptions, Case, NotACaseError
 from ipfeas.formats.costs import CostCurves
 from ipfeas.formats.native.branches import ENDS, read_branches, read_ratings, read_taps
 from ipfeas.formats.native.fields import BASE_MVA, FORMAT, HEADER_FIELDS, LAYOUTS
@@ -23,6 +23,8 @@ from ipfeas.network.validation import problems
 def read(document: Mapping[str, Any], assumptions: Assumptions) -> Case:
     """The case. Its validation is left to the caller, unless the document has faults to report along with it."""
     tag = document.get("format")
+    if isinstance(tag, str) and tag.startswith("ipfeas.") and not tag.startswith("ipfeas.case"):
+        raise NotACaseError(f"is a file of the format {shown(tag)}, not a case")
     if not isinstance(tag, str) or tag != FORMAT:
         stated = "is missing" if tag is None else f"is {shown(tag)}"
         raise InputError(f'"format" {stated}; this version of ipfeas reads "{FORMAT}"')

@@ -11,7 +11,6 @@ from ipfeas.arrays import Floats, Mask
 from ipfeas.errors import MOST_PROBLEMS
 from ipfeas.formats.pandapower.schema import Column
 from ipfeas.network.table import Label
-from ipfeas.words import few
 
 Frame = Any
 """A pandas DataFrame."""
@@ -62,16 +61,6 @@ def faults(element: str, frame: Frame, faulty: Any, fault: str | Iterable[str]) 
     texts = [fault] * len(rows) if isinstance(fault, str) else islice(fault, len(rows))
     labelled = zip(rows.index, names(rows), texts, strict=True)
     return [f"{Label(element, identifier, name)}: {text}" for identifier, name, text in labelled]
-
-
-def noted(text: str, *groups: tuple[str, Any]) -> list[str]:
-    """A note on the listed ids of each element, or no note if there are none."""
-    listed = [_listed(element, list(dict.fromkeys(ids))) for element, ids in groups if len(ids)]
-    return [f"{text}: {'; '.join(listed)}."] if listed else []
-
-
-def _listed(element: str, ids: list[int]) -> str:
-    return f"{element} {few(ids)}"
 
 
 def indexed(element: str, frame: Frame, problems: list[str]) -> Frame:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ipfeas.formats.costs import CostCurves
-from ipfeas.formats.pandapower.cells import Frame, noted, numbers
+from ipfeas.formats.pandapower.cells import Frame, numbers
 from ipfeas.formats.pandapower.tables import Tables
 from ipfeas.formats.state import keys
 from ipfeas.formats.text import unwrapped
 from ipfeas.network.model import Generators
+from ipfeas.words import noted
 
 COST_TABLES = ("poly_cost", "pwl_cost")
 _DRAWING = ("load", "storage", "dcline")

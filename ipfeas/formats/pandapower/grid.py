@@ -10,14 +10,16 @@ import pandas as pd
 
 from ipfeas.arrays import Floats, Indices
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.pandapower.cells import Frame, indexed, noted, number, numbers
+from ipfeas.formats.pandapower.cells import Frame, indexed, number, numbers
 from ipfeas.formats.pandapower.internals import Circuit
 from ipfeas.formats.pandapower.schema import EMERGENCY_LOADING, WINDINGS
 from ipfeas.formats.pandapower.tables import Tables, joining
+from ipfeas.formats.supply import SOURCE
 from ipfeas.network.model import FROM, TO, Bands, Branches, Buses, Ratings
+from ipfeas.words import noted
 
 END_NAMES = {"line": ("from", "to"), "trafo": ("hv", "lv")}
-STAR_POINT, SOURCE = "star point", "source"
+STAR_POINT = "star point"
 
 
 def labels(element: str, frame: Frame, part: Any = "") -> dict[str, Any]:

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats
-from ipfeas.formats.pandapower.cells import Frame, noted, numbers
+from ipfeas.formats.pandapower.cells import Frame, numbers
 from ipfeas.formats.pandapower.grid import Grid, labels
 from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.schema import POWER_COLUMNS
+from ipfeas.formats.supply import DEPENDENCE
 from ipfeas.network.model import Generators, Loads
-
-DEPENDENCE = "voltage dependence"
-"""The part of a fixed injection that `runpp` adds to it away from 1 p.u."""
+from ipfeas.words import noted
 
 
 def set_power(element: str, frame: Frame) -> Complexes:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.pandapower import options
-from ipfeas.formats.pandapower.cells import noted, numbers
+from ipfeas.formats.pandapower.cells import faults, numbers
 from ipfeas.formats.pandapower.costs import costs_of
 from ipfeas.formats.pandapower.grid import Grid, bus_bands, emergency_ratings, limited_branches
 from ipfeas.formats.pandapower.loads import Dependence, loads_of
@@ -15,10 +16,11 @@ from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.shunts import shunts_of
 from ipfeas.formats.pandapower.sources import Sources
 from ipfeas.formats.pandapower.state import with_state
-from ipfeas.formats.pandapower.supply import supplied, with_slacks
 from ipfeas.formats.pandapower.tables import joining
 from ipfeas.formats.pandapower.taps import check_changers, taps_of
+from ipfeas.formats.supply import supplied
 from ipfeas.network.model import Bands, Network
+from ipfeas.words import noted
 
 _CONVERTED_NO_RATING_MVA = 99.999
 
@@ -47,8 +49,22 @@ def network_of(original: Original, assumptions: Assumptions) -> Network:
         shunt_controls=controls,
         **costs_of(original.net, original.tables, sources.generators, notes),
     )
-    network = with_state(supplied(with_slacks(network, grid), notes), original.net)
+    network = with_state(supplied(_with_slacks(network, grid), notes), original.net)
     return replace(network, notes=(*notes, *_passed_over(original)))
+
+
+def _with_slacks(network: Network, grid: Grid) -> Network:
+    """Fix the angle wherever `runpp` does: at every external grid and slack generator."""
+    grids, gens = grid.tables["ext_grid"], grid.tables["gen"]
+    nodes, va = grid.row_of_bus[grids.bus], np.zeros(len(network.buses))
+    angles = np.radians(grids.va_degree.to_numpy()) * grid.tables.options["calculate_voltage_angles"]
+    va[nodes] = angles
+    disputed = np.isin(nodes, nodes[np.abs(va[nodes] - angles) > 1e-9])
+    if disputed.any():
+        raise InputError(faults("ext_grid", grids, disputed, "another on the same bus has a different va_degree"))
+    reference = np.zeros(len(va), bool)
+    reference[nodes] = reference[grid.row_of_bus[gens.bus[gens.slack]]] = True
+    return replace(network, buses=replace(network.buses, reference=reference, va=va), needs_slack=True)
 
 
 def _passed_over(original: Original) -> list[str]:

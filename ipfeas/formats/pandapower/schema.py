@@ -3,6 +3,8 @@
 from math import nan
 from typing import Any, NamedTuple
 
+from ipfeas.formats.supply import WARDS
+
 
 class Column(NamedTuple):
     kind: str  # "bus", "flag", "text", or a kind of number: "finite", "positive", "nonnegative", "limit", "lenient"
@@ -27,7 +29,6 @@ WEIGHT = Column("finite", 0.0, blank=True)
 IN_SERVICE = Column("flag", True)
 
 EMERGENCY_LOADING = "max_loading_percent_nminus1"
-WARDS = ("ward", "xward")
 WINDINGS = ("hv", "mv", "lv")
 POWER_COLUMNS = {
     **dict.fromkeys(("load", "sgen", "storage"), (("p_mw",), ("q_mvar",))),

@@ -7,12 +7,13 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import Change, Frame, faults, noted
+from ipfeas.formats.pandapower.cells import Change, Frame, faults
 from ipfeas.formats.pandapower.grid import Grid, labels
-from ipfeas.formats.pandapower.schema import WARDS
 from ipfeas.formats.pandapower.tables import Tables, stored
 from ipfeas.formats.state import admittances_at
+from ipfeas.formats.supply import WARDS
 from ipfeas.network.model import Network, Point, ShuntControls, Shunts
+from ipfeas.words import noted
 
 _MOST_STEPS = 1000
 _HALVINGS = 60

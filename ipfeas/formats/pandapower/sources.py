@@ -7,11 +7,13 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import Frame, faults, noted
-from ipfeas.formats.pandapower.grid import SOURCE, Grid, labels
+from ipfeas.formats.pandapower.cells import Frame, faults
+from ipfeas.formats.pandapower.grid import Grid, labels
 from ipfeas.formats.pandapower.loads import set_power
 from ipfeas.formats.pandapower.setpoints import curve_of, enforced, limits
+from ipfeas.formats.supply import SOURCE
 from ipfeas.network.model import Bands, Couplings, Generators
+from ipfeas.words import noted
 
 RANGE = "voltage range"
 """The part of a generator's own voltage limits."""

@@ -10,8 +10,9 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.formats.pandapower.cells import numbers
-from ipfeas.formats.pandapower.grid import SOURCE, STAR_POINT
+from ipfeas.formats.pandapower.grid import STAR_POINT
 from ipfeas.formats.pandapower.tables import stored
+from ipfeas.formats.supply import SOURCE
 from ipfeas.network.check import branch_flows, shortfall
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Buses, Generators, Network

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import Frame, faults, noted
+from ipfeas.formats.pandapower.cells import Frame, faults
 from ipfeas.formats.pandapower.grid import Grid, labels
 from ipfeas.network.model import FROM, TO, Taps
+from ipfeas.words import noted
 
 SECOND = "tap2"
 """The part of a transformer's second changer, and the prefix of its columns."""

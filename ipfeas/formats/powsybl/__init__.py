@@ -1,39 +1,39 @@
 """CGMES, UCTE-DEF and XIIDM, through pypowsybl. It is imported only once a file is known to hold a network."""
 
-from collections.abc import Mapping
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.powsybl import library, reader
-from ipfeas.formats.powsybl.bundle import unpack
+from ipfeas.formats.format import OPENING, Content, Format
 from ipfeas.network.model import Network, Point
 
+if TYPE_CHECKING:
+    from ipfeas.formats.editor import Editor
 
-def read(data: bytes, assumptions: Assumptions) -> Case:
-    """Read a zip archive, or the text of one file."""
-    bundle = unpack(data)
-    with library.running(f"cannot be read as {bundle.format}"):
-        return reader.case_of(bundle, assumptions)
+_TEXT = re.compile(r"\A\s*<(?s:.*)(?:/schema/iidm/|iec\.ch/TC57/)|\A\s*##[CN]")  # XIIDM, CGMES, UCTE-DEF
 
 
-def write(case: Case, network: Network, point: Point) -> bytes:
-    """The case in its own format, with what a study changed in `network` and with `point` as its state."""
-    from ipfeas.formats.powsybl import writer
+class Powsybl(Format):
+    names = ("powsybl",)
 
-    with library.running(f"cannot be written as {case.original.bundle.format}"):
-        return writer.content_of(case, network, point)
+    def recognises(self, content: Content) -> bool:
+        return content.data.startswith(b"PK\x03\x04") or bool(_TEXT.search(content.text[:OPENING]))
 
+    def read(self, content: Content, assumptions: Assumptions) -> Case:
+        from ipfeas.formats.powsybl import bundle, library, reader
 
-def states(case: Case) -> dict[tuple[str, int | str], bool]:
-    """Whether each element that has a status is in service."""
-    from ipfeas.formats.powsybl import status
+        files = bundle.unpack(content.data)
+        with library.running(f"cannot be read as {files.format}"):
+            return reader.case_of(files, assumptions)
 
-    with library.running("cannot be read again"):
-        return status.states(case)
+    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+        from ipfeas.formats.powsybl.editor import PowsyblEditor
 
+        return PowsyblEditor(case, assumptions)
 
-def switched(case: Case, states: Mapping[tuple[str, int | str], bool], assumptions: Assumptions) -> Case:
-    """The case read again with these statuses."""
-    from ipfeas.formats.powsybl import status
+    def write(self, case: Case, network: Network, point: Point, path: Path) -> bytes:
+        from ipfeas.formats.powsybl import library, writer
 
-    with library.running("cannot be switched"):
-        return status.switched(case, states, assumptions)
+        with library.running(f"cannot be written as {case.original.bundle.format}"):
+            return writer.content_of(case, network, point)

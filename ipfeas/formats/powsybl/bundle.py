@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
+from ipfeas.formats.case import NotACaseError
 from ipfeas.formats.powsybl import ucte
 from ipfeas.formats.powsybl.profiles import Equipment, checked_set
 from ipfeas.formats.powsybl.xml import as_utf8, parse
-from ipfeas.formats.reading import NotACaseError
 from ipfeas.formats.text import decode, shown
 
 CGMES, UCTE, XIIDM = "CGMES", "UCTE-DEF", "XIIDM"

@@ -29,11 +29,10 @@ def take_out(frames: Frames, before: Network, after: Network, *, switches: bool)
             library.switch(frames.grid, str(name), in_service=False)
 
 
-def states(case: Case) -> dict[Key, bool]:
-    frames, present = Frames(library.load(case.original.bundle)), elements(case.network)
+def switchable(frames: Frames) -> list[Key]:
+    """Every element that has a status, in service or not."""
     halves = frames["boundary_line"].index[frames["boundary_line"].tie_line_id != ""]
-    keys = [(element, name) for element in TABLES for name in frames[element].index.difference(halves)]
-    return {key: key in present for key in keys}
+    return [(element, name) for element in TABLES for name in frames[element].index.difference(halves)]
 
 
 def switched(case: Case, wanted: Mapping[Key, bool], assumptions: Assumptions) -> Case:

@@ -15,11 +15,10 @@ from ipfeas.formats.powsybl import changes, library, reader, status
 from ipfeas.formats.powsybl.bundle import CGMES, UCTE, XIIDM, Bundle, unpack
 from ipfeas.formats.powsybl.frames import BASE_MVA, Frames
 from ipfeas.formats.powsybl.state import State
+from ipfeas.formats.read_back import as_asked, broken_by_writing
 from ipfeas.formats.state import rows_in, without_windows
-from ipfeas.network.check import Evaluation
 from ipfeas.network.islands import energised
 from ipfeas.network.model import Network, Point
-from ipfeas.network.ratings import with_rating
 
 _IIDM_VERSION = re.compile(rb"/schema/iidm/(\d+)_(\d+)")
 _SOLVED = re.compile(r' solved(?:TapPosition|SectionCount)="-?\d+"')
@@ -98,19 +97,15 @@ def _fault(content: bytes, case: Case, network: Network, point: Point) -> str:
         written = reader.case_of(unpack(content), case.original.assumptions).network
     except InputError as error:
         return f"cannot be read again ({error.problems[0]})"
-    written = energised(with_rating(written, network.rating).with_fixed_taps().with_fixed_shunts())
+    written = energised(as_asked(written, network))
     present, wanted = status.elements(written), status.elements(network)
     for key in sorted(present.keys() & status.elements(energised(case.network)).keys() - wanted.keys()):
         return f"cannot hold the outage of {present[key]}"
-    if not Evaluation(network, point).feasible:
-        return ""
     state = written.stored_point
     if case.original.bundle.format == UCTE:
         written, state = _given_the_state(written, network, point)
-    for violation in Evaluation(written, state).violations(1):
-        label = violation.limit.table(written).label(violation.limit.row)
-        return f"cannot hold the state or the limits of {label}"
-    return ""
+    label = broken_by_writing(network, point, written, state)
+    return f"cannot hold the state or the limits of {label}" if label else ""
 
 
 def _given_the_state(written: Network, network: Network, point: Point) -> tuple[Network, Point]:

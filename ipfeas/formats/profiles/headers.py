@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ipfeas.errors import InputError
-from ipfeas.formats.profiles.editors.editor import FIELDS, STATUS, Id, Key
+from ipfeas.formats.editor import FIELDS, STATUS, Id, Key
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import by_text, key_in
 

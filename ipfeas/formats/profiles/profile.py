@@ -11,7 +11,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.errors import InputError, Problems
 from ipfeas.files import FilePath
-from ipfeas.formats.profiles.editors.editor import SCALE, STATUS
+from ipfeas.formats.editor import SCALE, STATUS
 from ipfeas.formats.profiles.headers import SCALE_LOAD, Header, Headers, is_header, value_fault
 from ipfeas.formats.profiles.numerals import Numerals, Place
 from ipfeas.formats.profiles.sheet import Sheet, is_blank, sheet_in

@@ -35,7 +35,7 @@ def sheet_in(data: bytes) -> Sheet:
         text, notes = decode(data)
         choices = [(_csv_rows(text, each), "." if each == "," else None, notes) for each in DELIMITERS]
         return _likeliest(choices)
-    from ipfeas.formats.pandapower.stored.containers import sheets_in
+    from ipfeas.formats.containers.sheets import sheets_in
 
     sheets = sheets_in(data, empty_rows=True)
     named = [name for name, rows in sheets.items() if any(any(map(is_header, row)) for row in rows[:MOST_TITLE_ROWS])]

@@ -1,32 +1,41 @@
 """PSS/E cases: RAW of versions 30 to 35, and RAWX."""
 
-from collections.abc import Mapping
-from typing import Any
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.psse import rawx, sections
-from ipfeas.formats.psse.network import to_network
-from ipfeas.formats.psse.original import Original
-from ipfeas.formats.psse.placing import place
-from ipfeas.formats.psse.records import Sheet
+from ipfeas.formats.format import Content, Format
 from ipfeas.network.model import Network, Point
 
+if TYPE_CHECKING:
+    from ipfeas.formats.editor import Editor
 
-def read_raw(text: str, data: bytes, assumptions: Assumptions) -> Case:
-    return _case(sections.read_sheet(text), Original(data, False, assumptions))
-
-
-def read_rawx(document: Mapping[str, Any], data: bytes, assumptions: Assumptions) -> Case:
-    return _case(rawx.read_sheet(document), Original(data, True, assumptions))
+_RAW_START = re.compile(r"[ \t\n]*(?:@!.*\n[ \t\n]*)*(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
 
 
-def _case(sheet: Sheet, original: Original) -> Case:
-    place(sheet)
-    return Case(to_network(sheet, original.assumptions), "psse", original)
+class Psse(Format):
+    names = ("psse",)
 
+    def recognises(self, content: Content) -> bool:
+        data, text, document = content
+        is_rawx = data and isinstance(document.get("network"), dict) and "buses" not in document
+        return bool(is_rawx or _RAW_START.match(text))
 
-def write(case: Case, network: Network, point: Point) -> bytes:
-    """The case's own file, with `point` as its state and whatever else differs in `network`."""
-    from ipfeas.formats.psse.writer import written
+    def read(self, content: Content, assumptions: Assumptions) -> Case:
+        from ipfeas.formats.psse import network, original, placing, rawx, sections
 
-    return written(case.original, case.network, network, point)
+        data, text, document = content
+        placing.place(sheet := rawx.read_sheet(document) if document else sections.read_sheet(text))
+        kept = original.Original(data, bool(document), assumptions)
+        return Case(network.to_network(sheet, assumptions), "psse", kept)
+
+    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+        from ipfeas.formats.psse.editor import PsseEditor
+
+        return PsseEditor(case, assumptions)
+
+    def write(self, case: Case, network: Network, point: Point, path: Path) -> bytes:
+        from ipfeas.formats.psse.writer import written
+
+        return written(case.original, case.network, network, point)

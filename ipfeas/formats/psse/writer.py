@@ -9,11 +9,10 @@ from ipfeas.errors import InputError
 from ipfeas.formats.psse.network import to_network
 from ipfeas.formats.psse.original import Original
 from ipfeas.formats.psse.update import edits_for
+from ipfeas.formats.read_back import as_asked, broken_by_writing
 from ipfeas.formats.state import rows_in
-from ipfeas.network.check import Evaluation
 from ipfeas.network.islands import named
 from ipfeas.network.model import Network, Point
-from ipfeas.network.ratings import with_rating
 
 _COMPARED: dict[str, dict[str, tuple[str, ...]]] = {
     "bands": {"voltage limit": ("vm_min", "vm_max")},
@@ -31,10 +30,10 @@ _COMPARED: dict[str, dict[str, tuple[str, ...]]] = {
 def written(original: Original, before: Network, after: Network, point: Point) -> bytes:
     sheet, meant = original.sheet(), _as_a_file_states_it(after, point)
     new = original.patched(sheet, edits_for(sheet, before, meant, point))
-    again = with_rating(to_network(new.sheet(), original.assumptions), after.rating)
+    again = as_asked(to_network(new.sheet(), original.assumptions), after)
     lost = list(_differences(meant, again))
-    if not lost and Evaluation(after, point).feasible:
-        lost = list(_violations(again.with_fixed_taps().with_fixed_shunts()))
+    if not lost and (label := broken_by_writing(after, point, again)):
+        lost = [f"the state of {label}"]
     if lost:
         name = "RAWX" if original.is_json else f"RAW version {sheet.version}"
         raise InputError(f"{name} cannot hold {what}; convert the case to ipfeas JSON first" for what in lost)
@@ -65,8 +64,3 @@ def _differences(meant: Network, again: Network) -> Iterator[str]:
             same = np.vstack([np.isclose(first, second, rtol=1e-9, atol=1e-9) for first, second in pairs]).all(axis=0)
             if not same.all():
                 yield f"the changed {what} of {named(table, np.flatnonzero(~same))}"
-
-
-def _violations(again: Network) -> Iterator[str]:
-    for violation in Evaluation(again, again.stored_point).violations(1):
-        yield f"the state of {violation.limit.table(again).label(violation.limit.row)}"

@@ -131,15 +131,14 @@ class SolveFile:
     cheapest: bool = False
 
     def prepare(self, item: CaseFile) -> None:
-        import_module("ipfeas.studies.solve.study")
-        if b"pandapowerNet" in item.data[:1000]:
-            from ipfeas.formats.pandapower.quiet import quietly
+        from ipfeas.formats.reading import preload
 
-            with quietly():
-                import_module("ipfeas.formats.pandapower.reader")
+        import_module("ipfeas.studies.solve.study")
+        preload(item.data)
 
     def answer(self, item: CaseFile) -> Solved:
-        from ipfeas.formats.reading import NotACaseError, parse_case
+        from ipfeas.formats.case import NotACaseError
+        from ipfeas.formats.reading import parse_case
         from ipfeas.question.setup import Setup, assumptions_of
         from ipfeas.results.result import file_of
         from ipfeas.studies.solve.study import solve_setup

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
+from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
 from ipfeas.network.ids import by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
@@ -94,12 +95,8 @@ def headroom(
 
 
 def _buses_of(setup: Setup) -> dict[str, Entry]:
-    """Every bus in service, as it is typed. pandapower's reader has left out those that are de-energised."""
-    bands = setup.case.network.bands
-    named = zip(*(column[bands.element == "bus"] for column in (bands.id, bands.name)), strict=True)
-    if setup.case.format == "pandapower":
-        table = setup.case.original.tables["bus"]
-        named = zip(table.index[table.in_service].tolist(), table["name"][table.in_service], strict=True)
+    """Every bus in service, as it is typed."""
+    named = format_of(setup.case).buses(setup.case)
     entries = {bus: {"id": bus, **({"name": name} if name else {})} for bus, name in named}
     return {
         text: entries[bus] | ({} if text == str(bus) else {"quoted": True}) for text, bus in by_text(entries).items()

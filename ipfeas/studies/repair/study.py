@@ -61,18 +61,18 @@ def repair(
     }
     summary = repaired.summary if repaired.changes else "The case is feasible as it is and needs no repair."
     seconds = time.perf_counter() - began
-    finding = _as_read_again(setup, repaired.finding)
+    finding = _as_read_again(repaired.finding)
     result = Result(setup, finding, seconds, {"repair": section}, summary=summary, to_write=repaired.to_write)
     result.options = setup.options.built_in().as_fields()
     return result
 
 
-def _as_read_again(setup: Setup, finding: Finding) -> Finding:
-    """pandapower switches off a lone bus that has lost its load, so the point must not have it."""
+def _as_read_again(finding: Finding) -> Finding:
+    """Where a slack is needed, a lone bus that has lost its load is off, so the point must not have it."""
     network, point = finding.network, finding.point
-    if setup.case.format != "pandapower" or point is None or island_count(network) == 1:
+    if not network.needs_slack or point is None or island_count(network) == 1:
         return finding
-    live = in_operation(network, pandapower=True) or network
+    live = in_operation(network) or network
     kept = rows_in(network.buses, live.buses)
     return replace(finding, network=live, point=replace(point, vm=point.vm[kept], va=point.va[kept]))
 

@@ -28,7 +28,7 @@ class FromDispatch(JudgeOutage):
 
     def ask(self, question: Question) -> Answer:
         began, elements = time.perf_counter(), self.elements_of(question)
-        if (live := self.operating(without(self.network, elements, pandapower=self.pandapower))) is None:
+        if (live := self.operating(without(self.network, elements))) is None:
             return Answer(SURVIVED)
         held = self._held(live)
         point = self.near_base_point(elements, held)

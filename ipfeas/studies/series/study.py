@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Unpack
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.profiles.profile import Profile
+from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
 from ipfeas.question.options import Options, SearchOptions
 from ipfeas.question.setup import CaseSource, Setup
@@ -62,7 +63,8 @@ def series(
     began = time.perf_counter()
     check_placement(jobs, scheduler)
     setup = Setup.read(case, Options.of(options))
-    rows, setup = profile_for(setup, profile), _lightened(setup)
+    rows = profile_for(setup, profile)
+    setup = replace(setup, case=format_of(setup.case).without_profiles(setup.case))
     network = setup.network()
     if cheapest:
         from ipfeas.judge.cheapest import refuse_unmodelled_costs
@@ -88,14 +90,6 @@ def series(
         steps=steps,
         resumed=sweep.resumed,
     )
-
-
-def _lightened(setup: Setup) -> Setup:
-    if setup.case.format != "pandapower":
-        return setup
-    from ipfeas.formats.profiles.simbench import without_profiles
-
-    return replace(setup, case=without_profiles(setup.case))
 
 
 def _start(sweep: Sweep, setup: Setup, rows: Profile) -> Finding | None:

@@ -13,11 +13,11 @@ from pandapower.io_utils import to_dict_of_dfs
 
 import ipfeas
 from ipfeas.errors import InputError
-from ipfeas.formats import pandapower
-from ipfeas.formats.pandapower.stored import workbook
-from ipfeas.formats.reading import NotACaseError, read_case
+from ipfeas.formats.case import NotACaseError
+from ipfeas.formats.containers import workbook
+from ipfeas.formats.reading import read_case
 from tests.formats.pandapower.nets import feeder, loaded, network_of, solved
-from tests.formats.samples import assert_same
+from tests.formats.samples import assert_same, content_of
 
 
 @cache
@@ -55,7 +55,7 @@ def test_it_is_read_as_the_net_and_written_as_it_came(suffix, load, tmp_path):
     ours = [bus["vm_pu"] for bus in result.to_dict()["buses"]]
     assert written.res_bus.vm_pu.tolist() == pytest.approx(ours)
     assert solved(written).res_bus.vm_pu.tolist() == pytest.approx(ours, abs=1e-6)
-    as_json = loaded(pandapower.write(case, case.network, case.network.stored_point, ".json"))
+    as_json = loaded(content_of(case, case.network, case.network.stored_point, ".json"))
     assert solved(as_json).user_pf_options == {"trafo_model": "pi"}
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 import ipfeas
-from ipfeas.formats import pandapower
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.reading import read_case
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.ratings import with_rating
 from tests.formats.pandapower.nets import document_of, everything, feeder, imbalance, loaded, network_of, row_of, solved
+from tests.formats.samples import content_of
 
 FREE = Assumptions(free_shunts=True)
 
@@ -35,7 +35,7 @@ def test_moved_shunts_and_compensators_are_runpps():
     net.shunt["step"] = [3, 2, 1]
     point = read_case(solved(net), FREE).network.stored_point
     assert imbalance(case.network, point) < 1e-8
-    written = loaded(pandapower.write(case, case.network, point))
+    written = loaded(content_of(case, case.network, point))
     assert written.shunt.step.tolist() == [3, 2, 1]
     for name in ("res_shunt", "res_svc", "res_bus"):
         pd.testing.assert_frame_equal(written[name], net[name], atol=1e-6, check_like=True, obj=name)
@@ -78,7 +78,7 @@ def test_limits_after_an_outage_are_the_set_b_and_are_written_there():
         replace(old.bands, vm_max=old.bands.vm_max + 0.1),
     )
     written = loaded(
-        pandapower.write(replace(case, network=old), replace(old, branches=branches, bands=bands), old.stored_point)
+        content_of(replace(case, network=old), replace(old, branches=branches, bands=bands), old.stored_point)
     )
     assert written.line.max_loading_percent_nminus1.tolist() == pytest.approx([180, 75])
     assert written.line.max_loading_percent.tolist() == [50, 50]
@@ -120,7 +120,7 @@ def test_the_cost_at_runopps_point_is_runopps(piecewise):
     network, point = case.network, case.network.stored_point
     assert not network.cost_problems
     assert network.costs.total(point) == pytest.approx(net.res_cost, abs=1e-3)
-    written = loaded(pandapower.write(case, network, replace(point, prices=np.arange(4) + 2j)))
+    written = loaded(content_of(case, network, replace(point, prices=np.arange(4) + 2j)))
     assert written.OPF_converged and written.res_cost == pytest.approx(net.res_cost, abs=1e-3)
     assert written.res_bus.lam_p.tolist() == [0, 1, 2, 3] and set(written.res_bus.lam_q) == {2}
 
@@ -154,7 +154,7 @@ def test_elements_taken_out_and_a_freed_angle_are_written():
         new, loads=new.loads.take(new.loads.element != "motor"), shunts=new.shunts.take(new.shunts.element != "shunt")
     )
     va = new.buses.va + 0.01 * (new.buses.id == 3)
-    written = loaded(pandapower.write(case, new, replace(new.stored_point, va=va)))
+    written = loaded(content_of(case, new, replace(new.stored_point, va=va)))
     assert written.line.index[~written.line.in_service].tolist() == [5, 9]
     assert not any(written[element].in_service.any() for element in ("storage", "motor", "shunt"))
     assert all(written[element].in_service.all() for element in ("ward", "xward", "sgen", "load", "trafo3w", "dcline"))

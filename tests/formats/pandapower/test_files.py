@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from ipfeas.errors import InputError
-from ipfeas.formats import pandapower
 from ipfeas.formats.reading import read_case
 from tests.formats.pandapower.nets import (
     document_of,
@@ -23,6 +22,7 @@ from tests.formats.pandapower.nets import (
     solved,
     table,
 )
+from tests.formats.samples import content_of
 
 
 @cache
@@ -80,7 +80,7 @@ def test_a_users_controller_is_skipped_and_written_back_unloaded(canary):
     source["_object"]["controller"] = table("object in_service", [canary, True])
     case = read_case(source)
     assert noted(case.network, "Controllers are skipped: controller 0.")
-    written = json.loads(pandapower.write(case, case.network, case.network.stored_point))["_object"]
+    written = json.loads(content_of(case, case.network, case.network.stored_point))["_object"]
     assert all(written[name] == source["_object"][name] for name in ("controller", "std_types", "bus", "line", "load"))
     with pytest.raises(InputError, match=r"controller names the Python object 'os\.getcwd'"):
         read_case(with_cell(source, "controller", 0, "object", {"_module": "os", "_class": "getcwd"}))
@@ -138,7 +138,7 @@ def test_version_2_is_read_as_pandapower_converts_it_and_written_in_its_own_vers
     assert imbalance(case.network, reference.stored_point) < 1e-8
     assert case.network.loads.impedance == pytest.approx([3.6 + 1.2j])
     assert case.network.buses.position.tolist() == [[1, 3], [2, 4]]
-    written = json.loads(pandapower.write(case, case.network, reference.stored_point))["_object"]
+    written = json.loads(content_of(case, case.network, reference.stored_point))["_object"]
     assert written["version"] == "2.2.0" and "tap_phase_shifter" in written["trafo"]["_object"]
     with pytest.raises(InputError, match="trafo 0: pandapower 3 reads this ideal phase shifter as a ratio changer"):
         read_case(with_cell(source, "trafo", 0, "tap_phase_shifter", True))
@@ -164,7 +164,7 @@ def test_version_1_counts_kilowatts_and_negative_generation():
     assert network.loads.power == pytest.approx([1.5 + 0.3j])
     assert (network.generators.p[1], network.generators.p_min[1], network.generators.p_max[1]) == (0.5, 0, 0.8)
     assert network.branches.i_max[0] == pytest.approx([np.sqrt(3) * 20 * 0.3])
-    assert solved(loaded(pandapower.write(case, network, network.stored_point))).res_sgen.p_mw[0] == 0.5
+    assert solved(loaded(content_of(case, network, network.stored_point))).res_sgen.p_mw[0] == 0.5
 
 
 def test_a_newer_format_is_read_unless_it_has_an_unknown_element():

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from ipfeas.errors import InputError
-from ipfeas.formats import psse
 from ipfeas.network.table import Table
 from tests.formats.psse.files import EVERYTHING, HARBOUR, SMALL_RAWX, case_of, network_of, raw
+from tests.formats.samples import content_of
 from tests.formats.test_mutations import VALUES
 
 TEXT = HARBOUR.read_text().replace("DOCKS", "DÖCKS")
@@ -45,7 +45,7 @@ def test_the_same_network_and_unchanged_bytes(form):
     case = pickle.loads(pickle.dumps(case_of(FORMS[form])))
     assert_same(case.network, network_of(TEXT))
     scaled = case.network.with_load_scale(2)
-    written = psse.write(case, scaled, scaled.stored_point)
+    written = content_of(case, scaled, scaled.stored_point)
     assert network_of(written).loads.power == pytest.approx(scaled.loads.power)
 
     def without_numbers(data):
@@ -132,7 +132,7 @@ def test_mutations_never_give_a_traceback(text, count):
             case = case_of(mutated(rng, text))
             read += 1
             if read % 4 == 0:
-                psse.write(case, case.network.with_load_scale(1.5), case.network.stored_point)
+                content_of(case, case.network.with_load_scale(1.5), case.network.stored_point)
         except InputError:
             pass
     assert 0 < read < count

@@ -9,11 +9,11 @@ from pytest import approx
 
 import ipfeas
 from ipfeas.errors import InputError
-from ipfeas.formats import psse
 from ipfeas.formats.reading import read_case
 from ipfeas.network.check import Evaluation
 from ipfeas.network.ratings import with_rating
 from tests.formats.psse.files import EVERYTHING, HARBOUR, SMALL_RAWX, case_of, network_of, raw
+from tests.formats.samples import content_of
 
 
 def written(result, path, rating="A"):
@@ -123,7 +123,7 @@ def test_a_change_that_the_format_cannot_hold_is_refused_by_name():
     }
     for message, change in changes.items():
         with pytest.raises(InputError, match=message):
-            psse.write(case, replace(network, **change), network.stored_point)
+            content_of(case, replace(network, **change), network.stored_point)
 
 
 def test_conversion_keeps_the_problem(tmp_path):

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
+from ipfeas.formats.containers.sheets import Sheets
 from ipfeas.formats.pandapower.stored import document
-from ipfeas.formats.pandapower.stored.containers import Sheets
 from ipfeas.formats.pandapower.stored.document import Entries
 
 _JSON_COLUMNS = ("object", "recycle", "geo", "points", "q_max_characteristic", "q_min_characteristic")

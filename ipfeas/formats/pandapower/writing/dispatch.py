@@ -9,7 +9,6 @@ import numpy as np
 from ipfeas.arrays import Complexes, Mask
 from ipfeas.errors import InputError
 from ipfeas.formats.pandapower.cells import Change, Frame
-from ipfeas.formats.pandapower.grid import SOURCE
 from ipfeas.formats.pandapower.loads import Dependence, set_power
 from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.schema import POWER_COLUMNS
@@ -18,6 +17,7 @@ from ipfeas.formats.pandapower.sources import LINK_ENDS, reversible, sends_forwa
 from ipfeas.formats.pandapower.tables import Tables
 from ipfeas.formats.pandapower.writing.results import Solution
 from ipfeas.formats.state import keys
+from ipfeas.formats.supply import SOURCE
 from ipfeas.network.model import TOLERANCE
 
 _ROUNDING = 1e-13

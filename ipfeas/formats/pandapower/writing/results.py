@@ -8,11 +8,10 @@ import pandas as pd
 from ipfeas.arrays import Complexes, Indices
 from ipfeas.formats.pandapower.cells import Frame
 from ipfeas.formats.pandapower.grid import Grid
-from ipfeas.formats.pandapower.loads import DEPENDENCE
-from ipfeas.formats.pandapower.schema import WARDS
 from ipfeas.formats.pandapower.shunts import firing_angles
 from ipfeas.formats.pandapower.sources import LINK_ENDS
 from ipfeas.formats.state import admittances_at, keys
+from ipfeas.formats.supply import DEPENDENCE, WARDS
 from ipfeas.network.check import branch_flows, demand
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network, Point

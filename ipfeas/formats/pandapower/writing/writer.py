@@ -9,19 +9,18 @@ import numpy as np
 from ipfeas.arrays import Indices
 from ipfeas.errors import InputError
 from ipfeas.formats.pandapower.cells import Change, indexed, numbers
-from ipfeas.formats.pandapower.grid import SOURCE, Grid
-from ipfeas.formats.pandapower.loads import DEPENDENCE
+from ipfeas.formats.pandapower.grid import Grid
 from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.schema import EMERGENCY_LOADING
 from ipfeas.formats.pandapower.shunts import shunt_settings
 from ipfeas.formats.pandapower.sources import RANGE
 from ipfeas.formats.pandapower.stored import document
-from ipfeas.formats.pandapower.supply import CUT_OFF, stand_in_slacks
 from ipfeas.formats.pandapower.tables import fusing
 from ipfeas.formats.pandapower.taps import SECOND
 from ipfeas.formats.pandapower.writing.dispatch import link_set_points, power_set_points, voltage_set_points
 from ipfeas.formats.pandapower.writing.results import Solution, matching
 from ipfeas.formats.state import keys, without_windows
+from ipfeas.formats.supply import CUT_OFF, DEPENDENCE, SOURCE, stand_in_slacks
 from ipfeas.network.costs import cost_of
 from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.network.table import Table

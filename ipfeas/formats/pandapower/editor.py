@@ -9,6 +9,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.case import Case
+from ipfeas.formats.editor import FIELDS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key
 from ipfeas.formats.pandapower.cells import numbers
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.formats.pandapower.reader import network_of
@@ -16,7 +17,6 @@ from ipfeas.formats.pandapower.schema import ELEMENTS
 from ipfeas.formats.pandapower.sources import active_range
 from ipfeas.formats.pandapower.stored import document
 from ipfeas.formats.pandapower.tables import checked
-from ipfeas.formats.profiles.editors.editor import FIELDS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network
 

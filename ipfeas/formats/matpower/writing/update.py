@@ -5,13 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.errors import InputError
+from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import ISOLATED, NO_ANGLE_LIMIT, NO_RATING, Branch, Bus, DcLine, Gen
 from ipfeas.formats.matpower.controls import LOWER_CURVE, UPPER_CURVE, has_constant_power_factor
+from ipfeas.formats.matpower.network import to_network
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.tables import Tables
-from ipfeas.formats.state import rows_in, tidy, without_windows
+from ipfeas.formats.matpower.writing.prices import priced
+from ipfeas.formats.read_back import as_asked, broken_by_writing
+from ipfeas.formats.state import rows_in, tidy, with_point, without_windows
 from ipfeas.network.check import branch_flows
-from ipfeas.network.model import FROM, RATING_SETS, Generators, Network
+from ipfeas.network.model import FROM, RATING_SETS, Generators, Network, Point
 from ipfeas.network.table import Table
 
 # A PMAX that is as good as 0, without marking the row as a load at constant power factor.
@@ -19,7 +24,15 @@ NEARLY_ZERO_MW = 1e-12
 _GEN_LIMITS = [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]
 
 
-def updated(struct: Struct, before: Network, after: Network) -> Struct:
+def with_state(case: Case, network: Network, point: Point) -> Struct:
+    """MATPOWER's tables cannot state every change, such as a looser power factor."""
+    struct = priced(_updated(case.original, case.network, with_point(network, point)), network, point)
+    if label := broken_by_writing(network, point, as_asked(to_network(struct), network)):
+        raise InputError(f"MATPOWER's format cannot hold the change to {label}; convert the case to ipfeas JSON first")
+    return struct
+
+
+def _updated(struct: Struct, before: Network, after: Network) -> Struct:
     """`before` is what `struct` states, and `after` holds the new state."""
     tables = {name: struct.table(name) for name in ("bus", "gen", "branch", "dcline")}
     stated, after = Tables(struct), without_windows(before, after)

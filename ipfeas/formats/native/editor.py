@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Any
 
 from ipfeas.formats.case import Case
+from ipfeas.formats.editor import LIMITS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key, listed
 from ipfeas.formats.native.fields import LAYOUTS
+from ipfeas.formats.native.reader import read
 from ipfeas.formats.native.sheet import Sheet
 from ipfeas.formats.native.writer import to_document
-from ipfeas.formats.profiles.editors.editor import LIMITS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key, listed
-from ipfeas.formats.reading import read_case
 
 _FIELDS = {"loads": POWERS, "generators": (*POWERS, *LIMITS), "branches": (), "shunts": (), "buses": ()}
 
@@ -31,7 +31,7 @@ class NativeEditor(Editor):
                     document[table][place] = row | {name: row[name] * value for name in powers}
                 else:
                     document[table][place] = row | {field: bool(value) if field == STATUS else value}
-        return self.with_file(read_case(document, self.assumptions).network, document)
+        return self.with_file(read(document, self.assumptions).network, document)
 
     @cached_property
     def _document(self) -> Mapping[str, Any]:

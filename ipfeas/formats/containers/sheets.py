@@ -8,8 +8,8 @@ from itertools import chain
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.stored.workbook import Workbook, check_extent
-from ipfeas.formats.reading import NotACaseError
+from ipfeas.formats.case import NotACaseError
+from ipfeas.formats.containers.workbook import Workbook, check_extent
 from ipfeas.formats.text import MOST_BYTES, shown
 
 Sheets = dict[str, list[list[Any]]]

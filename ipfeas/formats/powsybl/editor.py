@@ -2,20 +2,19 @@
 
 from functools import cached_property
 
-from ipfeas.formats import powsybl
 from ipfeas.formats.case import Case
-from ipfeas.formats.powsybl import library
+from ipfeas.formats.editor import LIMITS, POWERS, STATUS, Editor, Edits, Id, Key, listed
+from ipfeas.formats.powsybl import library, status
 from ipfeas.formats.powsybl.frames import Frames
-from ipfeas.formats.profiles.editors.editor import LIMITS, POWERS, STATUS, Editor, Edits, Id, Key, listed
 
 
 class PowsyblEditor(Editor):
     @cached_property
     def ids(self) -> dict[Key, list[Id]]:
         """The reader cuts a capability curve to the P limits, so the model cannot take others for such a unit."""
-        keys = list(powsybl.states(self.case))
         with library.running("cannot be read again"):
             frames = Frames(library.load(self.case.original.bundle))
+            keys = status.switchable(frames)
             units = {element: frames[element] for element in ("gen", "battery")}
         plain = [
             (name, each) for name, frame in units.items() for each in frame.index[frame.reactive_limits_kind != "CURVE"]
@@ -26,4 +25,5 @@ class PowsyblEditor(Editor):
         """Powers are left to `on_model`, which takes them all, and to the writer, which finds them there."""
         cells = self.cells({key: values for key, values in edits.items() if key[1] == STATUS})
         wanted = {(element, identifier): bool(state) for element, identifier, _, state in cells}
-        return powsybl.switched(self.case, wanted, self.assumptions) if wanted else self.case
+        with library.running("cannot be switched"):
+            return status.switched(self.case, wanted, self.assumptions) if wanted else self.case

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.formats.case import Case
-from ipfeas.formats.profiles.editors.editor import SCALE, STATUS, Editor, Edits, Id, Key, listed
+from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key, listed
 from ipfeas.formats.psse import records
 from ipfeas.formats.psse.network import to_network
 from ipfeas.formats.psse.placing import ISOLATED, KINDS, LOAD_BUS

@@ -1,7 +1,6 @@
 """The profiles that a SimBench net carries: relative ones, which multiply each element's own power."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,15 +54,6 @@ def own_profile(case: Case) -> Profile | None:
         source, column = list(shapes)[place]
         raise InputError(f"the profiles of {source}, row {row + 1}, column {shown(column)}: there is no finite number")
     return Profile(times, headers, values, np.array(shape_of), np.array(factors))
-
-
-def without_profiles(case: Case) -> Case:
-    """They are most of the case, which every worker gets a copy of."""
-    original = case.original
-    net, entries = (
-        part and {k: v for k, v in part.items() if k != "profiles"} for part in (original.net, original.entries)
-    )
-    return replace(case, original=replace(original, net=net, entries=entries, container=b""))
 
 
 def _tables(case: Case) -> dict[str, Any]:

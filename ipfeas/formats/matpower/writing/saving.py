@@ -15,6 +15,12 @@ _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 _NOT_IN_ONE_LINE = re.compile(r"[\x00-\x08\x0a-\x1f]")
 
 
+def saved(struct: Struct, suffix: str, function_name: str) -> str | bytes:
+    if suffix.lower() == ".mat":
+        return _to_mat(struct)
+    return _to_json(struct) if suffix.lower() == ".json" else _to_script(struct, function_name)
+
+
 def _as_matlab(value: Any) -> Any:
     """Text, an array of numbers, a cell array or a dict of these. None for what is not data."""
     if isinstance(value, str):
@@ -36,7 +42,7 @@ def _as_matlab(value: Any) -> Any:
     return cells.reshape(-1, 1) if cells.ndim < 2 else cells
 
 
-def to_mat(struct: Struct) -> bytes:
+def _to_mat(struct: Struct) -> bytes:
     from scipy.io import savemat
 
     fields = _as_matlab(struct.fields)
@@ -48,7 +54,7 @@ def to_mat(struct: Struct) -> bytes:
     return stream.getvalue()
 
 
-def to_json(struct: Struct) -> str:
+def _to_json(struct: Struct) -> str:
     def listed(value: Any) -> Any:
         if not isinstance(value, np.ndarray | np.generic):
             return None
@@ -57,7 +63,7 @@ def to_json(struct: Struct) -> str:
     return json.dumps(struct.fields, default=listed, skipkeys=True) + "\n"
 
 
-def to_script(struct: Struct, function_name: str) -> str:
+def _to_script(struct: Struct, function_name: str) -> str:
     """Plain matrices: the statements of the original have been applied, so they must not run again."""
     fields, variable = _as_matlab(struct.fields), struct.variable or "mpc"
     outputs, prefix = variable, f"{variable}."

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.formats.case import Case
+from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key
 from ipfeas.formats.matpower.columns import ISOLATED, Branch, Bus, DcLine, Gen
 from ipfeas.formats.matpower.network import to_network
-from ipfeas.formats.profiles.editors.editor import SCALE, STATUS, Editor, Edits, Id, Key
 from ipfeas.network.model import Network
 
 _PQ_BUS = 1

@@ -1,4 +1,4 @@
-"""Which islands are energised, and where their angles are fixed."""
+"""Which islands of a network that `needs_slack` are energised, and where their angles are fixed."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,36 +7,24 @@ import numpy as np
 
 from ipfeas.arrays import Indices, Mask
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import faults, noted
-from ipfeas.formats.pandapower.grid import SOURCE, Grid
-from ipfeas.formats.pandapower.loads import DEPENDENCE
-from ipfeas.formats.pandapower.schema import WARDS
 from ipfeas.formats.state import rows_in
 from ipfeas.network.islands import on_islands_with, subnetwork
 from ipfeas.network.model import Loads, Network
 from ipfeas.network.table import Table
+from ipfeas.words import noted
 
+WARDS = ("ward", "xward")
+SOURCE = "source"
+"""The part of an extended ward that holds its inner voltage."""
+DEPENDENCE = "voltage dependence"
+"""The part of a fixed injection that `runpp` adds to it away from 1 p.u."""
 CUT_OFF = "cut off"
 """The part of a ward or a storage that stands among the loads."""
 
 
-def groups(table: Table, marked: Mask) -> list[tuple[str, list[int]]]:
+def _groups(table: Table, marked: Mask) -> list[tuple[str, list[int]]]:
     elements = dict.fromkeys(table.element[marked])
     return [(element, table.id[marked & (table.element == element)].tolist()) for element in elements]
-
-
-def with_slacks(network: Network, grid: Grid) -> Network:
-    """Fix the angle wherever `runpp` does: at every external grid and slack generator."""
-    grids, gens = grid.tables["ext_grid"], grid.tables["gen"]
-    nodes, va = grid.row_of_bus[grids.bus], np.zeros(len(network.buses))
-    angles = np.radians(grids.va_degree.to_numpy()) * grid.tables.options["calculate_voltage_angles"]
-    va[nodes] = angles
-    disputed = np.isin(nodes, nodes[np.abs(va[nodes] - angles) > 1e-9])
-    if disputed.any():
-        raise InputError(faults("ext_grid", grids, disputed, "another on the same bus has a different va_degree"))
-    reference = np.zeros(len(va), bool)
-    reference[nodes] = reference[grid.row_of_bus[gens.bus[gens.slack]]] = True
-    return replace(network, buses=replace(network.buses, reference=reference, va=va))
 
 
 def stand_in_slacks(network: Network, slack_nodes: Indices) -> Indices:
@@ -95,9 +83,9 @@ def supplied(network: Network, notes: list[str]) -> Network:
     running = (live[sources.bus] & ~broken) | consuming
     users = bands.element == "bus"
     notes += noted("Its island has no slack, so it fixes the angle there", ("gen", sources.id[stand_ins]))
-    notes += noted("Load is cut off from every ext_grid and gen", *groups(bands, users & (wanted & ~live)[bands.bus]))
-    notes += noted("Left out as de-energised, with no load", *groups(bands, users & ~(wanted | live)[bands.bus]))
-    notes += noted("Left out, with no grid to follow", *groups(sources, ~running & (sources.part != SOURCE)))
+    notes += noted("Load is cut off from every ext_grid and gen", *_groups(bands, users & (wanted & ~live)[bands.bus]))
+    notes += noted("Left out as de-energised, with no load", *_groups(bands, users & ~(wanted | live)[bands.bus]))
+    notes += noted("Left out, with no grid to follow", *_groups(sources, ~running & (sources.part != SOURCE)))
     unheld = (bands.element == "dcline") & np.isin(bands.id, sources.id[broken])
     network = replace(
         network,

@@ -1,0 +1,1 @@
+"""Workbooks and SQLite files, in which pandapower nets and profiles are kept."""

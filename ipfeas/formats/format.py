@@ -1,0 +1,62 @@
+"""What every format can do. Its object stands in its folder's `__init__.py`, and imports the rest only when asked."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ipfeas.formats.case import Assumptions, Case
+from ipfeas.network.model import Network, Point
+
+if TYPE_CHECKING:
+    from ipfeas.formats.editor import Editor
+    from ipfeas.formats.profiles.profile import Profile
+
+OPENING = 10_000  # characters in which a text must show its format
+
+
+class Content(NamedTuple):
+    """A file is offered as `data` alone, then with its `text` or its JSON `document`. One in memory has no `data`."""
+
+    data: bytes = b""
+    text: str = ""
+    document: Mapping[str, Any] = {}
+
+
+class Format(ABC):
+    names: tuple[str, ...]  # its values of `Case.format`
+    fixed_units_follow_set_points = False  # whether an edit to the P of a unit with no range moves its limits too
+
+    @abstractmethod
+    def recognises(self, content: Content) -> bool:
+        """Judge by a glance, with no import: every format is asked about every file."""
+
+    @abstractmethod
+    def read(self, content: Content, assumptions: Assumptions) -> Case:
+        """The case, which the caller validates. `content` is left as it is."""
+
+    @abstractmethod
+    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+        """What makes a profile's edits in the case."""
+
+    @abstractmethod
+    def write(self, case: Case, network: Network, point: Point, path: Path) -> str | bytes:
+        """The content for `path`: the case with what a study changed in `network`, and with `point` as its state."""
+
+    def preload(self, data: bytes) -> None:  # noqa: B027
+        """Make any slow import that `data` will need, before a time limit starts to run."""
+
+    def description(self, case: Case) -> list[str]:
+        """The credit and licence, which must travel with the data."""
+        return []
+
+    def buses(self, case: Case) -> Iterable[tuple[int | str, str]]:
+        """The id and name of every bus in service."""
+        bands = case.network.bands
+        return zip(bands.id[bands.element == "bus"], bands.name[bands.element == "bus"], strict=True)
+
+    def own_profile(self, case: Case) -> "Profile | None":
+        return None
+
+    def without_profiles(self, case: Case) -> Case:
+        return case

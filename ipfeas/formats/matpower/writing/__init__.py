@@ -1,0 +1,1 @@
+"""From the model to MATPOWER: a case written back, or one converted."""

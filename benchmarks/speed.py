@@ -14,7 +14,7 @@ from benchmarks.ipopt import IpoptRun, run_apart
 from benchmarks.tables import header, row
 from ipfeas.formats.reading import read_case
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.sparse.pattern import SymmetricPattern
+from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.start import cold_start
 
 LARGE = 5000

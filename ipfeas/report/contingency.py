@@ -7,7 +7,7 @@ from rich.text import Text
 
 from ipfeas.explain.naming import Entry, label, limit_text
 from ipfeas.report.console import headline, say, say_left_out, status_text
-from ipfeas.report.html.screening import conditions, failures_first
+from ipfeas.report.screening import conditions, failures_first
 from ipfeas.report.terminal import print_notes
 from ipfeas.report.text import safe
 from ipfeas.words import duration, few, number, plural

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from ipfeas.explain.naming import Entry, label, limit_text
 from ipfeas.report.console import headline, print_table, say, say_left_out
-from ipfeas.report.html.screening import conditions
 from ipfeas.report.listings import Figure, Listing, limits
+from ipfeas.report.screening import conditions
 from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.rounding import rounded
 from ipfeas.words import duration, number, plural

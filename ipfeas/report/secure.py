@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from ipfeas.explain.naming import label
-from ipfeas.report.html.screening import MOST_ROWS, Verdict
 from ipfeas.report.listings import Listing
+from ipfeas.report.screening import MOST_ROWS, Verdict
 from ipfeas.report.terminal import print_listing, print_next_steps, print_result
 
 if TYPE_CHECKING:

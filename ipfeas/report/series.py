@@ -7,8 +7,8 @@ from rich.console import Console
 
 from ipfeas.explain.naming import Entry, label, limit_name
 from ipfeas.report.console import headline, say
-from ipfeas.report.html.screening import Verdict, conditions, main_cause
 from ipfeas.report.listings import Figure, Listing
+from ipfeas.report.screening import Verdict, conditions, main_cause
 from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.studies.series.failures import failures_by_severity, severity_mw
 from ipfeas.words import duration, number

@@ -5,7 +5,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network.model import Network, Point, ShuntControls, Taps
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.sparse.pattern import SymmetricPattern
+from ipfeas.search.pattern import SymmetricPattern
 
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05

@@ -11,9 +11,9 @@ from ipfeas.report.headroom import buses_listing
 from ipfeas.report.html import diagram
 from ipfeas.report.html.pages import render
 from ipfeas.report.html.readings import Readings
-from ipfeas.report.html.screening import conditions
 from ipfeas.report.html.shading import Shading
 from ipfeas.report.listings import Figure, Listing
+from ipfeas.report.screening import conditions
 
 if TYPE_CHECKING:
     from ipfeas.studies.headroom.study import HeadroomResult

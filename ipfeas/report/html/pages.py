@@ -15,7 +15,8 @@ from markupsafe import Markup
 from ipfeas.explain.naming import load_text
 from ipfeas.judge.finding import Finding
 from ipfeas.question.options import FALLBACKS
-from ipfeas.report.html import diagram, screening
+from ipfeas.report import screening
+from ipfeas.report.html import diagram
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.shading import by_price
 from ipfeas.report.html.state import most_loaded, state_listings

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ipfeas.explain.naming import Entry, label, limit_name
 from ipfeas.report.html.pages import render
-from ipfeas.report.html.screening import MOST_ROWS, conditions
 from ipfeas.report.html.times import moments
+from ipfeas.report.screening import MOST_ROWS, conditions
 from ipfeas.report.series import causes_listing, steps_listing
 from ipfeas.results.entries import WORST_FIRST
 from ipfeas.studies.series.failures import cause_of, failures_by_severity

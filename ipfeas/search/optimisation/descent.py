@@ -10,11 +10,11 @@ from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.linear.primal_dual import Direction, ElasticPrimalDual
 from ipfeas.search.formulation.problem import State
 from ipfeas.search.optimisation.weights import relaxation_units
+from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.sparse.augmented import augmented_pattern
 from ipfeas.search.sparse.curvature import damping, lagrangian
 from ipfeas.search.sparse.engine import SLACK_MARGIN, STIFFNESS, Engine
 from ipfeas.search.sparse.linearisation import REGULARISATION, Curvature, Linearisation
-from ipfeas.search.sparse.pattern import SymmetricPattern
 from ipfeas.search.steps import Scheme, Step, precision, trusted_length
 
 # Σ distance · multiplier at the start and at the end, for an objective whose size is about 1.

@@ -5,7 +5,7 @@ import numpy as np
 from ipfeas.arrays import Indices
 from ipfeas.network.equations import upper_pairs
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.sparse.pattern import Integers, SymmetricPattern, Triangle
+from ipfeas.search.pattern import Integers, SymmetricPattern, Triangle
 
 BLOCK = 4
 BUS_TERMINALS = 4  # two angles and two levels; a branch's taps follow

@@ -5,9 +5,9 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.linear.primal_dual import Direction, PrimalDual
 from ipfeas.search.formulation.problem import Problem, State
+from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.sparse.curvature import damping
 from ipfeas.search.sparse.linearisation import Linearisation
-from ipfeas.search.sparse.pattern import SymmetricPattern
 from ipfeas.search.start import inside
 from ipfeas.search.steps import Scheme, Step, newly_watched, precision, trusted_length
 

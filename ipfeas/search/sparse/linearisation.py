@@ -12,7 +12,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.linear.operator import Breakdown
 from ipfeas.search.formulation.problem import State, by_terminal
-from ipfeas.search.sparse.pattern import SymmetricPattern
+from ipfeas.search.pattern import SymmetricPattern
 
 # δ, against the square of a row of J over the stiffness of H. LDLᵀ does not pivot, so a smaller δ loses H to rounding.
 REGULARISATION = 1e-12

@@ -9,9 +9,9 @@ from ipfeas.arrays import Floats, Mask
 from ipfeas.search.formulation.problem import State
 from ipfeas.search.inner.guard import LIMIT_SPAN, Guard
 from ipfeas.search.inner.subproblem import COLD_METHODS, Subproblem
+from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.sparse.curvature import damping
 from ipfeas.search.sparse.linearisation import Linearisation
-from ipfeas.search.sparse.pattern import SymmetricPattern
 from ipfeas.search.steps import WATCH_WITHIN, Scheme, Step, trusted_length
 
 # The size of the weights in a box of radius 1, against μ.

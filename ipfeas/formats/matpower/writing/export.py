@@ -9,8 +9,8 @@ from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.errors import InputError
 from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, PQ, PV, REFERENCE, Branch, Bus
 from ipfeas.formats.matpower.costs import cost_tables
-from ipfeas.formats.matpower.generator_rows import Sources, alike, filled_table
 from ipfeas.formats.matpower.struct import Struct
+from ipfeas.formats.matpower.writing.generator_rows import Sources, alike, filled_table
 from ipfeas.formats.state import plain_ranges
 from ipfeas.network.islands import named
 from ipfeas.network.model import FROM, TO, Network

@@ -57,9 +57,10 @@ def base():
 
 def limited(quantity, value):
     network, kind = base(), KINDS[quantity]
-    if quantity == "shunt":  # nothing else may supply Q
-        units, shunts = replace(network.generators, q_max=np.array([5.0, 0.0])), network.shunt_controls
-        network = replace(network, generators=units, shunt_controls=replace(shunts, lower=np.array([-400.0])))
+    if kind.unit == "position":  # nothing else may supply Q
+        network = replace(network, generators=replace(network.generators, q_max=np.array([5.0, 0.0])))
+    if quantity == "shunt":
+        network = replace(network, shunt_controls=replace(network.shunt_controls, lower=np.array([-400.0])))
     table, column = getattr(network, kind.table), kind.columns[-1 if TIGHTER[quantity][0] else 0]
     values = getattr(table, column).copy()
     values[..., 0] = value

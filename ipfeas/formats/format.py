@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.network.model import Network, Point
 
 if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
     from ipfeas.formats.profiles.profile import Profile
 
 OPENING = 10_000  # characters in which a text must show its format
@@ -36,7 +36,7 @@ class Format(ABC):
         """The case, which the caller validates. `content` is left as it is."""
 
     @abstractmethod
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         """What makes a profile's edits in the case."""
 
     @abstractmethod

@@ -43,11 +43,6 @@ def format_of(case: Case) -> Format:
     return next(each for each in FORMATS if case.format in each.names)
 
 
-def preload(data: bytes) -> None:
-    for each in FORMATS:
-        each.preload(data)
-
-
 def case_bytes(path: FilePath) -> bytes:
     """The content of a file, or of a folder of CGMES profiles."""
     if not os.path.isdir(path):

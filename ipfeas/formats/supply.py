@@ -9,7 +9,7 @@ from ipfeas.arrays import Indices, Mask
 from ipfeas.errors import InputError
 from ipfeas.formats.state import rows_in
 from ipfeas.network.islands import on_islands_with, subnetwork
-from ipfeas.network.model import Loads, Network
+from ipfeas.network.model import Generators, Loads, Network
 from ipfeas.network.table import Table
 from ipfeas.words import noted
 
@@ -22,9 +22,13 @@ CUT_OFF = "cut off"
 """The part of a ward or a storage that stands among the loads."""
 
 
-def _groups(table: Table, marked: Mask) -> list[tuple[str, list[int]]]:
+def groups(table: Table, marked: Mask) -> list[tuple[str, list[int]]]:
     elements = dict.fromkeys(table.element[marked])
     return [(element, table.id[marked & (table.element == element)].tolist()) for element in elements]
+
+
+def slacks(sources: Generators, slack_gens: Any) -> Mask:
+    return (sources.element == "ext_grid") | ((sources.element == "gen") & np.isin(sources.id, slack_gens))
 
 
 def stand_in_slacks(network: Network, slack_nodes: Indices) -> Indices:
@@ -83,9 +87,9 @@ def supplied(network: Network, notes: list[str]) -> Network:
     running = (live[sources.bus] & ~broken) | consuming
     users = bands.element == "bus"
     notes += noted("Its island has no slack, so it fixes the angle there", ("gen", sources.id[stand_ins]))
-    notes += noted("Load is cut off from every ext_grid and gen", *_groups(bands, users & (wanted & ~live)[bands.bus]))
-    notes += noted("Left out as de-energised, with no load", *_groups(bands, users & ~(wanted | live)[bands.bus]))
-    notes += noted("Left out, with no grid to follow", *_groups(sources, ~running & (sources.part != SOURCE)))
+    notes += noted("Load is cut off from every ext_grid and gen", *groups(bands, users & (wanted & ~live)[bands.bus]))
+    notes += noted("Left out as de-energised, with no load", *groups(bands, users & ~(wanted | live)[bands.bus]))
+    notes += noted("Left out, with no grid to follow", *groups(sources, ~running & (sources.part != SOURCE)))
     unheld = (bands.element == "dcline") & np.isin(bands.id, sources.id[broken])
     network = replace(
         network,

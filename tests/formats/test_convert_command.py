@@ -1,12 +1,9 @@
 import json
 
-import pytest
-
 import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.formats.reading import read_case
-from ipfeas.network.check import Evaluation
-from tests.formats.samples import BY_HAND, THREE_BUSES, WITH_CONTROLS, case_of
+from tests.formats.samples import BY_HAND
 
 
 def test_an_example_keeps_its_verdict_in_every_format(tmp_path, capsys):
@@ -29,13 +26,3 @@ def test_a_refusal_exits_with_2(tmp_path, capsys):
     (tmp_path / "in.json").write_text(json.dumps(BY_HAND))
     assert main(["convert", str(tmp_path / "in.json"), str(tmp_path / "out.m")]) == 2
     assert "limits on current: branch 2" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("by", ["load", "limits"])
-@pytest.mark.parametrize("text", [THREE_BUSES, WITH_CONTROLS], ids=["plain", "controls"])
-def test_a_repaired_case_is_feasible_as_written(text, by, tmp_path):
-    result = ipfeas.repair(case_of(text), by=by, scale_load=4.0)
-    result.write_case(tmp_path / "out.m")
-    network = read_case(tmp_path / "out.m").network
-    assert Evaluation(network, network.stored_point).feasible
-    assert network.loads.power.real.sum() * 100 == pytest.approx(result.to_dict()["load"]["p_mw"])

@@ -2,15 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import OPENING, Content, Format
 from ipfeas.network.model import Network, Point
-
-if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
 
 
 class Matpower(Format):
@@ -43,7 +40,7 @@ class Matpower(Format):
             name, struct = "mat", read_mat(content.data)
         return Case(to_network(struct), name, struct)
 
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.matpower.editor import MatpowerEditor
 
         return MatpowerEditor(case, assumptions)

@@ -1,14 +1,11 @@
 """ipfeas JSON, the format that holds the whole model."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
 from ipfeas.network.model import Network, Point
-
-if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
 
 
 class Native(Format):
@@ -23,7 +20,7 @@ class Native(Format):
 
         return read(content.document, assumptions)
 
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.native.editor import NativeEditor
 
         return NativeEditor(case, assumptions)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.network.model import Network, Point
 
 if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
     from ipfeas.formats.profiles.profile import Profile
 
 
@@ -36,7 +36,7 @@ class Pandapower(Format):
             case = _case_of(sheets.entries_of(tables), assumptions)
         return replace(case, original=replace(case.original, container=content.data))
 
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.pandapower.editor import PandapowerEditor
 
         return PandapowerEditor(case, assumptions)

@@ -17,6 +17,7 @@ from ipfeas.formats.pandapower.schema import ELEMENTS
 from ipfeas.formats.pandapower.sources import active_range
 from ipfeas.formats.pandapower.stored import document
 from ipfeas.formats.pandapower.tables import checked
+from ipfeas.formats.supply import slacks
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network
 
@@ -125,8 +126,7 @@ class PandapowerEditor(Editor):
             return numbers(frame[name]) if name in frame else np.full(len(frame), default)
 
         slack_gens = tables["gen"].index[tables["gen"].slack]
-        slacks = (sources.element == "ext_grid") | ((sources.element == "gen") & np.isin(sources.id, slack_gens))
-        supplied = on_islands_with(network, sources.bus[slacks])
+        supplied = on_islands_with(network, sources.bus[slacks(sources, slack_gens)])
         load_rows, generator_rows = self.rows("loads", key), self.rows("generators", key)
         plain = np.append(supplied[network.loads.bus], False)[load_rows]
         plain |= np.append(supplied[sources.bus], False)[generator_rows]

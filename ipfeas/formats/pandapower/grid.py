@@ -14,7 +14,7 @@ from ipfeas.formats.pandapower.cells import Frame, indexed, number, numbers
 from ipfeas.formats.pandapower.internals import Circuit
 from ipfeas.formats.pandapower.schema import EMERGENCY_LOADING, WINDINGS
 from ipfeas.formats.pandapower.tables import Tables, joining
-from ipfeas.formats.supply import SOURCE
+from ipfeas.formats.supply import SOURCE, groups
 from ipfeas.network.model import FROM, TO, Bands, Branches, Buses, Ratings
 from ipfeas.words import noted
 
@@ -151,8 +151,7 @@ def limited_branches(branches: Branches, assumptions: Assumptions, notes: list[s
     """Apply each branch's loading limit, or the assumed one, to its nameplate."""
 
     def note(text: str, marked: Any) -> None:
-        elements = dict.fromkeys(branches.element[marked])
-        notes.extend(noted(text, *((name, branches.id[marked & (branches.element == name)]) for name in elements)))
+        notes.extend(noted(text, *groups(branches, marked)))
 
     rated = np.isfinite(np.minimum(branches.i_max, branches.s_max)).any(axis=0)
     assumed = np.isnan(branches.loading_limit)

@@ -12,7 +12,7 @@ from ipfeas.arrays import Floats
 from ipfeas.formats.pandapower.cells import numbers
 from ipfeas.formats.pandapower.grid import STAR_POINT
 from ipfeas.formats.pandapower.tables import stored
-from ipfeas.formats.supply import SOURCE
+from ipfeas.formats.supply import SOURCE, slacks
 from ipfeas.network.check import branch_flows, shortfall
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Buses, Generators, Network
@@ -68,10 +68,9 @@ def _with_stored_outputs(network: Network, net: Mapping[str, Any]) -> Generators
     # Only a slack has no set-point of P. For the others a result may be stale, and redispatch counts from the table.
     gens = net.get("gen", ())
     slack_gens = numbers(gens.index)[numbers(gens["slack"]) == 1] if "slack" in gens else ()
-    is_slack = (sources.element == "ext_grid") | ((sources.element == "gen") & np.isin(sources.id, slack_gens))
     return replace(
         sources,
-        p=np.where(np.isnan(p) | (sources.p_min == sources.p_max) | ~is_slack, sources.p, p),
+        p=np.where(np.isnan(p) | (sources.p_min == sources.p_max) | ~slacks(sources, slack_gens), sources.p, p),
         q=np.where(np.isnan(q) | (sources.q_min == sources.q_max), sources.q, q),
     )
 

@@ -2,14 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import OPENING, Content, Format
 from ipfeas.network.model import Network, Point
-
-if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
 
 _TEXT = re.compile(r"\A\s*<(?s:.*)(?:/schema/iidm/|iec\.ch/TC57/)|\A\s*##[CN]")  # XIIDM, CGMES, UCTE-DEF
 
@@ -27,7 +24,7 @@ class Powsybl(Format):
         with library.running(f"cannot be read as {files.format}"):
             return reader.case_of(files, assumptions)
 
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.powsybl.editor import PowsyblEditor
 
         return PowsyblEditor(case, assumptions)

@@ -2,14 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
 from ipfeas.network.model import Network, Point
-
-if TYPE_CHECKING:
-    from ipfeas.formats.editor import Editor
 
 _RAW_START = re.compile(r"[ \t\n]*(?:@!.*\n[ \t\n]*)*(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
 
@@ -30,7 +27,7 @@ class Psse(Format):
         kept = original.Original(data, bool(document), assumptions)
         return Case(network.to_network(sheet, assumptions), "psse", kept)
 
-    def editor(self, case: Case, assumptions: Assumptions) -> "Editor":
+    def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.psse.editor import PsseEditor
 
         return PsseEditor(case, assumptions)

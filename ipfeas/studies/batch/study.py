@@ -131,10 +131,11 @@ class SolveFile:
     cheapest: bool = False
 
     def prepare(self, item: CaseFile) -> None:
-        from ipfeas.formats.reading import preload
+        from ipfeas.formats.reading import FORMATS
 
         import_module("ipfeas.studies.solve.study")
-        preload(item.data)
+        for each in FORMATS:
+            each.preload(item.data)
 
     def answer(self, item: CaseFile) -> Solved:
         from ipfeas.formats.case import NotACaseError

@@ -101,4 +101,9 @@ def as_class(old, new, name):
 def case_of(content, **assumptions):
     if not isinstance(content, str | bytes):
         content = content.save_to_string()
-    return parse_case(content.encode() if isinstance(content, str) else content, "x", Assumptions(**assumptions))
+    return _case_of(content.encode() if isinstance(content, str) else content, Assumptions(**assumptions))
+
+
+@cache
+def _case_of(data, assumptions):
+    return parse_case(data, "x", assumptions)

@@ -10,6 +10,7 @@ import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
+from ipfeas.formats.reading import parse_case
 from tests.formats.powsybl.grids import UCTE, case_of, feeder, feeder_profiles, zipped
 from tests.formats.samples import assert_same
 
@@ -56,15 +57,15 @@ def test_two_moments_or_two_networks_are_refused():
 def test_without_the_extra_the_error_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
     with pytest.raises(InputError, match="extra 'cgmes': pip install"):
-        case_of(UCTE)
+        parse_case(UCTE.encode(), "x")
 
 
-@pytest.mark.parametrize(("encoding", "declared"), [("utf-8-sig", "UTF-8"), ("utf-16", "UTF-8"), ("cp1252",) * 2])
-def test_files_as_windows_saves_them(encoding, declared):
+def test_files_as_windows_saves_them():
     xiidm = feeder().save_to_string().replace('id="G"', 'id="G" name="Écluse"')
     for text in (UCTE.replace("West  ", "Écluse"), xiidm):
-        saved = text.replace("UTF-8", declared).replace("\n", "\r\n")
-        assert_same(case_of(saved.encode(encoding)).network, case_of(text).network)
+        for encoding, declared in (("utf-8-sig", "UTF-8"), ("utf-16", "UTF-8"), ("cp1252", "cp1252")):
+            saved = text.replace("UTF-8", declared).replace("\n", "\r\n")
+            assert_same(case_of(saved.encode(encoding)).network, case_of(text).network)
 
 
 @pytest.mark.parametrize(

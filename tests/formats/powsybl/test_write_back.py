@@ -10,7 +10,7 @@ from ipfeas.formats import archives
 from ipfeas.formats.reading import read_case
 from ipfeas.network.check import Evaluation
 from tests.formats.powsybl.grids import UCTE, case_of, feeder, feeder_profiles, zipped
-from tests.formats.powsybl.oracle import saved, voltage_off_load_flow
+from tests.formats.powsybl.oracle import voltage_off_load_flow
 
 
 def standing(path):
@@ -22,8 +22,7 @@ def standing(path):
 @pytest.mark.parametrize("suffix", [".xiidm", ".zip"])
 @pytest.mark.parametrize("freed", ["shunts", "taps"])
 def test_controls_move_on_whole_steps_and_are_written(freed, suffix, tmp_path):
-    path, out = saved(feeder(), tmp_path / f"case{suffix}"), tmp_path / f"out{suffix}"
-    case = read_case(path)
+    case, out = case_of(zipped(feeder_profiles()) if suffix == ".zip" else feeder()), tmp_path / f"out{suffix}"
     assert ipfeas.solve(case, scale_load=1.5).status == "infeasible"
     result = ipfeas.solve(case, scale_load=1.5, **{freed: "free"})
     assert voltage_off_load_flow(result, out) < 1e-6

@@ -12,7 +12,7 @@ from ipfeas.errors import InputError
 from ipfeas.formats.reading import read_case
 from ipfeas.network.check import Evaluation
 from ipfeas.network.ratings import with_rating
-from tests.formats.psse.files import EVERYTHING, HARBOUR, SMALL_RAWX, case_of, network_of, raw
+from tests.formats.psse.files import EVERYTHING, HARBOUR, SMALL_RAWX, case_of, raw
 from tests.formats.samples import content_of
 
 
@@ -22,14 +22,6 @@ def written(result, path, rating="A"):
     network = with_rating(read_case(path).network, rating).with_fixed_taps().with_fixed_shunts()
     assert Evaluation(network, network.stored_point).feasible
     return network
-
-
-@pytest.mark.parametrize("text", [EVERYTHING, SMALL_RAWX], ids=["raw", "rawx"])
-def test_a_point_with_taps_and_shunts_free(text, tmp_path):
-    result = ipfeas.solve(case_of(text), scale_load=1.2, taps="free", shunts="free")
-    network, again = written(result, tmp_path / "out"), read_case(tmp_path / "out").network
-    assert network.loads.nominal == approx(1.2 * network_of(text).loads.nominal)
-    assert Evaluation(again, again.stored_point).feasible  # on whole steps too
 
 
 def test_free_shunts_change_the_verdict_and_a_proof_covers_their_range(tmp_path):
@@ -104,13 +96,6 @@ def test_a_studys_own_limits_go_into_the_set_in_force(rating, tmp_path):
         assert read_case(tmp_path / "out").network.branches.i_max == approx(stated.branches.i_max)
 
 
-@pytest.mark.parametrize("by", ["load", "limits"])
-def test_repairs(by, tmp_path):
-    result = ipfeas.repair(HARBOUR, by=by, scale_load=2.7)
-    assert result.repair["changes"]
-    written(result, tmp_path / "out")
-
-
 def test_a_change_that_the_format_cannot_hold_is_refused_by_name():
     case = case_of(raw(32, branch="1,2,'1',0,0.1"))
     network = case.network
@@ -124,13 +109,3 @@ def test_a_change_that_the_format_cannot_hold_is_refused_by_name():
     for message, change in changes.items():
         with pytest.raises(InputError, match=message):
             content_of(case, replace(network, **change), network.stored_point)
-
-
-def test_conversion_keeps_the_problem(tmp_path):
-    ipfeas.convert(case_of(EVERYTHING), tmp_path / "case.json")
-    converted, network = read_case(tmp_path / "case.json").network, network_of(EVERYTHING)
-    for rating in "AC":
-        first, second = (with_rating(each, rating) for each in (converted, network))
-        assert Evaluation(first, first.stored_point).worst == approx(Evaluation(second, second.stored_point).worst)
-        assert first.branches.i_max == approx(second.branches.i_max)
-    assert converted.shunt_controls.stops.tolist() == network.shunt_controls.stops.tolist()

@@ -5,26 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipfeas.arrays import Complexes, Indices
+from ipfeas.arrays import Complexes
 from ipfeas.formats.pandapower.cells import Frame
 from ipfeas.formats.pandapower.grid import Grid
 from ipfeas.formats.pandapower.shunts import firing_angles
 from ipfeas.formats.pandapower.sources import LINK_ENDS
-from ipfeas.formats.state import admittances_at, keys
+from ipfeas.formats.state import admittances_at, keys, rows_in
 from ipfeas.formats.supply import DEPENDENCE, WARDS
 from ipfeas.network.check import branch_flows, demand
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network, Point
-from ipfeas.network.table import Table
 
 _PRODUCERS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 _CONSUMERS = ("load", "storage", "motor", "asymmetric_load")
-
-
-def matching(table: Table, other: Table) -> Indices:
-    """For each row of `table`, the row of `other` with the same label, or -1."""
-    rows = {key: row for row, key in enumerate(keys(other))}
-    return np.array([rows.get(key, -1) for key in keys(table)], np.intp)
 
 
 class Solution:
@@ -33,7 +26,7 @@ class Solution:
     def __init__(self, grid: Grid, network: Network, point: Point) -> None:
         self.grid, self.network, self.point = grid, network, point
         live = on_islands_with(network, np.flatnonzero(network.buses.reference))
-        rows = matching(grid.buses, network.buses)
+        rows = rows_in(network.buses, grid.buses)
         self.vm, self.va = (np.append(np.where(live, values, np.nan), np.nan)[rows] for values in (point.vm, point.va))
         sources, scale = network.generators, network.generators.sign * network.base_mva
         # A fixed output is met to the tolerance; its set-point is kept exactly.
@@ -69,7 +62,7 @@ class Solution:
         vm[grid.nodes], va[grid.nodes] = self.vm, np.angle(np.exp(1j * self.va))
         ours = np.append(branch_flows(self.network, self.point), np.zeros((2, 1)), axis=1)
         flows = np.zeros(circuit.ends.shape, complex)
-        flows[:, grid.circuit_rows] = ours[:, matching(grid.branches, self.network.branches)]
+        flows[:, grid.circuit_rows] = ours[:, rows_in(self.network.branches, grid.branches)]
         results = circuit.results(vm, va, flows)
         for element in WARDS:  # pandapower has counted them as they were read
             frame, result = grid.tables[element], results[element]
@@ -125,9 +118,8 @@ class Solution:
         power = np.where(buses.in_service, [drawn.real, drawn.imag], np.nan)
         columns = self._voltages(np.arange(len(buses))) | {"p_mw": power[0], "q_mvar": power[1]}
         if self.point.prices is not None:
-            at_nodes = np.append(self.point.prices, complex(np.nan, np.nan))[
-                matching(self.grid.buses, self.network.buses)
-            ]
+            rows = rows_in(self.network.buses, self.grid.buses)
+            at_nodes = np.append(self.point.prices, complex(np.nan, np.nan))[rows]
             prices = np.append(at_nodes, complex(np.nan, np.nan))[self.grid.row_of_bus]
             columns |= {"lam_p": prices.real, "lam_q": prices.imag}
         return pd.DataFrame(columns, index=buses.index)

@@ -18,9 +18,9 @@ from ipfeas.formats.pandapower.stored import document
 from ipfeas.formats.pandapower.tables import fusing
 from ipfeas.formats.pandapower.taps import SECOND
 from ipfeas.formats.pandapower.writing.dispatch import link_set_points, power_set_points, voltage_set_points
-from ipfeas.formats.pandapower.writing.results import Solution, matching
-from ipfeas.formats.state import keys, without_windows
-from ipfeas.formats.supply import CUT_OFF, DEPENDENCE, SOURCE, stand_in_slacks
+from ipfeas.formats.pandapower.writing.results import Solution
+from ipfeas.formats.state import keys, rows_in, without_windows
+from ipfeas.formats.supply import CUT_OFF, DEPENDENCE, SOURCE, slacks, stand_in_slacks
 from ipfeas.network.costs import cost_of
 from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.network.table import Table
@@ -74,7 +74,7 @@ def _tap_positions(network: Network, point: Point) -> Iterator[Change]:
 
 def _changed(before: Any, after: Any, *columns: str) -> tuple[Indices, Indices]:
     """The rows of `after` that differ in any of `columns`, and the same rows in `before`."""
-    old = matching(after, before)
+    old = rows_in(before, after)
     differs = [np.atleast_2d(getattr(after, name) != getattr(before, name)[..., old]).any(axis=0) for name in columns]
     rows = np.flatnonzero(np.any(differs, axis=0) & (old >= 0))
     return rows, old[rows]
@@ -125,7 +125,7 @@ def _loading_limits(original: Original, before: Network, network: Network) -> It
 
 def _taken_out(before: Network, network: Network) -> Iterator[Change]:
     """What a study left out, unless it only went dead with its bus."""
-    live, sources = matching(before.buses, network.buses) >= 0, before.generators
+    live, sources = rows_in(network.buses, before.buses) >= 0, before.generators
     is_slack = np.isin(sources.element, ("ext_grid", "gen")) & before.buses.reference[sources.bus]
     lost: list[Table] = [network.loads.take(network.loads.part == CUT_OFF)]  # no point serves these
     for old, new, matters in (
@@ -134,7 +134,7 @@ def _taken_out(before: Network, network: Network) -> Iterator[Change]:
         (before.loads, network.loads, (before.loads.nominal != 0) & (before.loads.part != DEPENDENCE)),
         (before.shunts, network.shunts, live[before.shunts.bus]),
     ):
-        lost.append(old.take(matters & (matching(old, new) < 0)))
+        lost.append(old.take(matters & (rows_in(new, old) < 0)))
     gone = dict.fromkeys((element, identifier) for table in lost for element, identifier, _ in keys(table))
     for element, identifier in gone:
         yield element, int(identifier), "closed" if element == "switch" else "in_service", False
@@ -143,7 +143,7 @@ def _taken_out(before: Network, network: Network) -> Iterator[Change]:
 def _freed_angles(before: Network, solution: Solution) -> Iterator[Change]:
     """`runpp` holds the angle of every slack, so each must be told the one that was found."""
     grid, sources = solution.grid, solution.network.generators
-    stated, gens = before.buses.va[before.generators.bus[matching(sources, before.generators)]], grid.tables["gen"]
+    stated, gens = before.buses.va[before.generators.bus[rows_in(before.generators, sources)]], grid.tables["gen"]
     found = solution.point.va[sources.bus]
     for row in np.flatnonzero(np.abs(found - stated) > _ROUNDING):
         element, identifier = sources.element[row], sources.id[row]
@@ -161,10 +161,7 @@ def _for_runpp(original: Original, network: Network) -> Iterator[Change]:
     """What we assumed and `runpp` must be told: the slack of an island without one, and that closed is closed."""
     sources, tables = network.generators, original.tables
     gens = tables["gen"]
-    is_slack = (sources.element == "ext_grid") | (
-        (sources.element == "gen") & np.isin(sources.id, gens.index[gens.slack])
-    )
-    for row in stand_in_slacks(network, sources.bus[is_slack]):
+    for row in stand_in_slacks(network, sources.bus[slacks(sources, gens.index[gens.slack])]):
         yield "gen", sources.id[row], "slack", True
     ties = tables["switch"].index[fusing(tables["switch"], tables["bus"])]
     if len(ties) and "z_ohm" in original.net["switch"]:

@@ -12,6 +12,7 @@ from ipfeas.flow.costs import FlowCost
 from ipfeas.flow.direction import find_direction
 from ipfeas.flow.graph import Graph
 from ipfeas.linear.system import EPSILON
+from ipfeas.stall import Stall
 
 SUFFICIENT_FALL = 0.1
 MOST_HALVINGS = 40
@@ -45,6 +46,7 @@ def distribute(
         least_scale = float(np.abs(supply).max())
         arcs = _Arcs(cost, flows, graph.drops(potentials), least_scale)
         status: Status = "iteration_limit"
+        stall = Stall(1.0)
         while len(errors) < max_iterations:
             accuracy = float(np.clip(arcs.error, 1e-6, 0.1))
             step = find_direction(graph, arcs.stiffness, arcs.gradient, supply - graph.outflow(flows), accuracy)
@@ -54,9 +56,10 @@ def distribute(
             settled = arcs.error <= tolerance or np.abs(step.flows).max() <= np.sqrt(tolerance) * arcs.scale
             arcs = _Arcs(cost, flows, graph.drops(potentials), least_scale)
             errors.append(arcs.error)
+            idle = stall.after(arcs.error)
             if arcs.error <= tolerance and settled:
                 status = "solved"
-            elif not np.isfinite(arcs.error) or len(errors) - np.argmin(errors) > MOST_IDLE_STEPS:
+            elif not np.isfinite(arcs.error) or idle >= MOST_IDLE_STEPS:
                 status = "stalled"
             elif time.monotonic() > deadline:
                 status = "time_limit"

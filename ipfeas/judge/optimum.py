@@ -15,6 +15,7 @@ from ipfeas.search.optimisation.descent import Descent
 from ipfeas.search.start import cold_start, warm_start
 from ipfeas.search.steps import until_breakdown
 from ipfeas.search.stops import held_at_nearest_stops, stepped
+from ipfeas.stall import Stall
 
 MOST_ITERATIONS = 150
 SHARPER, MOST_SHARPENING = 1e4, 25
@@ -71,15 +72,14 @@ def _descend(judge: Judge, study: Study, start: State) -> Optimum | None:
     descent, best, last = study.descent(start), None, None
     if time.monotonic() >= judge.deadline:
         return None
-    nearest, idle = np.inf, 0
+    stall = Stall()
     for step in islice(until_breakdown(descent.steps()), MOST_ITERATIONS):
         judge.effort.add("optimise", step)
         last = step.state
         if (last.mismatch if study.elastic else last.violation) <= TOLERANCE / 2:
             value = descent.objective.value
             best = last if best is None or value(last.x) <= value(best.x) else best
-        nearest, idle = (last.violation, 0) if last.violation < 0.9 * nearest else (nearest, idle + 1)
-        if time.monotonic() >= judge.deadline or (best is None and idle > study.patience):
+        if time.monotonic() >= judge.deadline or (best is None and stall.after(last.violation) > study.patience):
             break
     if descent.finished and last is not None:
         return Optimum(last, descent, True)

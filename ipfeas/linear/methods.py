@@ -13,6 +13,7 @@ from ipfeas.linear.box import DISTANT, WorkingBox, first_reach
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.system import BoundedSystem, Iterate, Method, Outcome, Status
+from ipfeas.stall import Stall
 
 WIDENING = 30.0
 MOST_RESTARTS = 12
@@ -73,7 +74,7 @@ class _Record:
 
     def __init__(self, system: BoundedSystem, z: Floats) -> None:
         self.system, self.z, self.u = system, z, np.zeros_like(system.rhs)
-        self.least, self.iterations, self.idle = np.inf, 0, 0
+        self.least, self.iterations, self.stall = np.inf, 0, Stall()
         self.criterion_at: int | None = None
 
     def add(self, box: WorkingBox, iterate: Iterate) -> bool:
@@ -81,7 +82,8 @@ class _Record:
         self.iterations += 1
         z = np.clip(box.expand(iterate.z), self.system.lower, self.system.upper)
         error = self.system.error(z)
-        self.idle = 0 if error < 0.9 * self.least else self.idle + 1
+        self.stall.record = self.least  # small gains do not add up to progress
+        self.stall.after(error)
         if error <= self.least:
             self.z, self.least = z, error
         if self.criterion_at:
@@ -96,7 +98,7 @@ class _Record:
 
     @property
     def stuck_near_solution(self) -> bool:
-        return self.least < NEARLY_SOLVED and self.idle >= MOST_IDLE and not self.criterion_at
+        return self.least < NEARLY_SOLVED and self.stall.steps >= MOST_IDLE and not self.criterion_at
 
 
 def _iterations(record: _Record, method: Method, start: Floats | None, margin: float) -> Iterator[None]:
@@ -124,7 +126,7 @@ def _iterations(record: _Record, method: Method, start: Floats | None, margin: f
                     break
                 if record.stuck_near_solution and zooms < MOST_ZOOMS:
                     centre, reach, distant = record.z, ZOOM * record.least * max(1.0, np.abs(record.z).max()), 1.0
-                    start, zooms, record.idle = None, zooms + 1, 0
+                    start, zooms, record.stall.steps = None, zooms + 1, 0
                     break
         except Breakdown:
             return

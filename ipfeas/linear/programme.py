@@ -15,6 +15,7 @@ from ipfeas.linear.path import PathOptions, PathPoint, StandardForm, follow
 from ipfeas.linear.primal_dual import PrimalDual
 from ipfeas.linear.standard import Standardised, extended_start, interior_start
 from ipfeas.linear.system import EPSILON, STEP_SHARE, Outcome, Status, longest_step
+from ipfeas.stall import Stall
 
 # The multiples of the data's own scale that successive attempts assume for the optimal x and g.
 SCALES = (1e1, 1e3, 1e6, 1e10, 1e14)
@@ -144,16 +145,15 @@ class _Search:
     def _attempt(
         self, form: Standardised, programme: StandardForm, start: PathPoint | None, method: str, options: PathOptions
     ) -> None:
-        idle, lowest = 0, np.inf
+        stall = Stall(1.0)
         try:
             for point in _points(programme, start, method, options) if start and self._status() == "stalled" else ():
                 self.iterations += 1
                 z, u = form.original(point.x, point.u)
                 self._consider(np.clip(z, self.system.lower, self.system.upper), u)
                 gap = float(point.x @ np.abs(point.g))
-                idle, lowest = (0, gap) if gap < lowest else (idle + 1, lowest)
                 closed = not gap > 1e-6 * self.tolerance * min(1.0, np.abs(self.cost).max() or 1.0)
-                if closed or idle > 40 or self._status() != "stalled":
+                if closed or stall.after(gap) > 40 or self._status() != "stalled":
                     break
         except Breakdown:
             pass

@@ -1,6 +1,7 @@
 """The outer loop: runs one scheme after another until a point checks, and can be paused for a proof."""
 
 import time
+import weakref
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -12,12 +13,11 @@ from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.search.effort import Effort
 from ipfeas.search.formulation.problem import State
 from ipfeas.search.steps import Scheme, Step, precision, until_breakdown
+from ipfeas.stall import Stall
 
 MOST_ITERATIONS = 500
 # The criterion has to hold this many times running before the search is doubted.
 DOUBT_AFTER = 2
-# An iteration makes progress if it leaves less than this share of the least violation so far.
-PROGRESS = 0.9
 
 Ending = Literal["feasible", "doubt", "stalled", "time_limit", "iteration_limit"]
 
@@ -42,7 +42,8 @@ class Search:
         self._best: State | None = None
         self._last_power_flow: State | None = None
         self._last_iteration = effort.outer + MOST_ITERATIONS
-        self._doubts = self._iterate(attempts)
+        # Held weakly, or a paused search would keep its factors until the collector of cycles runs.
+        self._doubts = Search._iterate(weakref.proxy(self), attempts)
 
     def run(self, deadline: float, *, pause_on_doubt: bool = False) -> Ending:
         """Go on from where the last call stopped. `deadline` is a reading of `time.monotonic`."""
@@ -69,17 +70,16 @@ class Search:
         """After every outer iteration, yields whether this is a good moment to try a proof."""
         for attempt in attempts:
             self.effort.factorisations += attempt.setup_factorisations
-            record, idle, inconsistent, within_tolerance = np.inf, 0, 0, 0
+            stall, inconsistent, within_tolerance = Stall(), 0, 0
             for step in until_breakdown(attempt.steps):
                 self._note(attempt.name, step)
                 violation = step.state.violation
                 within_tolerance += violation <= TOLERANCE
                 if violation <= precision(step.state.problem) or within_tolerance > 1:
                     self._check_best()
-                record, idle = (violation, 0) if violation < PROGRESS * record else (record, idle + 1)
                 inconsistent = 0 if step.criterion_at is None else inconsistent + 1
                 yield inconsistent >= DOUBT_AFTER
-                if idle >= attempt.patience:
+                if stall.after(violation) >= attempt.patience:
                     break
             self._check_best()
             yield True

@@ -19,6 +19,7 @@ from ipfeas.search.sparse.curvature import damping
 from ipfeas.search.sparse.engine import STIFFNESS, Engine
 from ipfeas.search.start import warm_start
 from ipfeas.search.steps import newly_watched
+from ipfeas.stall import Stall
 
 MOST_STEPS = 25
 # Steps go on until this many in a row have not lowered the least mismatch so far by a fifth.
@@ -67,13 +68,12 @@ class Chord:
         right_side, residual = np.zeros(count + problem.equation_count), state.residual * counted
         # Orthonormal changes of the residual, and the moves that made them.
         effects, moves = np.empty((MOST_STEPS, len(residual))), np.empty((MOST_STEPS, count))
-        record, idle = np.inf, 0
+        stall = Stall(CONTRACTION)
         for known in range(MOST_STEPS):
             mismatch = np.abs(residual).max()
             if mismatch <= ENOUGH:
                 return state.point
-            record, idle = (mismatch, 0) if mismatch < CONTRACTION * record else (record, idle + 1)
-            if idle >= MOST_IDLE or not np.isfinite(mismatch):
+            if stall.after(mismatch) >= MOST_IDLE or not np.isfinite(mismatch):
                 break
             shares = effects[:known] @ residual
             right_side[count:] = residual - shares @ effects[:known]

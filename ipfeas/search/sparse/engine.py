@@ -59,9 +59,6 @@ class Engine:
         """For each watched row, the multiplier of its upper bound less that of its lower."""
         return self.method.by_variable(-self.method.sign * self.method.bound_multipliers)[len(self.state.x) :]
 
-    def trusted_step(self, direction: Direction) -> float:
-        return min(direction.primal_step, trusted_length(self.problem, direction.z[: len(self.state.x)]))
-
     def advance(self, direction: Direction, primal_step: float, dual_step: float) -> None:
         self.method.advance(direction, primal_step, dual_step)
         self.state = self.problem.at(self.method.z[: len(self.state.x)])

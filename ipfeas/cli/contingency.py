@@ -23,7 +23,7 @@ from ipfeas.question.options import RATINGS, SearchOptions
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from ipfeas.results.entries import Entry
+    from ipfeas.records.entries import OutageEntry
     from ipfeas.studies.contingency import ContingencyResult
 
 
@@ -84,7 +84,7 @@ def command(case: str, **arguments: Any) -> int:
 def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
     from ipfeas.results.entries import which_of, worst_first
 
-    def line(command: str, keywords: type, entry: "Entry | None" = None, **changed: Any) -> str:
+    def line(command: str, keywords: type, entry: "OutageEntry | None" = None, **changed: Any) -> str:
         if entry:
             changed |= {"outage": [which_of(entry)], "rating": result.options["outage_rating"]}
         return shlex.join(["ipfeas", command, case, *as_flags(result.options | changed, keywords)])

@@ -54,7 +54,7 @@ def next_steps(result: "Result", command: str, case: str, options: dict[str, Any
     if result.secure or options.get("step") is not None:
         return {}
     if result.margin:
-        is_wide = (result.margin["infeasible_scale"] or math.inf) > 1.01 * result.margin["feasible_scale"]
+        is_wide = (result.margin["infeasible_scale"] or math.inf) > 1.01 * (result.margin["feasible_scale"] or 0.0)
         steps = {"narrow the gap": line("margin", keywords=CaseOptions, thorough=True)}
         see_where = {"see where": line("margin", "--html", "margin.html", keywords=CaseOptions)}
         return steps | see_where if is_wide and not options.get("thorough") else see_where

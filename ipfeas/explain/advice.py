@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
-from ipfeas.explain.naming import Entry, digits_of, element, limit_of
+from ipfeas.explain.naming import digits_of, element, limit_of
+from ipfeas.network.records import Change
 from ipfeas.words import MOST_QUOTED, amount, listed, plain
 
 _DIGITS = 9  # a remedy's values are round already, and are quoted in full so that they work as typed
 
 
-def lost_mw(changes: Sequence[Entry]) -> float:
+def lost_mw(changes: Sequence[Change]) -> float:
     return sum(abs(change["value"] - change["new_value"]) for change in changes)
 
 
-def to_do(by: str, changes: Sequence[Entry]) -> str:
+def to_do(by: str, changes: Sequence[Change]) -> str:
     """Such as "shed 10.7 MW at load 117 (from 20 to 9.3 MW)"."""
     many = len(changes) > MOST_QUOTED
     if by == "limits":
@@ -31,12 +32,12 @@ def to_do(by: str, changes: Sequence[Entry]) -> str:
     return f"{total} at {listed([f'{element(change)} ({_span(change)})' for change in changes])}{with_q}"
 
 
-def _moving(change: Entry) -> str:
+def _moving(change: Change) -> str:
     verb = "raise" if change["new_value"] > change["value"] else "lower"
     share = f" (by {change['by_percent']:g}%)" if "by_percent" in change else ""
     return f"{verb} {limit_of(change)} {_span(change)}{share}"
 
 
-def _span(change: Entry) -> str:
+def _span(change: Change) -> str:
     new = amount(change["new_value"], change["unit"], _DIGITS, plain)
     return f"from {plain(change['value'], digits_of(change))} to {new}"

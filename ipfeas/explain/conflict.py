@@ -1,7 +1,7 @@
 """Which limits a certificate rests on, ranked, in the user's own names and units."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ipfeas.explain.blame import Blame, blames, tightest_bands
 from ipfeas.explain.ranking import MOST_ENTRIES, Ranking, by_circuit
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Crossed
 
@@ -18,7 +19,7 @@ LEAST_SHARE = 0.05  # of the largest
 
 
 class Conflict(NamedTuple):
-    entries: list[dict[str, Any]]  # `Limit.describe` and a "share", most responsible first
+    entries: list[LimitEntry]  # `Limit.describe` and a "share", most responsible first
     summary: str
     ranking: Ranking
     cut: Sequence[Limit] = ()  # ratings that are together less than what has to cross them

@@ -1,7 +1,6 @@
 """The limits that cost most at a cheapest point."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -9,13 +8,14 @@ from ipfeas.arrays import Floats
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 
 MOST_LISTED = 10
 EASING = 0.01
 LEAST_SHARE = 1e-5  # of the largest saving
 
 
-def dearest_limits(network: Network, prices: Mapping[str, Floats]) -> list[dict[str, Any]]:
+def dearest_limits(network: Network, prices: Mapping[str, Floats]) -> list[LimitEntry]:
     """Limits of different units are ranked by what easing each by the same share would save, at the margin."""
     found = []
     for quantity, price in prices.items():
@@ -31,8 +31,8 @@ def dearest_limits(network: Network, prices: Mapping[str, Floats]) -> list[dict[
     for saving, eased_by, limit in found[:MOST_LISTED]:
         if saving > LEAST_SHARE * found[0][0]:
             amount = float(eased_by * abs(limit.unit(network)[0]))
-            figures = {"eased_by": amount, "saving": float(saving), "price": float(saving) / amount}
-            entries.append(limit.describe(network) | figures)
+            entry = limit.describe(network) | {"eased_by": amount, "saving": float(saving)}
+            entries.append(entry | {"price": float(saving) / amount})
     return entries
 
 

@@ -8,16 +8,18 @@ from ipfeas.arrays import Indices
 from ipfeas.network.ids import id_of
 from ipfeas.network.kinds import NAMES
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry, NamedLimit
+from ipfeas.records.result import Load
 from ipfeas.words import amount, listed, number, plain
 
-Entry = Mapping[str, Any]
+Row = Mapping[str, Any]  # a record of any kind that names an element
 
 _SET_POINTS = {"p": "P", "q": "Q", "vm": "voltage"}
 # These count what they draw, so their limits are on demand.
 _CONSUMERS = ("load", "storage", "ward", "xward")
 
 
-def label(entry: Entry, *details: str) -> str:
+def label(entry: Row, *details: str) -> str:
     """Such as "line 7 (Mill Lane)". An outage may have a label of its own, and several elements."""
     if "id" not in entry:
         return entry.get("label") or " + ".join(map(label, entry["elements"]))
@@ -27,7 +29,7 @@ def label(entry: Entry, *details: str) -> str:
     return f"{entry.get('element', 'bus')} {id_of(entry)}" + (f" ({inside})" if inside else "")
 
 
-def between(entry: Entry) -> str:
+def between(entry: Row) -> str:
     """The buses of a branch, such as "1 to 2, 110/20 kV", and nothing for another element."""
     if "from_bus" not in entry:
         return ""
@@ -35,7 +37,7 @@ def between(entry: Entry) -> str:
     return f"{entry['from_bus']} to {entry['to_bus']}" + (f", {levels} kV" if levels else "")
 
 
-def element(entry: Entry) -> str:
+def element(entry: Row) -> str:
     """Such as "trafo 0 (bus 1 to 2, 110/20 kV)"."""
     return label(entry, between(entry) and f"bus {between(entry)}")
 
@@ -44,7 +46,7 @@ def buses(network: Network, rows: Indices) -> str:
     return listed(rows.tolist(), "buses", network.buses.label)
 
 
-def limit_name(entry: Entry) -> str:
+def limit_name(entry: Row) -> str:
     """Such as "max P". A move has the name of its set-point."""
     name = NAMES[entry["limit"]].short if "limit" in entry else _SET_POINTS.get(entry["quantity"], entry["quantity"])
     remarks = ([f"{entry['end']} end"] if "end" in entry else []) + (["assumed"] if entry.get("assumed") else [])
@@ -52,40 +54,39 @@ def limit_name(entry: Entry) -> str:
     return str(name) + (f" ({', '.join(remarks)})" if remarks else "")
 
 
-def limit_text(entry: Entry) -> str:
+def limit_text(entry: LimitEntry) -> str:
     """Such as "rating 10 MVA"."""
     return limit_name(entry) + (f" {amount(entry['value'], entry['unit'])}" if _has_value(entry) else "")
 
 
-def limit_of(entry: Entry) -> str:
+def limit_of(entry: NamedLimit) -> str:
     """Such as "the maximum output of gen 5"."""
     name = NAMES[entry["limit"]].long
     return f"the {name.replace('output', 'demand') if entry['element'] in _CONSUMERS else name} of {element(entry)}"
 
 
-def quoted(entry: Entry) -> str:
+def quoted(entry: LimitEntry) -> str:
     """Such as "the maximum output of gen 5 at 505 MW"."""
     return limit_of(entry) + (f" at {value_of(entry)}" if _has_value(entry) else "")
 
 
-def value_of(entry: Entry) -> str:
+def value_of(entry: LimitEntry) -> str:
     return amount(entry["value"], entry["unit"], digits_of(entry), plain) + " (assumed)" * bool(entry.get("assumed"))
 
 
-def digits_of(entry: Entry) -> int:
+def digits_of(entry: NamedLimit) -> int:
     """A current is seldom a number that the user typed."""
     return 4 if entry["limit"] == "current" else 6
 
 
-def _has_value(entry: Entry) -> bool:
+def _has_value(entry: LimitEntry) -> bool:
     return entry.get("value") is not None and not entry["limit"].endswith("_balance")
 
 
-def load_text(load: Mapping[str, float]) -> str:
+def load_text(load: Load) -> str:
     """All the demand of a result, such as "2 to 12 MW, set at 12"."""
     if "controllable_set_mw" not in load:
         return f"{number(load['p_mw'])} MW"
-    low, high, stated = (
-        number(load["p_mw"] + load.get(f"controllable_{key}_mw", math.inf)) for key in ("min", "max", "set")
-    )
+    ends = load.get("controllable_min_mw", math.inf), load.get("controllable_max_mw", math.inf)
+    low, high, stated = (number(load["p_mw"] + mw) for mw in (*ends, load["controllable_set_mw"]))
     return f"{stated} MW" if low == high or "-" in (low, high) else f"{low} to {high} MW, set at {stated}"

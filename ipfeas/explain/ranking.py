@@ -11,6 +11,7 @@ from ipfeas.arrays import Floats
 from ipfeas.network.graph import components
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 
 MOST_ENTRIES = 10
 IN_TROUBLE = 0.5  # the least `strain` of a bus that counts as part of the trouble
@@ -31,12 +32,12 @@ class Ranking:
     def limits(self) -> list[Limit]:
         return [limit for group in self.groups for limit in group]
 
-    def entries(self, network: Network) -> list[dict[str, Any]]:
-        entries, together = [], 0
+    def entries(self, network: Network) -> list[LimitEntry]:
+        entries, together = list[Any](), 0
         for group, share in self.groups.items():
             together += len(group) > 1
             fields = {"share": float(f"{share:.3g}")} | ({"group": together} if len(group) > 1 else {})
-            entries += [limit.describe(network) | fields | dict(self.trials.get(limit, {})) for limit in group]
+            entries += [{**limit.describe(network), **fields, **self.trials.get(limit, {})} for limit in group]
         places = self.places(network)
         numbers = {place: number for number, place in enumerate(dict.fromkeys(places), 1)}
         if len(numbers) == 1:

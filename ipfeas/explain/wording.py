@@ -6,12 +6,13 @@ import numpy as np
 
 from ipfeas.arrays import Indices, Mask
 from ipfeas.explain import naming
-from ipfeas.explain.naming import Entry, quoted
+from ipfeas.explain.naming import quoted
 from ipfeas.explain.ranking import Ranking
 from ipfeas.network.graph import components
 from ipfeas.network.islands import named
 from ipfeas.network.limits import Limit, controllable_loads
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 from ipfeas.proof.find.cheap import most_power, net_demand, unavoidable
 from ipfeas.words import MOST_QUOTED, few, listed, plain, sentence
 
@@ -173,9 +174,9 @@ def _general(network: Network, ranking: Ranking) -> str:
     )
 
 
-def _leading(network: Network, ranking: Ranking) -> list[list[Entry]]:
+def _leading(network: Network, ranking: Ranking) -> list[list[LimitEntry]]:
     """The first few groups. After trials, only those that helped."""
-    groups: list[list[Entry]] = []
+    groups: list[list[LimitEntry]] = []
     for group in ranking.groups:
         if sum(map(len, groups)) < MOST_QUOTED and (not ranking.trials or group[0] in ranking.trials):
             groups.append([limit.describe(network) for limit in group])
@@ -201,7 +202,7 @@ def _joined(bottlenecks: list[str]) -> str:
     return few(bottlenecks, MOST_QUOTED, comma="; ", last="; and ")
 
 
-def _group(entries: list[Entry]) -> str:
+def _group(entries: list[LimitEntry]) -> str:
     if len(entries) == 1:
         return quoted(entries[0])
     return f"{quoted(entries[0])} together with {listed([quoted(entry) for entry in entries[1:]], 'limits')}"

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ipfeas.judge.verdict import Judge
 from ipfeas.network.costs import cost_of, objective_name, refuse_unmodelled_costs
 from ipfeas.network.model import Network, Point
 from ipfeas.proof.find.prover import Interrupted, Proved, prove_cost_floor
+from ipfeas.records.result import CostSection
 from ipfeas.rounding import rounded
 from ipfeas.search.effort import log
 from ipfeas.search.formulation.problem import Problem, State
@@ -37,7 +38,7 @@ LOSSES_NOTE = "The case has no costs, so the losses are minimised. A price is th
 
 class Cheapest(NamedTuple):
     finding: Finding
-    section: dict[str, Any]  # the result's `cost`
+    section: CostSection
     summary: str
 
 
@@ -55,7 +56,7 @@ def cheapen(
     generators = np.ones(len(network.generators), bool) if generators is None else generators
     loads = np.ones(len(network.loads), bool) if loads is None else loads
     value, point, _ = _Minimiser(judge, network, found.point, generators, loads).least()
-    section: dict[str, Any] = {
+    section: CostSection = {
         "value": value,
         "lower_bound": None,
         "objective": objective_name(network),
@@ -172,7 +173,7 @@ class _Minimiser:
             self.best = other
 
 
-def _summary(section: dict[str, Any]) -> str:
+def _summary(section: CostSection) -> str:
     is_cost = section["objective"] == "cost"
     amount = f"costs {_figure(section['value'])} per hour" if is_cost else f"loses {_figure(section['value'])} MW"
     if not section["optimised"]:

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,11 @@ from ipfeas.explain.suspects import Suspect, find_suspects
 from ipfeas.explain.trouble import in_trouble
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.freedoms import Freedom, freedoms, tried
-from ipfeas.judge.repairs.outcome import Way
 from ipfeas.judge.repairs.remedy import Remedy, likely_ways, ranking_by, remedy_by, ways_pointed_to
 from ipfeas.judge.verdict import Judge
+from ipfeas.network.records import LimitEntry
 from ipfeas.question.setup import Setup
+from ipfeas.records.result import Way
 from ipfeas.search.effort import log
 from ipfeas.words import sentence
 
@@ -45,7 +45,7 @@ class Trials:
 @dataclass(frozen=True)
 class Diagnosis:
     summary: str
-    conflict: list[dict[str, Any]]
+    conflict: list[LimitEntry]
     suspects: list[Suspect]
     trials: Trials
     led_by_suspect: bool

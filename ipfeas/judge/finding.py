@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ipfeas.network.check import Evaluation, Violation
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network, Point
+from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import in_stiff_loops
 from ipfeas.proof.check.certificate import Certificate
+from ipfeas.records.result import Reason, Status
 from ipfeas.search.effort import Effort
 
 if TYPE_CHECKING:
     from ipfeas.explain.conflict import Conflict
-
-Status = Literal["feasible", "infeasible", "unresolved"]
-Reason = Literal["stalled", "time_limit", "iteration_limit", "interrupted"]
 
 MOST_VIOLATIONS = 10
 _WHY = {
@@ -28,7 +27,7 @@ _WHY = {
 
 class Explanation(NamedTuple):
     summary: str
-    conflict: list[dict[str, Any]]
+    conflict: list[LimitEntry]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ class Finding:
     def _in_stiff_loop(self, limit: Limit) -> bool:
         return limit.kind.is_on_flow and limit.row in in_stiff_loops(self.network)
 
-    def _unproved_conflict(self) -> list[dict[str, Any]]:
+    def _unproved_conflict(self) -> list[LimitEntry]:
         """A share is a part of the sum of the violations, in per unit."""
         violations = self.violations
         excesses = [min(violation.excess, 1e30) for violation in violations]

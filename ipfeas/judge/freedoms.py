@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipfeas.judge.finding import Status
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
 from ipfeas.question.setup import Setup
+from ipfeas.records.result import Status
 
 # For each option: the value that frees, and what was held.
 _HELD = {

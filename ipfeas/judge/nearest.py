@@ -1,7 +1,7 @@
 """`solve --nearest`: the feasible point with the least weighted movement from the case's set-points."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ipfeas.judge.optimum import Study, caveat, optimise
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Table
+from ipfeas.records.result import Move, NearestSection
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.optimisation.descent import Descent, Objective
 from ipfeas.search.optimisation.weights import VOLTAGE_UNIT, generator_sizes
@@ -33,7 +34,7 @@ class SetPoints(NamedTuple):
     factor: Floats
 
 
-def move_nearer(judge: Judge, found: Finding, counted: Network | None = None) -> tuple[Finding, dict[str, Any], str]:
+def move_nearer(judge: Judge, found: Finding, counted: Network | None = None) -> tuple[Finding, NearestSection, str]:
     """The nearer finding, the result's `nearest` section, and its summary.
 
     If the network is several copies joined, `counted` is the first of them, and only its set-points count.
@@ -87,16 +88,17 @@ def _least_movement(counted: Network, start: State) -> Descent:
     return Descent.within_limits(start, Objective(weight=weight[variables.free], centre=centre[variables.free]))
 
 
-def _moves(network: Network, counted: Network, point: Point) -> list[dict[str, Any]]:
+def _moves(network: Network, counted: Network, point: Point) -> list[Move]:
     """Largest first, by their size in units."""
     reached = {"p": point.p, "q": point.q, "vm": point.vm[network.generators.bus], "tap": point.taps}
     reached["shunt"] = point.shunts
-    moves = []
+    moves: list[tuple[float, Move]] = []
     for kind in _set_points(Problem(network), counted):
         new = reached[kind.quantity][kind.rows]
         size = np.abs(new - kind.value) / kind.unit
         for k in np.flatnonzero(size > SMALLEST_MOVE):
-            values = {"value": float(kind.value[k] * kind.factor[k]), "new_value": float(new[k] * kind.factor[k])}
+            old, moved = float(kind.value[k] * kind.factor[k]), float(new[k] * kind.factor[k])
             label = kind.table.label(kind.rows[k]).as_fields()
-            moves.append((size[k], label | {"quantity": kind.quantity, **values, "unit": kind.unit_name}))
+            move: Move = {**label, "quantity": kind.quantity, "value": old, "new_value": moved, "unit": kind.unit_name}
+            moves.append((size[k], move))
     return [move for _, move in sorted(moves, key=lambda entry: -entry[0])]

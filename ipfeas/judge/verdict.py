@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from ipfeas.arrays import Floats
-from ipfeas.judge.finding import Finding, Reason
+from ipfeas.judge.finding import Finding
 from ipfeas.network.check import Evaluation
 from ipfeas.network.model import Network, Point
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.find.prover import Interrupted, prove, prove_thoroughly
 from ipfeas.question.options import Options
+from ipfeas.records.result import Reason
 from ipfeas.search.effort import Effort, log
 from ipfeas.search.outer import Search
 from ipfeas.search.plan import begin_search

@@ -1,13 +1,14 @@
 """The limits of a network, and how each reads in the user's own names and units."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask, Objects
 from ipfeas.network.kinds import KINDS, Kind
 from ipfeas.network.model import Network
+from ipfeas.network.records import Change, LimitEntry
 from ipfeas.network.table import Table
 
 
@@ -64,7 +65,7 @@ class Limit:
             return float(network.base_mva * sign), unit
         return (float(np.degrees(1)) if unit == "deg" else 1.0), unit
 
-    def describe(self, network: Network, **amounts: float) -> dict[str, Any]:
+    def describe(self, network: Network, **amounts: float) -> LimitEntry:
         """The limit as it stands in a result file, with any further `amounts` put into its unit."""
         kind, label = self.kind, self.table(network).label(self.row)
         factor, unit = self.unit(network)
@@ -85,7 +86,10 @@ class Limit:
             entry |= branch_buses(network, branch)
             if (kv := network.buses.base_kv[network.branches.bus[:, branch]]).all():
                 entry |= {"from_kv": float(kv[0]), "to_kv": float(kv[1])}
-        return entry | {key: _finite(amount, factor) for key, amount in amounts.items()}
+        return cast(LimitEntry, entry | {key: _finite(amount, factor) for key, amount in amounts.items()})
+
+    def moved_to(self, network: Network, value: float) -> Change:
+        return cast(Change, self.describe(network, new_value=value))
 
     def is_setpoint(self, network: Network) -> bool:
         """Whether this is a voltage that some element holds, rather than a band."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ipfeas.arrays import Indices, Mask, Objects
+from ipfeas.network.records import Element
 
 
 class Label(NamedTuple):
@@ -22,10 +23,10 @@ class Label(NamedTuple):
         details = ", ".join(text for text in (self.name, self.part) if text)
         return f"{self.element} {self.id}" + (f" ({details})" if details else "")
 
-    def as_fields(self) -> dict[str, Any]:
+    def as_fields(self) -> Element:
         """The label as it stands in a result file."""
         optional = {key: text for key, text in (("name", self.name), ("part", self.part)) if text}
-        return {"element": self.element, "id": self.id, **optional}
+        return cast(Element, {"element": self.element, "id": self.id, **optional})
 
 
 class Reference(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,27 +14,26 @@ from ipfeas.formats.state import tidy
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import Network
+from ipfeas.network.records import Change
 from ipfeas.network.table import Table
 from ipfeas.rounding import rounded
-
-Change = dict[str, Any]
 
 
 def load_change(network: Network, row: int, share: float) -> Change:
     before = network.base_mva * network.loads.nominal[row].real
     figures = {"value": tidy(before), "new_value": tidy(share * before), "unit": "MW", "served": float(share)}
-    return network.loads.label(row).as_fields() | {"limit": "load"} | figures
+    return cast(Change, {**network.loads.label(row).as_fields(), "limit": "load", **figures})
 
 
 def output_change(network: Network, row: int, share: float) -> Change:
     """Curtail what a unit must give."""
     least = share * network.generators.p_min[row]
-    return Limit("p", row, upper=False).describe(network, new_value=least) | {"served": float(share)}
+    return Limit("p", row, upper=False).moved_to(network, least) | {"served": float(share)}
 
 
 def limit_change(network: Network, limit: Limit, value: float) -> Change:
     """A limit that is a share of a nameplate is not the number in the file, so its rise is also given in percent."""
-    change, old = limit.describe(network, new_value=value), limit.value(network)
+    change, old = limit.moved_to(network, value), limit.value(network)
     derived = limit.quantity == "current" or (limit.kind.is_size and network.branches.loading_limit[limit.row] != 1)
     # The value is as it is written, so that whoever reads it gets the same percentage.
     rise = 100 * (change["new_value"] / change["value"] - 1) if derived and old else None

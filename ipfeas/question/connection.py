@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ipfeas.errors import InputError
 from ipfeas.formats.text import shown
 from ipfeas.network.model import Loads, Network
+from ipfeas.records.result import Connection
 
 ELEMENT = "connection"
 LARGEST = 1e12
@@ -31,7 +32,7 @@ class Offer(NamedTuple):
             raise InputError(f"the power factor must be {wanted}, not {shown(power_factor)}")
         return cls(of, float(power_factor))
 
-    def connection(self, bus: Any, amount_mw: float) -> dict[str, Any]:
+    def connection(self, bus: Any, amount_mw: float) -> Connection:
         p_mw = amount_mw if self.of == "load" else -amount_mw
         q_per_p = math.sqrt(1 - self.power_factor**2) / self.power_factor
         return {"bus": bus, "p_mw": p_mw + 0.0, "q_mvar": p_mw * q_per_p + 0.0}

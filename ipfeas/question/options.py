@@ -6,11 +6,12 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 from ipfeas.errors import InputError
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.ids import typed
+from ipfeas.records.result import StoredOptions
 from ipfeas.words import plural
 
 SCHEMES = ("auto", "reduced", "sparse")
@@ -137,14 +138,15 @@ class Options:
             if not (isinstance(power, int | float) and is_amount(abs(power))):
                 yield f"{name} of the connection must be a finite number"
 
-    def as_fields(self) -> dict[str, Any]:
+    def as_fields(self) -> StoredOptions:
         """As they stand in a result file."""
         values = ((name, getattr(self, name)) for name in _RECORDED)
-        return {
+        stored = {
             name: list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, Mapping) else value
             for name, value in values
             if value is not None or name not in ("settings", "connection")
         }
+        return cast(StoredOptions, stored)
 
     def changes(self) -> list[str]:
         """A phrase for each option that makes the question differ from the case as it stands."""

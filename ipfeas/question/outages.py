@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, product
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
@@ -16,6 +16,7 @@ from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network
 from ipfeas.network.table import Label, Table
 from ipfeas.question.options import Options, Which, which_texts
+from ipfeas.records.result import OutageName
 
 BRANCHES, GENERATORS = "branches", "generators"
 # What is screened only when it is asked for: controllable loads and equivalents, and then what injects nothing.
@@ -108,14 +109,14 @@ class Elements:
         known = self._by_kind.get(element, {})
         return None if (key := key_in(known, typed(identifier))) is None else known[key]
 
-    def fields(self, outage: Outage) -> dict[str, Any]:
+    def fields(self, outage: Outage) -> OutageName:
         """How an entry names its outage."""
         elements = list(map(_naming, outage.elements))
         single = {}
         if len(elements) == 1:
             row = self._branch_rows.get(outage.elements[0][:2])
             single = outage.elements[0].as_fields() | elements[0] | ({} if row is None else self._ends(row))
-        return single | ({"label": outage.label} if outage.label else {}) | {"elements": elements}
+        return cast(OutageName, single | ({"label": outage.label} if outage.label else {}) | {"elements": elements})
 
     def _ends(self, rows: list[int]) -> dict[str, Any]:
         """Those of a three-winding transformer are the buses of its first two windings."""

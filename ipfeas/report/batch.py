@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.explain.naming import label, limit_text
+from ipfeas.records.entries import CaseEntry, Differences, Entry
 from ipfeas.report.console import headline, print_table, say, say_left_out, status_text
 from ipfeas.report.text import safe
 from ipfeas.results.entries import WORST_FIRST, is_accident
@@ -45,7 +46,7 @@ def cause(entry: Entry) -> str:
     return f"{label(entry['conflict'][0])}: {limit_text(entry['conflict'][0])}" if entry.get("conflict") else ""
 
 
-def _print_differences(console: Console, expectations: Entry, cases: list[dict[str, object]]) -> None:
+def _print_differences(console: Console, expectations: Differences, cases: list[CaseEntry]) -> None:
     """Every difference, each on one line for the log of a CI job."""
     lines = [
         *(f"changed  {row['case']}: {row['expected']} -> {row['status']}" for row in expectations["changed"]),

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.explain.naming import label, limit_text
+from ipfeas.records.entries import Entry
 from ipfeas.report.console import headline, say, say_left_out, status_text
 from ipfeas.report.screening import conditions, failures_first
 from ipfeas.report.terminal import print_notes

@@ -4,18 +4,19 @@ import csv
 import io
 from collections.abc import Sequence
 
-from ipfeas.explain.naming import Entry
+from ipfeas.explain.naming import Row
+from ipfeas.records.entries import BusEntry, CaseEntry, Entry, OutageEntry, StepEntry
 from ipfeas.report.text import safe
 from ipfeas.results.entries import which_of, worst_first
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict
 
 
-def batch_csv(cases: Sequence[Entry]) -> str:
+def batch_csv(cases: Sequence[CaseEntry]) -> str:
     return _table(["case", "name", "status", "reason", "expected", "seconds"], cases, _costs(cases))
 
 
-def contingency_csv(outages: Sequence[Entry]) -> str:
+def contingency_csv(outages: Sequence[OutageEntry]) -> str:
     """The worst first. Columns that are newer than a script may be come last."""
     rows = [
         {
@@ -23,17 +24,17 @@ def contingency_csv(outages: Sequence[Entry]) -> str:
             "islands": len(outage.get("islands", ())) or None,
             "elements": which_of(outage),
         }
-        for outage in worst_first(map(dict, outages))
+        for outage in worst_first(outages)
     ]
     later = ["shed_mw", "elements", "label", "from_bus", "to_bus"]
     return _table(["element", "id", "name", "status", "reason", "islands", "seconds"], rows, later)
 
 
-def series_csv(steps: Sequence[Entry]) -> str:
+def series_csv(steps: Sequence[StepEntry]) -> str:
     return _table(["step", "time", "status", "reason", "shed_mw", "curtailed_mw", "seconds"], steps, _costs(steps))
 
 
-def headroom_csv(buses: Sequence[Entry]) -> str:
+def headroom_csv(buses: Sequence[BusEntry]) -> str:
     columns = ["id", "name", "status", "reason", "feasible_mw", "infeasible_mw", "least_mw", "seconds"]
     return _table(columns, buses, limits="binding")
 
@@ -42,7 +43,7 @@ def _costs(entries: Sequence[Entry]) -> list[str]:
     return ["cost"] * any("cost" in entry for entry in entries)
 
 
-def _table(columns: list[str], entries: Sequence[Entry], later: Sequence[str] = (), limits: str = "conflict") -> str:
+def _table(columns: list[str], entries: Sequence[Row], later: Sequence[str] = (), limits: str = "conflict") -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow([*columns, *(f"{limits}_{key}" for key in _BLAME), "summary", *later])

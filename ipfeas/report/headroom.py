@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.explain.naming import label, limit_text
+from ipfeas.records.entries import BusEntry
 from ipfeas.report.console import headline, print_table, say, say_left_out
 from ipfeas.report.listings import Figure, Listing, limits
 from ipfeas.report.screening import conditions
@@ -40,7 +41,7 @@ def print_headroom(console: Console, result: "HeadroomResult") -> None:
 
 def _about_wide_ceilings(result: "HeadroomResult") -> list[str]:
     limited = (bus for bus in result.buses if bus["feasible_mw"] and "reason" not in bus)
-    wide = sum((bus["infeasible_mw"] or math.inf) > WIDE * bus["feasible_mw"] for bus in limited)
+    wide = sum((bus["infeasible_mw"] or math.inf) > WIDE * (bus["feasible_mw"] or 0.0) for bus in limited)
     if not wide or result.options["thorough"]:
         return []
     return [f"At {plural(wide, 'bus', 'buses')} over 5% more is not ruled out. --thorough looks for closer ceilings."]
@@ -73,18 +74,18 @@ def _megawatts(mw: float | None, *, upwards: bool) -> Figure:
     return Figure("-" if mw is None else f"{number(rounded(mw, 4, upwards=upwards))} MW", mw)
 
 
-def _room(bus: Entry, widest: float) -> Figure:
+def _room(bus: BusEntry, widest: float) -> Figure:
     if bus.get("reason") == "no_limit":
         return Figure("no limit", bus["feasible_mw"])
     figure = _megawatts(bus["feasible_mw"], upwards=False)
     return Figure(figure.text, figure.value, figure.value / widest if figure.value is not None and widest else None)
 
 
-def _what_binds(bus: Entry) -> str:
+def _what_binds(bus: BusEntry) -> str:
     if binding := bus["binding"]:
         return f"{label(binding[0])}, {limit_text(binding[0])}" + f", and {len(binding) - 1} more" * (len(binding) > 1)
     if bus["status"] == "error":
-        return str(bus["summary"])
+        return bus["summary"]
     words = {"no_limit": "nothing in reach", "no_source": "no source reaches it", "time_limit": "the time ran out"}
     by_status = {"infeasible": "no amount gives a point", "unresolved": "no point was found"}
     return words.get(bus.get("reason", "")) or by_status.get(bus["status"], "no limit was singled out")

@@ -4,14 +4,15 @@ import re
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.explain.naming import Row, label, limit_text
+from ipfeas.records.entries import CaseEntry, Entry
 from ipfeas.report.text import safe
 from ipfeas.results.entries import is_accident
 
 _NOT_XML = re.compile("[\ufffe\uffff]")  # `safe` takes care of the rest
 
 
-def batch_junit(document: Entry) -> str:
+def batch_junit(document: Row) -> str:
     """With expectations a case fails if its verdict differs. Without them it fails unless it is feasible."""
     if (expectations := document.get("expectations")) is None:
         tests = [_test(case["case"], case, _unless_feasible(case)) for case in document["cases"]]
@@ -19,19 +20,19 @@ def batch_junit(document: Entry) -> str:
         tests = [_test(case["case"], case, None) for case in document["cases"]]
     else:
         tests = [_test(case["case"], case, _unless_expected(case)) for case in document["cases"]]
-        absent = {"status": "missing", "summary": "The case was not found.", "seconds": 0.0}
+        absent: Entry = {"status": "missing", "summary": "The case was not found.", "seconds": 0.0}
         tests += [_test(row["case"], absent, f"missing: expected {row['expected']}") for row in expectations["missing"]]
     return _suite("ipfeas.batch", tests, document)
 
 
-def contingency_junit(document: Entry) -> str:
+def contingency_junit(document: Row) -> str:
     named = [("base case", document["base"]), *((label(outage), outage) for outage in document["outages"])]
     return _suite(
         "ipfeas.contingency", [_test(name, entry, _unless_feasible(entry)) for name, entry in named], document
     )
 
 
-def series_junit(document: Entry) -> str:
+def series_junit(document: Row) -> str:
     tests = [_test(f"step {step['step']}: {step['time']}", step, _unless_feasible(step)) for step in document["steps"]]
     return _suite("ipfeas.series", tests, document)
 
@@ -40,7 +41,7 @@ def _unless_feasible(entry: Entry) -> str | None:
     return None if entry["status"] == "feasible" else f"{entry['status']}: {entry['summary']}"
 
 
-def _unless_expected(case: Entry) -> str | None:
+def _unless_expected(case: CaseEntry) -> str | None:
     if case["expected"] is None:
         return f"new: {case['status']}, with no expected verdict"
     if case["status"] != case["expected"] or is_accident(case):
@@ -58,7 +59,7 @@ def _test(name: str, entry: Entry, complaint: str | None) -> ElementTree.Element
     return test
 
 
-def _suite(name: str, tests: Sequence[ElementTree.Element], document: Entry) -> str:
+def _suite(name: str, tests: Sequence[ElementTree.Element], document: Row) -> str:
     totals = {
         "name": name,
         "tests": str(len(tests)),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ipfeas.explain.naming import Entry, between, label, limit_name
+from ipfeas.explain.naming import Row, between, label, limit_name
 from ipfeas.network.check import Evaluation, Violation, branch_flows, loading
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import branch_buses
@@ -41,7 +41,7 @@ class Listing:
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Any]]
-    entries: Sequence[Entry] = ()
+    entries: Sequence[Row] = ()
     caption: str = ""
 
     @property
@@ -109,7 +109,7 @@ def violations(finding: "Finding") -> Listing:
     return limits("Largest violations, where the search stopped", entries[:MOST_VIOLATIONS], caption)
 
 
-def limits(title: str, entries: Sequence[Entry], caption: str = "") -> Listing:
+def limits(title: str, entries: Sequence[Row], caption: str = "") -> Listing:
     """A conflict, or anything of its form."""
     optional = {
         "actual": "Actual",
@@ -138,7 +138,7 @@ def limits(title: str, entries: Sequence[Entry], caption: str = "") -> Listing:
     return _with_buses(Listing(title, ["Element", "Limit", "Value", *optional.values()], rows, entries, caption))
 
 
-def _dearest(cost: Entry) -> Listing:
+def _dearest(cost: Row) -> Listing:
     is_cost, entries, rows = cost["objective"] == "cost", cost["binding"], []
     for entry in entries:
         eased = Figure(amount(entry["eased_by"], entry["unit"], 3), entry["eased_by"])
@@ -150,7 +150,7 @@ def _dearest(cost: Entry) -> Listing:
     return _with_buses(Listing(title, headers, rows, entries, caption))
 
 
-def _changes(title: str, by: str, entries: Sequence[Entry], caption: str = "", digits: int = 5) -> Listing:
+def _changes(title: str, by: str, entries: Sequence[Row], caption: str = "", digits: int = 5) -> Listing:
     what = {"load": "", "nearest": "Set-point"}.get(by, "Limit")
     rows = []
     for entry in entries:
@@ -174,7 +174,7 @@ def _with_buses(listing: Listing) -> Listing:
     return replace(listing, headers=[listing.headers[0], "Buses", *listing.headers[1:]], rows=rows)
 
 
-def _figure(entry: Entry, key: str, digits: int) -> Figure:
+def _figure(entry: Row, key: str, digits: int) -> Figure:
     return Figure(amount(entry.get(key), entry["unit"], digits), entry.get(key))
 
 
@@ -182,7 +182,7 @@ def extremes(network: Network, point: Point) -> Listing:
     bands, branches = network.bands.take(network.bands.element == "bus"), network.branches
     rows, entries = [], []
 
-    def add(entry: Entry, what: str, value: float, limit: float, form: str) -> None:
+    def add(entry: Row, what: str, value: float, limit: float, form: str) -> None:
         figures = [Figure(form.format(x) if np.isfinite(x) else "-", float(x)) for x in (value, limit)]
         rows.append([label(entry), what, *figures])
         entries.append(entry)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from ipfeas.explain.naming import Entry, label, limit_name
+from ipfeas.explain.naming import label, limit_name
+from ipfeas.records.entries import StepEntry
 from ipfeas.report.console import headline, say
 from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.screening import Verdict, conditions, main_cause
@@ -40,7 +41,7 @@ def causes_listing(result: "SeriesResult") -> Listing:
     return Listing("Limits to blame", ["Element", "Limit", "Steps"], rows, result.causes, caption)
 
 
-def steps_listing(title: str, steps: Sequence[Entry], verdict: type = Verdict) -> Listing:
+def steps_listing(title: str, steps: Sequence[StepEntry], verdict: type = Verdict) -> Listing:
     worst = max((severity_mw(step) or 0.0 for step in steps), default=0.0)
     rows = [
         [
@@ -55,7 +56,7 @@ def steps_listing(title: str, steps: Sequence[Entry], verdict: type = Verdict) -
     return Listing(title, ["Step", "Time", "Verdict", "Cure", "Main cause"], rows)
 
 
-def _cure(step: Entry, worst: float) -> Figure:
+def _cure(step: StepEntry, worst: float) -> Figure:
     if (mw := severity_mw(step)) is None:
         return Figure("none found" if "shed_mw" in step else "", None)
     return Figure(

@@ -2,39 +2,41 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ipfeas.network.ids import id_of
+from ipfeas.records.entries import Entry
+from ipfeas.records.result import OutageName
 from ipfeas.runner.job import Failure
 from ipfeas.words import plural
 
 if TYPE_CHECKING:
     from ipfeas.judge.finding import Finding
 
-Entry = dict[str, Any]
+AnyRecord = TypeVar("AnyRecord")
+AnyEntry = TypeVar("AnyEntry", bound=Entry)
 # Called with the number of entries done, and the number of all.
 Progress = Callable[[int, int], None]
 
 WORST_FIRST = ("error", "infeasible", "unresolved", "feasible")
 
 
+def status_of(finding: "Finding") -> Entry:
+    return {"status": finding.status, "reason": finding.reason} if finding.reason else {"status": finding.status}
+
+
 def entry_of(finding: "Finding") -> Entry:
-    summary, conflict = finding.explanation
-    return {
-        "status": finding.status,
-        **({"reason": finding.reason} if finding.reason else {}),
-        "summary": summary,
-        **({} if finding.status == "feasible" else {"conflict": conflict}),
-    }
+    entry = status_of(finding) | {"summary": finding.explanation.summary}
+    return entry if finding.status == "feasible" else entry | {"conflict": finding.explanation.conflict}
 
 
-def which_of(outage: Entry) -> str:
+def which_of(outage: OutageName) -> str:
     return "+".join(f"{element['element']}:{id_of(element)}" for element in outage["elements"])
 
 
-def cost_entry(section: dict[str, Any]) -> dict[str, Any]:
-    """A result's `cost`, without its limits and its certificate."""
-    return {key: section[key] for key in ("value", "lower_bound", "objective", "optimised")}
+def only(record: Mapping[str, Any], kind: type[AnyRecord]) -> AnyRecord:
+    """The fields of `record` that `kind` has, in the order of `kind`."""
+    return cast(AnyRecord, {key: record[key] for key in kind.__annotations__ if key in record})
 
 
 def failure_entry(failure: Failure) -> Entry:
@@ -46,7 +48,7 @@ def failure_entry(failure: Failure) -> Entry:
     return {"status": "error", "reason": reason, "summary": f"{summary}: {detail}.", "seconds": seconds}
 
 
-def is_accident(entry: Mapping[str, Any]) -> bool:
+def is_accident(entry: Entry) -> bool:
     """The entry says nothing about its case, so it is never stored and never expected."""
     return entry.get("reason") in ("worker_died", "internal_error")
 
@@ -55,7 +57,7 @@ def worst_status(entries: Iterable[Entry]) -> str:
     return min((entry["status"] for entry in entries), key=WORST_FIRST.index, default="feasible")
 
 
-def worst_first(entries: Iterable[Entry]) -> list[Entry]:
+def worst_first(entries: Iterable[AnyEntry]) -> list[AnyEntry]:
     """Failures by the load to shed, most first, and then those that no shedding was found to cure."""
 
     def rank(entry: Entry) -> tuple[bool, bool, float, int]:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,21 +13,23 @@ from ipfeas.network.check import branch_flows, loading
 from ipfeas.network.limits import branch_buses, bus_ids, controllable_loads
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Label, Table
+from ipfeas.records.point import StateTables, Tables
+from ipfeas.records.result import Load
 
 Rows = list[dict[str, Any]]
 STATE = ("buses", "internal_buses", "generators", "taps", "shunts")
 TABLES = (*STATE, "branches")
 
 
-def load_totals(network: Network) -> dict[str, float]:
+def load_totals(network: Network) -> Load:
     fixed, units = network.base_mva * network.loads.nominal.sum(), network.generators.take(controllable_loads(network))
     load = {"p_mw": float(fixed.real), "q_mvar": float(fixed.imag)}
     drawn = {"controllable_min_mw": units.p_max, "controllable_max_mw": units.p_min, "controllable_set_mw": units.p}
     totals = {name: -network.base_mva * float(values.sum()) + 0.0 for name, values in drawn.items() if len(units)}
-    return load | {name: total for name, total in totals.items() if np.isfinite(total)}
+    return cast(Load, load | {name: total for name, total in totals.items() if np.isfinite(total)})
 
 
-def tables_of(network: Network, point: Point | None) -> dict[str, Rows]:
+def tables_of(network: Network, point: Point | None) -> Tables:
     """`internal_buses`, `taps` and `shunts` are there only if the network has any."""
     if point is None:
         return {"buses": [], "generators": [], "branches": []}
@@ -57,17 +60,20 @@ def tables_of(network: Network, point: Point | None) -> dict[str, Rows]:
     }
     for index, row in enumerate(optional["taps"]):
         row |= branch_buses(network, network.taps.branch[index])
-    return {
+    tables = {
         "buses": buses,
         "generators": _rows(generators, p_mw=base * generators.sign * point.p, q_mvar=base * generators.sign * point.q),
         "branches": branches,
-    } | {name: rows for name, rows in optional.items() if rows}
+    }
+    return cast(Tables, tables | {name: rows for name, rows in optional.items() if rows})
 
 
-def state_tables(network: Network, point: Point) -> dict[str, Rows]:
+def state_tables(network: Network, point: Point) -> StateTables:
     """Only that from which `point_from` gets the point back."""
-    tables = {name: rows for name, rows in tables_of(network, point).items() if name in STATE}
-    return {name: [{key: row[key] for key in row if key != "name"} for row in rows] for name, rows in tables.items()}
+    tables: Any = {name: rows for name, rows in tables_of(network, point).items() if name in STATE}
+    for row in chain(*tables.values()):
+        row.pop("name", None)
+    return tables
 
 
 def row_key(row: Mapping[str, Any]) -> str:
@@ -85,7 +91,7 @@ def _labels(table: Table) -> Iterable[Label]:
 
 
 def _rows(table: Table, **columns: Floats) -> Rows:
-    rows = [label.as_fields() for label in _labels(table)]
+    rows = cast(Rows, [label.as_fields() for label in _labels(table)])
     for name, values in columns.items():
         for row, value in zip(rows, (values + 0.0).tolist(), strict=True):
             row[name] = value if math.isfinite(value) else None

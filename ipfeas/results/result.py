@@ -1,16 +1,20 @@
 """The answer to a study of one case, in the user's own names and units."""
 
-from collections.abc import Mapping
 from copy import deepcopy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, json_text, ledger, write_atomically
-from ipfeas.judge.finding import Finding, Reason, Status
+from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network, Point
+from ipfeas.network.records import LimitEntry, SuspectEntry
+from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.question.setup import Setup
-from ipfeas.results.point_tables import Rows, load_totals, state_tables, tables_of
+from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, PositionRow, Tables
+from ipfeas.records.result import Iterations, Reason, RemedySection, Seconds, Sections, Status
+from ipfeas.results.point_tables import load_totals, state_tables, tables_of
+from ipfeas.search.effort import Effort
 
 if TYPE_CHECKING:
     from ipfeas.judge.diagnosis import Diagnosis
@@ -30,21 +34,22 @@ class Result:
         setup: Setup,
         finding: Finding,
         solve_seconds: float,
-        sections: Mapping[str, Any] | None = None,
+        sections: Sections | None = None,
         *,
         summary: str | None = None,
         to_write: tuple[Network, Point] | None = None,
         diagnosis: "Diagnosis | None" = None,
     ) -> None:
         self._setup, self._finding, self._summary, self._to_write = setup, finding, summary, to_write
-        self._sections, self._diagnosis, self._files = dict(sections or {}), diagnosis, ledger()
-        effort, network = finding.effort, finding.network
+        self._sections: Sections = sections.copy() if sections else {}
+        self._diagnosis, self._files = diagnosis, ledger()
+        network = finding.network
         self.status: Status = finding.status
         self.reason: Reason | None = finding.reason
         self.name: str = network.name
-        self.options: dict[str, Any] = setup.options.as_fields()
-        self.iterations = {"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations}
-        self.seconds = {"read": setup.read_seconds, "solve": solve_seconds}
+        self.options = setup.options.as_fields()
+        self.iterations = iterations_of(finding.effort)
+        self.seconds: Seconds = {"read": setup.read_seconds, "solve": solve_seconds}
         self.load = load_totals(network)
         self.notes: list[str] = [freedom.note for freedom in self._freedoms if len(freedom.changes) == 1]
         self.notes += network.notes
@@ -52,16 +57,16 @@ class Result:
             self.seconds["remedy"] = diagnosis.trials.seconds
         if diagnosis and diagnosis.trials.remedies:
             first, *others = (
-                {"by": remedy.by, "changes": remedy.changes, "point": state_tables(remedy.network, remedy.point)}
+                RemedySection(by=remedy.by, changes=remedy.changes, point=state_tables(remedy.network, remedy.point))
                 for remedy in diagnosis.trials.remedies
             )
-            self._sections["remedy"] = first | ({"alternatives": others} if others else {})
-        self.repair: dict[str, Any] | None = self._sections.get("repair")
-        self.margin: dict[str, Any] | None = self._sections.get("margin")
-        self.nearest: dict[str, Any] | None = self._sections.get("nearest")
-        self.remedy: dict[str, Any] | None = self._sections.get("remedy")
-        self.cost: dict[str, Any] | None = self._sections.get("cost")
-        self.secure: dict[str, Any] | None = self._sections.get("secure")
+            self._sections["remedy"] = first | {"alternatives": others} if others else first
+        self.repair = self._sections.get("repair")
+        self.margin = self._sections.get("margin")
+        self.nearest = self._sections.get("nearest")
+        self.remedy = self._sections.get("remedy")
+        self.cost = self._sections.get("cost")
+        self.secure = self._sections.get("secure")
 
     @property
     def summary(self) -> str:
@@ -69,12 +74,12 @@ class Result:
         return self._summary or (self._diagnosis or self._finding.explanation).summary
 
     @property
-    def conflict(self) -> Rows:
+    def conflict(self) -> list[LimitEntry]:
         """The limits to blame, most responsible first. Empty if the case is feasible."""
         return (self._diagnosis or self._finding.explanation).conflict
 
     @cached_property
-    def suspects(self) -> Rows:
+    def suspects(self) -> list[SuspectEntry]:
         """Data that looks wrong, most likely first. A feasible case is looked over only when this is asked for."""
         from ipfeas.explain.suspects import find_suspects
 
@@ -90,32 +95,32 @@ class Result:
         return self._diagnosis.trials.freedoms if self._diagnosis else freedoms(self._setup, self._finding.network)
 
     @property
-    def certificate(self) -> dict[str, Any] | None:
+    def certificate(self) -> StoredCertificate | None:
         certificate = self._finding.certificate
         return None if certificate is None else certificate.to_json()
 
     @property
-    def buses(self) -> Rows:
+    def buses(self) -> list[BusRow]:
         return self._tables["buses"]
 
     @property
-    def generators(self) -> Rows:
+    def generators(self) -> list[GeneratorRow]:
         return self._tables["generators"]
 
     @property
-    def branches(self) -> Rows:
+    def branches(self) -> list[BranchRow]:
         return self._tables["branches"]
 
     @property
-    def taps(self) -> Rows:
+    def taps(self) -> list[PositionRow]:
         return self._tables.get("taps", [])
 
     @property
-    def shunts(self) -> Rows:
+    def shunts(self) -> list[PositionRow]:
         return self._tables.get("shunts", [])
 
     @cached_property
-    def _tables(self) -> dict[str, Rows]:
+    def _tables(self) -> Tables:
         return tables_of(self._finding.network, None if self.status == "infeasible" else self._finding.point)
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,7 +143,7 @@ class Result:
             **self._sections,
         }
         proof = {"certificate": self.certificate} if self.status == "infeasible" else {}
-        return head | deepcopy(body) | self._tables | proof
+        return {**head, **deepcopy(body), **self._tables, **proof}
 
     def write_json(self, path: FilePath) -> None:
         """Write the result file."""
@@ -156,6 +161,10 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<ipfeas.Result {self.status}: {self.summary}>"
+
+
+def iterations_of(effort: Effort) -> Iterations:
+    return {"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations}
 
 
 def file_of(result: Result) -> bytes:

@@ -9,6 +9,7 @@ import json
 import os
 import re
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,14 +25,18 @@ LONGEST_STEM = 60
 LIBRARIES = ("clarabel", "msgspec", "numpy", "openpyxl", "pandapower", "pandas", "pypowsybl", "qdldl", "scipy")
 _STATUSES = ("error", "infeasible", "unresolved", "feasible")
 
-Entry = dict[str, Any]
+Entry = Any  # a dict with a status, a summary and seconds, whose other fields are the study's own
 
 
 class SavedResults:
     """Records go in the folder `records` and result files in `results`. Either may be None, and both the same."""
 
     def __init__(
-        self, records: FilePath | None, results: FilePath | None, options: dict[str, Any], time_limit: float | None
+        self,
+        records: FilePath | None,
+        results: FilePath | None,
+        options: Mapping[str, object],
+        time_limit: float | None,
     ) -> None:
         self._records, self._results = (None if folder is None else _made(folder) for folder in (records, results))
         self._options, self._time_limit = options, time_limit

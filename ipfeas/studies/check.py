@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from ipfeas.explain.suspects import find_suspects
 from ipfeas.formats.reading import read_case
+from ipfeas.network.records import SuspectEntry
 from ipfeas.question.options import Options
 from ipfeas.question.setup import CaseSource, assumptions_of
 from ipfeas.studies.convert import AssumedLimits
@@ -18,7 +19,7 @@ class CheckResult:
 
     name: str
     summary: str
-    suspects: list[dict[str, Any]]
+    suspects: list[SuspectEntry]
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any, ClassVar, Unpack
+from typing import ClassVar, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
@@ -14,11 +14,13 @@ from ipfeas.linear.names import METHODS
 from ipfeas.network.model import Network
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.entries import Entry, Run
+from ipfeas.records.result import StoredOptions
 from ipfeas.results.document import Document
+from ipfeas.results.entries import status_of
+from ipfeas.results.result import iterations_of
 from ipfeas.search.effort import log
 from ipfeas.search.stops import without_stops
-
-COMPARED = ("method", "scheme")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,9 @@ class Comparison(Document):
     status: str
     name: str
     summary: str
-    options: dict[str, Any] = field(repr=False)
+    options: StoredOptions = field(repr=False)
     notes: list[str] = field(repr=False)
-    runs: list[dict[str, Any]] = field(repr=False)
+    runs: list[Run] = field(repr=False)
 
 
 @guarding_inputs()
@@ -60,11 +62,13 @@ def compare(
     runs = [_run(network, choice, proved=finding.status == "infeasible") for choice in choices]
     statuses = [finding.status, *(run["status"] for run in runs)]
     status = next((decided for decided in ("feasible", "infeasible") if decided in statuses), "unresolved")
+    shared = settings.as_fields()
+    del shared["method"], shared["scheme"]
     return Comparison(
         status,
         network.name,
         _summary(status, runs),
-        {name: value for name, value in settings.as_fields().items() if name not in COMPARED},
+        shared,
         list(network.notes),
         runs,
     )
@@ -77,7 +81,7 @@ def _names(kind: str, given: str | Iterable[str] | None, default: Iterable[str])
     return names
 
 
-def _run(network: Network, options: Options, *, proved: bool) -> dict[str, Any]:
+def _run(network: Network, options: Options, *, proved: bool) -> Run:
     log.info("%s under the scheme %s", options.method, options.scheme)
     # Loading code is no part of a run's time.
     find_method(options.method)
@@ -86,24 +90,23 @@ def _run(network: Network, options: Options, *, proved: bool) -> dict[str, Any]:
     try:
         if proved:
             judge.find(without_stops(network))
-            ending = {"status": "infeasible"}
+            ending: Entry = {"status": "infeasible"}
         else:
             finding = judge.verdict(network)
-            ending = {"status": finding.status, **({"reason": finding.reason} if finding.reason else {})}
+            ending = status_of(finding)
     except InputError as refusal:
         ending = {"status": "error", "summary": str(refusal)}
-    effort = judge.effort
     return {
         "method": options.method,
         "scheme": options.scheme,
         **ending,
-        "iterations": {"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations},
-        "criterion_at": effort.criterion_at,
+        "iterations": iterations_of(judge.effort),
+        "criterion_at": judge.effort.criterion_at,
         "seconds": time.perf_counter() - began,
     }
 
 
-def _summary(status: str, runs: list[dict[str, Any]]) -> str:
+def _summary(status: str, runs: list[Run]) -> str:
     idle = not any(run["iterations"]["outer"] for run in runs)
     if status == "infeasible" and idle:
         return "No operating point exists. That was proved before any method had anything to do."

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, Unpack
+from typing import ClassVar, Literal, Unpack
 
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.finding import Finding
@@ -11,8 +11,10 @@ from ipfeas.question.changes import intact
 from ipfeas.question.options import Options, SearchOptions, Which
 from ipfeas.question.outages import Elements, listed_outages, outage_texts
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.entries import Entry, OutageEntry
+from ipfeas.records.result import StoredOptions
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Entry, Progress, count_statuses, tally, worst_status
+from ipfeas.results.entries import Progress, count_statuses, tally, worst_status
 from ipfeas.runner.running import check_placement
 from ipfeas.sweep.outage_job import JudgeOutage, judge_outages, question_of
 from ipfeas.sweep.sweep import Sweep
@@ -30,12 +32,12 @@ class ContingencyResult(Document):
     status: str
     name: str = field(repr=False)
     summary: str
-    options: dict[str, Any] = field(repr=False)
+    options: StoredOptions = field(repr=False)
     counts: dict[str, int] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
     notes: list[str] = field(repr=False)
     base: Entry = field(repr=False)
-    outages: list[Entry] = field(repr=False)
+    outages: list[OutageEntry] = field(repr=False)
     _finding: Finding | None = field(repr=False)  # of the base case
     resumed: int = field(default=0, repr=False)
 
@@ -78,7 +80,7 @@ def contingency(
             base = sweep.keep("base case", base, setup, finding)
         start = finding if finding and finding.status == "feasible" else None
         found = judge_outages(sweep, JudgeOutage(after, start, keep is not None, settings.thorough), chosen)
-    entries = [elements.fields(outage) | found[question_of(outage).name] for outage in chosen]
+    entries: list[OutageEntry] = [{**elements.fields(each), **found[question_of(each).name]} for each in chosen]
     counts = count_statuses(entries)
     warning = {"feasible": "", "error": "The base case has no verdict. "}.get(base["status"])
     return ContingencyResult(

@@ -9,13 +9,14 @@ import numpy as np
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
 from ipfeas.judge.bounds import confirm_ceiling
-from ipfeas.judge.finding import Finding, Reason
+from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
 from ipfeas.proof.find.prover import Interrupted, Proved, prove_load_limit
 from ipfeas.question.options import CaseOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.result import Reason
 from ipfeas.results.result import Result
 from ipfeas.rounding import rounded
 from ipfeas.search.effort import log

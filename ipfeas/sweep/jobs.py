@@ -12,7 +12,8 @@ from ipfeas.network.model import STATE, Network, Point
 from ipfeas.network.table import Table
 from ipfeas.question.options import Options
 from ipfeas.question.setup import Setup
-from ipfeas.results.entries import Entry, entry_of
+from ipfeas.records.entries import Entry
+from ipfeas.results.entries import entry_of
 from ipfeas.results.result import Result, file_of
 
 

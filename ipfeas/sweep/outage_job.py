@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from ipfeas.question.changes import intact, with_references
 from ipfeas.question.options import Options
 from ipfeas.question.outages import Elements, Outage
 from ipfeas.question.remainder import in_operation, independent_parts, island_count, rows_of, without
-from ipfeas.results.entries import Entry, entry_of, worst_status
+from ipfeas.records.entries import Entry, Island
+from ipfeas.results.entries import entry_of, worst_status
 from ipfeas.results.result import Result, file_of
 from ipfeas.search.sparse.chord import Chord
 from ipfeas.sweep.jobs import Answer, Asker, Question, carried
@@ -175,7 +176,7 @@ def judge_outages(sweep: Sweep, job: JudgeOutage, outages: list[Outage], deadlin
 
 
 def _by_islands(left: Network, parts: list[Network], entries: list[Entry]) -> Entry:
-    islands = [_description(part) | entry for part, entry in zip(parts, entries, strict=True)]
+    islands = [_island(part, entry) for part, entry in zip(parts, entries, strict=True)]
     status = worst_status(island for island in islands if island["status"] != DE_ENERGISED)
     opening = f"The network falls into {island_count(left)} islands."
     if status == "feasible":
@@ -183,14 +184,17 @@ def _by_islands(left: Network, parts: list[Network], entries: list[Entry]) -> En
         return {"status": status, "summary": summary, "islands": islands}
     worst = next(island for island in islands if island["status"] == status)
     where = f"On that of bus {worst['first_bus']} ({worst['buses']} bus{'es' * (worst['buses'] != 1)})"
-    details: Entry = {key: worst[key] for key in ("reason", "conflict") if key in worst}
-    return {"status": status, "summary": f"{opening} {where}: {worst['summary']}", **details, "islands": islands}
+    entry: Entry = {"status": status, "summary": f"{opening} {where}: {worst['summary']}"}
+    if "reason" in worst:
+        entry["reason"] = worst["reason"]
+    return entry | {"conflict": worst["conflict"], "islands": islands}
 
 
-def _description(part: Network) -> dict[str, Any]:
+def _island(part: Network, entry: Entry) -> Island:
     ids = part.bands.id[part.bands.element == "bus"]
     return {
         "buses": len(ids),
         "first_bus": ids[0] if len(ids) else part.buses.id[0],
         "load_mw": float(part.base_mva * part.loads.nominal.real.sum()),
+        **entry,
     }

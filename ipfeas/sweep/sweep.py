@@ -15,7 +15,8 @@ from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network
 from ipfeas.network.table import Table
 from ipfeas.question.setup import Setup
-from ipfeas.results.entries import Entry, Progress, entry_of, failure_entry, is_accident
+from ipfeas.records.entries import Entry
+from ipfeas.results.entries import Progress, entry_of, failure_entry, is_accident
 from ipfeas.results.result import Result, file_of
 from ipfeas.runner.job import Failure
 from ipfeas.runner.running import InThisProcess, Runner, check_placement, open_runner

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ipfeas.arrays import Mask
 from ipfeas.network.limits import branch_buses, bus_ids
 from ipfeas.network.model import Network
+from ipfeas.network.records import Naming, SuspectEntry
 from ipfeas.network.table import Label
 
 # How seldom sound data looks like each kind. Within a kind, the further beyond its threshold comes first.
@@ -39,9 +40,9 @@ class Suspect:
     row: int
     buses: tuple[int, ...]  # rows of Network.buses at which the slip acts
     weight: float
-    ends: dict[str, Any]  # from_bus and to_bus, for a branch
+    ends: Naming  # from_bus and to_bus, for a branch
 
-    def as_fields(self) -> dict[str, Any]:
+    def as_fields(self) -> SuspectEntry:
         """The entry of `suspects` in a result file."""
         return {**self.label.as_fields(), **self.ends, "kind": self.kind, "message": self.message}
 
@@ -52,9 +53,9 @@ def suspect(
     """`text` goes on from the element's name, and `excess` is how many times the threshold was passed."""
     rows, row = getattr(network, table), int(row)
     label, branch = rows.label(row), row if table == "branches" else rows.branch[row] if table == "taps" else None
-    name, ends = str(label), {}
+    name, ends = str(label), Naming()
     if branch is not None:
-        buses, ends = network.branches.bus[:, branch].tolist(), branch_buses(network, branch)
+        buses, ends = network.branches.bus[:, branch].tolist(), cast(Naming, branch_buses(network, branch))
         if label.element != "trafo3w":
             name += ", from bus {} to bus {},".format(*bus_ids(network, branch))
     else:

@@ -13,7 +13,8 @@ from ipfeas.judge.repairs.shedding import load_changes
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Loads, Network, Point
-from ipfeas.question.amendments import Change, amended, output_change
+from ipfeas.network.records import Change
+from ipfeas.question.amendments import amended, output_change
 from ipfeas.question.criteria import link_ends
 from ipfeas.words import plural
 

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import Optimum
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network, Point
-from ipfeas.question.amendments import Change
-
-Way = Literal["load", "generation", "limits"]
+from ipfeas.network.records import Change
 
 
 @dataclass(frozen=True, eq=False)

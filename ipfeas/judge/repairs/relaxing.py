@@ -12,7 +12,8 @@ from ipfeas.network.check import Evaluation
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import TOLERANCE, Network
-from ipfeas.question.amendments import Change, limit_change, with_limit
+from ipfeas.network.records import Change
+from ipfeas.question.amendments import limit_change, with_limit
 from ipfeas.rounding import rounded
 from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.optimisation.descent import Descent

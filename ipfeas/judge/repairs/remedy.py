@@ -3,14 +3,13 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ipfeas.explain.ranking import IN_TROUBLE, Ranking, ranked
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.repairs.curtailing import curtail, forced_buses
-from ipfeas.judge.repairs.outcome import Repaired, Way
+from ipfeas.judge.repairs.outcome import Repaired
 from ipfeas.judge.repairs.relaxing import relax_limits, relaxation_size
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.repairs.trials import ranked_by_trial
@@ -18,7 +17,9 @@ from ipfeas.judge.verdict import Judge
 from ipfeas.network.islands import energised
 from ipfeas.network.limits import Limit
 from ipfeas.network.model import Network, Point
+from ipfeas.network.records import Change
 from ipfeas.question.amendments import amended
+from ipfeas.records.result import Way
 
 # A repair lies on the very edge, where a search may find nothing. These shares of it are added, until one does.
 RESERVES = (1e-3, 1e-2, 5e-2)
@@ -29,7 +30,7 @@ _SURPLUS = ("vm_max", "p_min", "q_min")
 @dataclass(frozen=True, eq=False)
 class Remedy:
     by: Way
-    changes: list[dict[str, Any]]  # none, if the repair came upon a point of the network as it is
+    changes: list[Change]  # none, if the repair came upon a point of the network as it is
     repaired: Repaired  # the same without the reserve
     network: Network  # with `changes` typed in
     point: Point

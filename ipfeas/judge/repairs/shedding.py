@@ -11,7 +11,8 @@ from ipfeas.judge.repairs.outcome import Repaired
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.islands import dead_buses, energised, on_islands_with
 from ipfeas.network.model import Network, Point
-from ipfeas.question.amendments import Change, load_change, with_shares
+from ipfeas.network.records import Change
+from ipfeas.question.amendments import load_change, with_shares
 from ipfeas.words import plural
 
 # Whether negative and purely reactive loads are cut: never, only if nothing else helps, or like any other.

@@ -56,7 +56,7 @@ def ranked_by_trial(
         return Ranking(ranked(guesses), _strain(optimum)) if guesses else None
     fields = {
         limit: {
-            "eased_value": float(f"{limit.describe(network, to=trials.eased_value(limit))['to']:.6g}"),
+            "eased_value": float(f"{limit.moved_to(network, trials.eased_value(limit))['new_value']:.6g}"),
             "saves_mw": float(f"{amount * network.base_mva:.4g}"),
         }
         for group, amount in saved.items()

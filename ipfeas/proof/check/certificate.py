@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple, cast
 
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.errors import InputError
+from ipfeas.proof.check.stored import StoredCertificate, StoredProof, StoredStep, StoredWeights
 
-FORMAT = "ipfeas.certificate/1"
-CHAIN_FORMAT = "ipfeas.certificate/2"  # with steps or a cost, which a reader of version 1 would pass over
+FORMAT: Final = "ipfeas.certificate/1"
+CHAIN_FORMAT: Final = "ipfeas.certificate/2"  # with steps or a cost, which a reader of version 1 would pass over
 DEEPEST = 16  # proofs within proofs; with the shallower half of each split inside, 65,536 branches need no more
 SMALLEST, LARGEST = 1e-60, 1e60
 """Every number is zero or of a size in this range, so that no product of them underflows."""
@@ -93,17 +94,18 @@ class Certificate:
     def depth(self) -> int:
         return max((1 + step.proof.depth for step in self.steps), default=0)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> StoredCertificate:
         if self.crossed:
             return {"format": FORMAT, "crossed": {"quantity": self.crossed.quantity, "row": int(self.crossed.row)}}
-        return {"format": CHAIN_FORMAT if self.steps or self.cost else FORMAT, **self._body()}
+        return cast(StoredCertificate, {"format": CHAIN_FORMAT if self.steps or self.cost else FORMAT, **self._body()})
 
-    def _body(self) -> dict[str, Any]:
+    def _body(self) -> StoredProof:
         sizes, nodes, coefficients = self.squares
-        body: dict[str, Any] = {"steps": [_stored_step(step) for step in self.steps]} if self.steps else {}
+        body: StoredProof = {"steps": [_stored_step(step) for step in self.steps]} if self.steps else {}
         if self.cost:
             body["cost"] = {"weight": float(self.cost.weight), "slopes": self.cost.slopes.tolist()}
-        return body | {
+        return {
+            **body,
             "multipliers": {
                 name: {"rows": rows.tolist(), **_parts(values)} for name, (rows, values) in self.multipliers.items()
             },
@@ -124,10 +126,11 @@ class Certificate:
         return _read_body(fields, 0)
 
 
-def _stored_step(step: Step) -> dict[str, Any]:
+def _stored_step(step: Step) -> StoredStep:
     quantity, row, upper, value = step.bound
     kind, side = "split" if step.split else "lemma", "at_most" if upper else "at_least"
-    return {"kind": kind, "quantity": quantity, "row": int(row), side: float(value), "proof": step.proof._body()}
+    fields = {"kind": kind, "quantity": quantity, "row": int(row), side: float(value), "proof": step.proof._body()}
+    return cast(StoredStep, fields)
 
 
 def _read_body(fields: dict[str, Any], depth: int) -> Certificate:
@@ -170,8 +173,9 @@ def flushed(values: Complexes) -> Complexes:
     return parts.view(complex)
 
 
-def _parts(values: Complexes) -> dict[str, list[float]]:
-    return {"re": values.real.tolist(), **({"im": values.imag.tolist()} if values.imag.any() else {})}
+def _parts(values: Complexes) -> StoredWeights:
+    real = values.real.tolist()
+    return {"re": real, "im": values.imag.tolist()} if values.imag.any() else {"re": real}
 
 
 def _object(value: object, where: str) -> dict[str, Any]:

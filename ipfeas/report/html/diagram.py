@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ipfeas.arrays import Floats, Indices, Mask
-from ipfeas.explain.naming import Entry
+from ipfeas.explain.naming import Row
 from ipfeas.network.islands import named
 from ipfeas.network.model import Network
 from ipfeas.report.html import layout
@@ -79,7 +79,7 @@ class Diagram:
     shades: Sequence[tuple[str, str]] = ()  # its key
 
 
-def draw(network: Network, readings: Readings, entries: Sequence[Entry], shading: Shading | None = None) -> Diagram:
+def draw(network: Network, readings: Readings, entries: Sequence[Row], shading: Shading | None = None) -> Diagram:
     """Pick out the first few of `entries`, numbered from 1. Buses are coloured by `shading`, or else by voltage."""
     places, ends = locate(network, entries[:MOST_MARKS]), network.branches.bus
     centres, shown = [bus for place in places for bus in place.buses], np.ones(len(network.buses), bool)

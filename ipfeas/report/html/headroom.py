@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipfeas.explain.naming import Entry, label, limit_text
+from ipfeas.explain.naming import Row, label, limit_text
 from ipfeas.question.connection import node_of
 from ipfeas.report.headroom import buses_listing
 from ipfeas.report.html import diagram
@@ -40,8 +40,8 @@ def headroom_page(result: "HeadroomResult") -> str:
     )
 
 
-def _bottlenecks(buses: Sequence[Entry]) -> Listing:
-    by_limit: dict[tuple[str, str], list[Entry]] = {}
+def _bottlenecks(buses: Sequence[Row]) -> Listing:
+    by_limit: dict[tuple[str, str], list[Row]] = {}
     for bus in buses:
         for limit in bus["binding"][:1]:
             by_limit.setdefault((label(limit), limit_text(limit)), []).append(limit)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ipfeas.arrays import Indices, Mask
-from ipfeas.explain.naming import Entry
+from ipfeas.explain.naming import Row
 from ipfeas.network.graph import components
 from ipfeas.network.model import TABLES, Network
 
@@ -21,7 +21,7 @@ class Place(NamedTuple):
     branches: list[int]
 
 
-def locate(network: Network, entries: Sequence[Entry]) -> list[Place]:
+def locate(network: Network, entries: Sequence[Row]) -> list[Place]:
     wanted = {(entry["element"], entry["id"]) for entry in entries}
     branches, buses = defaultdict(list), {}
     for row, key in enumerate(zip(network.branches.element, network.branches.id, strict=True)):
@@ -35,7 +35,7 @@ def locate(network: Network, entries: Sequence[Entry]) -> list[Place]:
             if (element, id_) in wanted:
                 buses[element, id_, ""] = buses[element, id_, part] = at
 
-    def place(entry: Entry) -> Place:
+    def place(entry: Row) -> Place:
         if rows := branches.get((entry["element"], entry["id"])):
             return Place(network.branches.bus[:, rows].ravel().tolist(), rows)
         key = (entry["element"], entry["id"], entry.get("part", ""))

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, json_text, write_atomically
 from ipfeas.formats.text import blamed_on, read_bytes, read_json, shown
-from ipfeas.results.entries import WORST_FIRST, Entry, is_accident
+from ipfeas.records.entries import Difference, Differences, Entry
+from ipfeas.results.entries import WORST_FIRST, is_accident
 
 FORMAT = "ipfeas.expectations/1"
 READABLE_FORMATS = (FORMAT,)
@@ -21,28 +21,24 @@ class Expectations:
         self._path, self._update = path, update
         self.expected = _before_update(path) if update else _read(path)
 
-    def check(self, entries: Mapping[str, Entry]) -> dict[str, Any]:
+    def check(self, entries: Mapping[str, Entry]) -> Differences:
         """Compare entries, given by portable name. With `update` store them, unless an accident befell one."""
         expected = self.expected
-        differences = {
-            "changed": [
-                {"case": name, "expected": expected[name], "status": entry["status"]}
-                for name, entry in sorted(entries.items())
-                if name in expected and (entry["status"] != expected[name] or is_accident(entry))
-            ],
-            "missing": [
-                {"case": name, "expected": expected[name]} for name in sorted(expected.keys() - entries.keys())
-            ],
-            "new": [
-                {"case": name, "status": entries[name]["status"]} for name in sorted(entries.keys() - expected.keys())
-            ],
-        }
+        changed = [
+            Difference(case=name, expected=expected[name], status=entry["status"])
+            for name, entry in sorted(entries.items())
+            if name in expected and (entry["status"] != expected[name] or is_accident(entry))
+        ]
+        missing = [Difference(case=name, expected=expected[name]) for name in sorted(expected.keys() - entries.keys())]
+        new = [
+            Difference(case=name, status=entries[name]["status"]) for name in sorted(entries.keys() - expected.keys())
+        ]
         updated = self._update and not any(map(is_accident, entries.values()))
         if updated:
             rows = [{"case": name, "status": entries[name]["status"]} for name in sorted(entries)]
             write_atomically(self._path, json_text({"format": FORMAT, "cases": rows}), role="own")
-        passed = updated or not any(differences.values())
-        return {"file": Path(self._path).as_posix(), "passed": passed, "updated": updated, **differences}
+        file, passed = Path(self._path).as_posix(), updated or not (changed or missing or new)
+        return Differences(file=file, passed=passed, updated=updated, changed=changed, missing=missing, new=new)
 
 
 def _before_update(path: FilePath) -> dict[str, str]:

@@ -7,24 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Unpack
+from typing import Any, ClassVar, NamedTuple, Unpack, cast
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs, ledger
 from ipfeas.formats.archives import folder_parts, packed_folder
 from ipfeas.formats.text import read_bytes
 from ipfeas.question.options import Options, SearchOptions
+from ipfeas.records.entries import CaseEntry, CaseVerdict, Differences, Entry
+from ipfeas.records.result import Cost, StoredOptions
 from ipfeas.results.document import Document
-from ipfeas.results.entries import (
-    Entry,
-    Progress,
-    cost_entry,
-    count_statuses,
-    failure_entry,
-    is_accident,
-    tally,
-    worst_status,
-)
+from ipfeas.results.entries import Progress, count_statuses, failure_entry, is_accident, only, tally, worst_status
 from ipfeas.runner.job import Failure
 from ipfeas.runner.running import check_placement, open_runner
 from ipfeas.runner.saved import SavedResults, way_to
@@ -40,13 +33,13 @@ class BatchResult(Document):
 
     status: str
     summary: str
-    options: dict[str, Any] = field(repr=False)
+    options: StoredOptions = field(repr=False)
     counts: dict[str, int] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
     resumed: int = field(repr=False)
-    expectations: dict[str, Any] | None = field(repr=False)
+    expectations: Differences | None = field(repr=False)
     skipped: list[str] = field(repr=False)
-    cases: list[Entry] = field(repr=False)
+    cases: list[CaseEntry] = field(repr=False)
 
     def _fields(self) -> dict[str, Any]:
         return {name: value for name, value in super()._fields().items() if value is not None}
@@ -89,7 +82,8 @@ def batch(
             SolveFile(settings, resume is not None, bool(cheapest)), run.to_do(), settings.seconds_allowed
         ):
             run.finish(case, Solved(failure_entry(answer)) if isinstance(answer, Failure) else answer)
-    if not (cases := [{"case": path} | run.entries[path] for path in files.cases if path in run.entries]):
+    cases = [cast(CaseEntry, {"case": path, **run.entries[path]}) for path in files.cases if path in run.entries]
+    if not cases:
         raise no_cases(files.roots[0] or ".")
     comparison = None
     if expectations and expect is not None:
@@ -153,10 +147,10 @@ class SolveFile:
         except InputError as error:
             return Solved(_bad_input(error) | {"seconds": time.perf_counter() - began})
         entry = {"name": result.name, "status": result.status, "reason": result.reason, "summary": result.summary}
-        details: Entry = {"conflict": None if result.status == "feasible" else result.conflict}
+        details: dict[str, object] = {"conflict": None if result.status == "feasible" else result.conflict}
         details["notes"] = result.notes or None
-        details["cost"] = result.cost and cost_entry(result.cost)
-        stated = {key: value for key, value in (entry | details).items() if value is not None}
+        details["cost"] = result.cost and only(result.cost, Cost)
+        stated = cast(CaseVerdict, {key: value for key, value in (entry | details).items() if value is not None})
         text = file_of(result) if self.with_result else None
         return Solved(stated | {"seconds": time.perf_counter() - began}, text)
 

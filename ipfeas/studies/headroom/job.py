@@ -14,7 +14,7 @@ from ipfeas.network.model import Loads, Network
 from ipfeas.proof.find.prover import Proved, prove_ceiling
 from ipfeas.question.connection import Offer, added_load, node_of
 from ipfeas.question.setup import Setup
-from ipfeas.results.entries import Entry
+from ipfeas.records.entries import Entry
 from ipfeas.results.result import Result, file_of
 from ipfeas.rounding import rounded
 from ipfeas.search.optimisation.weights import binding_limits

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Unpack
+from typing import ClassVar, Literal, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
@@ -13,8 +13,10 @@ from ipfeas.network.ids import by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.entries import BusEntry, BusName, Entry
+from ipfeas.records.result import StoredOptions
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Entry, Progress
+from ipfeas.results.entries import Progress
 from ipfeas.rounding import rounded
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, JudgeBus, question_of
@@ -37,11 +39,11 @@ class HeadroomResult(Document):
     summary: str
     of: str = field(repr=False)
     power_factor: float = field(repr=False)
-    options: dict[str, Any] = field(repr=False)
+    options: StoredOptions = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
     notes: list[str] = field(repr=False)
     base: Entry = field(repr=False)
-    buses: list[Entry] = field(repr=False)
+    buses: list[BusEntry] = field(repr=False)
     _finding: Finding | None = field(repr=False)  # of the case as it is
     resumed: int = field(default=0, repr=False)
 
@@ -77,7 +79,7 @@ def headroom(
         base, finding = sweep.base(network)
         job = JudgeBus(setup, finding, keep is not None, offer)
         found = sweep.entries(job, map(question_of, chosen), len(chosen))
-    entries = [each | NOTHING_FOUND | found[question_of(each).name] for each in chosen]
+    entries = [cast(BusEntry, {**each, **NOTHING_FOUND, **found[question_of(each).name]}) for each in chosen]
     return HeadroomResult(
         status="error" if any(entry["status"] == "error" for entry in entries) else base["status"],
         name=network.name,
@@ -94,12 +96,13 @@ def headroom(
     )
 
 
-def _buses_of(setup: Setup) -> dict[str, Entry]:
+def _buses_of(setup: Setup) -> dict[str, BusName]:
     """Every bus in service, as it is typed."""
     named = format_of(setup.case).buses(setup.case)
-    entries = {bus: {"id": bus, **({"name": name} if name else {})} for bus, name in named}
+    entries = {bus: BusName(id=bus, name=name) if name else BusName(id=bus) for bus, name in named}
     return {
-        text: entries[bus] | ({} if text == str(bus) else {"quoted": True}) for text, bus in by_text(entries).items()
+        text: entries[bus] if text == str(bus) else entries[bus] | {"quoted": True}
+        for text, bus in by_text(entries).items()
     }
 
 
@@ -111,25 +114,28 @@ def _listed(given: int | str | Iterable[int | str] | None) -> list[str]:
     return texts
 
 
-def _chosen(known: dict[str, Entry], texts: list[str]) -> list[Entry]:
+def _chosen(known: dict[str, BusName], texts: list[str]) -> list[BusName]:
     ids = [each for text in texts for each in ([text] if text in known else map(str.strip, text.split(",")))]
     if unknown := [each for each in ids if key_in(known, each) is None]:
         raise InputError(f"the case does not have bus {each} in service" for each in dict.fromkeys(unknown))
     return [known[key] for key in dict.fromkeys(key_in(known, each) for each in ids or known) if key is not None]
 
 
-def _summary(offer: Offer, base: Entry, entries: list[Entry]) -> str:
-    def count(some: list[Entry]) -> str:
+def _summary(offer: Offer, base: Entry, entries: list[BusEntry]) -> str:
+    def count(some: list[BusEntry]) -> str:
         return f"bus {id_of(some[0])}" if len(some) == 1 else f"{len(some):,} buses"
 
-    def at(entry: Entry) -> str:
-        return f"{rounded(entry['feasible_mw'], 4, upwards=False):,.10g} MW at bus {id_of(entry)}"
+    def mw(entry: BusEntry) -> float:
+        return entry["feasible_mw"] or 0.0
+
+    def at(entry: BusEntry) -> str:
+        return f"{rounded(mw(entry), 4, upwards=False):,.10g} MW at bus {id_of(entry)}"
 
     special = {
         reason: [entry for entry in entries if entry.get("reason") == reason] for reason in (NO_LIMIT, NO_SOURCE)
     }
     served = [entry for entry in entries if entry["feasible_mw"] is not None and entry.get("reason") != NO_SOURCE]
-    limited = sorted((entry for entry in served if "reason" not in entry), key=lambda entry: entry["feasible_mw"])
+    limited = sorted((entry for entry in served if "reason" not in entry), key=mw)
     parts = []
     if base["status"] != "feasible":
         state = "has no verdict" if base["status"] == "error" else f"is {base['status']}"

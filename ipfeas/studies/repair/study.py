@@ -10,7 +10,7 @@ from ipfeas.files import guarding_inputs
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.repairs.curtailing import curtail
-from ipfeas.judge.repairs.outcome import Repaired, Way
+from ipfeas.judge.repairs.outcome import Repaired
 from ipfeas.judge.repairs.relaxing import relax_limits
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.verdict import Judge
@@ -18,6 +18,7 @@ from ipfeas.network.model import Network
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.remainder import in_operation, island_count
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.result import RepairSection, Way
 from ipfeas.results.result import Result
 
 WAYS: dict[Way, Callable[[Judge, Network], Repaired | None]] = {
@@ -51,7 +52,7 @@ def repair(
         if finding.status != "feasible":
             return _unrepaired(setup, judge, finding, None if out_of_time else by, time.perf_counter() - began)
         repaired = Repaired(finding, [], "")
-    section = {
+    section: RepairSection = {
         "by": by,
         "scale_load": setup.options.scale_load,
         "options": setup.options.as_fields(),

@@ -6,6 +6,7 @@ A proof for some of the outages is a proof for all, so only those that bind are 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
@@ -13,10 +14,10 @@ from ipfeas.network.model import Network, Point
 from ipfeas.question.copies import Copies, joined_point, split_point
 from ipfeas.question.options import Options
 from ipfeas.question.outages import Outage
-from ipfeas.results.entries import Entry
+from ipfeas.records.entries import Entry
 from ipfeas.search.effort import log
 from ipfeas.search.stops import without_stops
-from ipfeas.studies.secure.screening import SURVIVED, FromDispatch
+from ipfeas.studies.secure.screening import SURVIVED, FromDispatch, Miss
 from ipfeas.sweep.jobs import carried
 from ipfeas.sweep.outage_job import JudgeOutage, judge_outages, question_of
 from ipfeas.sweep.sweep import Sweep
@@ -82,7 +83,7 @@ class Rounds:
     def _improved(self, finding: Finding) -> Finding:
         return self.improve(self.judge, finding) if self.improve and finding.status == "feasible" else finding
 
-    def _failures(self, base: Finding, outages: list[Outage], *, keep: bool) -> dict[Outage, Entry]:
+    def _failures(self, base: Finding, outages: list[Outage], *, keep: bool) -> dict[Outage, Miss]:
         """Those of `outages` for which no point was found from the dispatch of `base`, in the order given."""
         outages = [each for each in outages if each not in self.joined and each not in self.set_aside]
         if not outages:
@@ -94,9 +95,9 @@ class Rounds:
         entries = self.sweep.entries(job, questions, len(outages))
         found = {each: entries[name] for each in outages if (name := question_of(each).name) in entries}
         self.survived = {each: entry for each, entry in found.items() if entry["status"] == "feasible"}
-        return {each: entry for each, entry in found.items() if each not in self.survived}
+        return {each: cast(Miss, entry) for each, entry in found.items() if each not in self.survived}
 
-    def _survivable_alone(self, base: Finding, failures: dict[Outage, Entry]) -> dict[Outage, Entry]:
+    def _survivable_alone(self, base: Finding, failures: dict[Outage, Miss]) -> dict[Outage, Miss]:
         """Set aside the outages that no dispatch was found to survive, and give back the others."""
         if not failures or time.monotonic() >= self.deadline:
             return failures
@@ -120,7 +121,7 @@ class Rounds:
                 entry["status"] = "unresolved"
         return None
 
-    def _join(self, base: Finding, failures: dict[Outage, Entry]) -> list[Point]:
+    def _join(self, base: Finding, failures: dict[Outage, Miss]) -> list[Point]:
         """Outages that break the same limit are mostly cured together, so only the worst of each kind is joined."""
         assert base.point is not None
         worst: dict[object, Outage] = {}

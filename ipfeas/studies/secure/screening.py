@@ -12,18 +12,24 @@ from ipfeas.network.model import Network, Point
 from ipfeas.question.copies import Copies
 from ipfeas.question.criteria import with_window
 from ipfeas.question.remainder import without
+from ipfeas.records.entries import Entry
 from ipfeas.search.plan import begin_search
 from ipfeas.search.stops import without_stops
 from ipfeas.sweep.jobs import Answer, Question
 from ipfeas.sweep.outage_job import JudgeOutage
 
-SURVIVED = {"status": "feasible"}
+SURVIVED: Entry = {"status": "feasible"}
+
+
+class Miss(Entry, total=False):
+    """The worst `excess` at the nearest miss, and `where` it is."""
+
+    excess: float
+    where: str
 
 
 @dataclass(frozen=True)
 class FromDispatch(JudgeOutage):
-    """A failure's entry has the worst `excess` at the nearest miss, and `where` it is."""
-
     copies: Copies = field(kw_only=True)
 
     def ask(self, question: Question) -> Answer:
@@ -59,4 +65,4 @@ class FromDispatch(JudgeOutage):
     def _missed(self, held: Network, point: Point | None) -> Answer:
         worst = Evaluation(held, point or held.stored_point).violations(1, -np.inf)[0]
         where = f"{worst.limit.quantity} {worst.limit.table(held).label(worst.limit.row)}"
-        return Answer({"status": "unresolved", "excess": worst.excess, "where": where})
+        return Answer(Miss(status="unresolved", excess=worst.excess, where=where))

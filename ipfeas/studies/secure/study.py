@@ -1,7 +1,7 @@
 """`secure`: is there one dispatch from which every listed outage can be survived?"""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack
 
@@ -9,17 +9,19 @@ import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
-from ipfeas.judge.cheapest import Cheapest, cheapen, refuse_unmodelled_costs, with_floor
+from ipfeas.judge.cheapest import cheapen, refuse_unmodelled_costs, with_floor
 from ipfeas.judge.finding import Explanation, Finding
 from ipfeas.judge.nearest import move_nearer
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 from ipfeas.question.changes import intact
 from ipfeas.question.copies import RAMP, Copies, copy_number, split_point
 from ipfeas.question.options import Options, SearchOptions, Which, is_amount
 from ipfeas.question.outages import Elements, Outage, listed_outages, outage_texts
 from ipfeas.question.setup import CaseSource, Setup
-from ipfeas.results.entries import Progress
+from ipfeas.records.result import Sections, SecureOutage, SecureSection, Survival
+from ipfeas.results.entries import Progress, only
 from ipfeas.results.result import Result
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.secure.rounds import Rounds
@@ -72,13 +74,13 @@ def secure(
         rounds = Rounds(copies, setup.options, sweep, chosen, bool(skip_unsurvivable), keep is not None, aim)
         joined = rounds.run()
     finding = _on_base_case(rounds, joined)
-    sections: dict[str, Any] = {}
+    sections: Sections = {}
     summary = finding.explanation.summary
     if aim and finding.status == "feasible":
         sections, more = aim.outcome(rounds)
         summary = f"{summary} {more}"
     proved = finding.status == "infeasible" or "certificate" in sections.get("cost", ())
-    sections = {"secure": _section(rounds, elements, finding.status, proved)} | sections
+    sections = {"secure": _section(rounds, elements, finding.status, proved), **sections}
     result = Result(setup, finding, time.perf_counter() - began, sections, summary=summary)
     result.options["outage_rating"] = copies.after.options.rating
     return result
@@ -95,15 +97,15 @@ class _Aim:
     def __call__(self, judge: Judge, found: Finding) -> Finding:
         if self._cheapest:
             self._last = cheapen(judge, found, **self._counted(found))
-        else:
-            self._last = Cheapest(*move_nearer(judge, found, self._base))
-        return self._last.finding
+            return self._last.finding
+        found, self._moves, self._summary = move_nearer(judge, found, self._base)
+        return found
 
-    def outcome(self, rounds: Rounds) -> tuple[dict[str, Any], str]:
+    def outcome(self, rounds: Rounds) -> tuple[Sections, str]:
         """The result's section and its sentence, for the last point."""
-        last = self._last
         if not self._cheapest:
-            return {"nearest": last.section}, last.summary
+            return {"nearest": self._moves}, self._summary
+        last = self._last
         if rounds.options.thorough:
             last = with_floor(rounds.judge, last, **self._counted(last.finding))
         binding = [_in_its_copy(entry, list(rounds.joined), None) for entry in last.section["binding"]]
@@ -138,15 +140,15 @@ def _on_base_case(rounds: Rounds, joined: Finding) -> Finding:
     return _OnBaseCase(base, joined.status, point, joined.certificate, joined.reason, joined.effort, told=told)
 
 
-def _in_its_copy(entry: dict[str, Any], outages: list[Outage], alone: Outage | None) -> dict[str, Any]:
+def _in_its_copy(entry: LimitEntry, outages: list[Outage], alone: Outage | None) -> LimitEntry:
     """A limit of the joined network, as one of the case that holds after some outage."""
-    part, number = copy_number(entry.get("part", ""))
-    entry = {key: value for key, value in entry.items() if key != "part"}
+    entry = entry.copy()
+    part, number = copy_number(entry.pop("part", ""))
     if part == RAMP:
-        entry |= {"limit": RAMP, "unit": "MW", "value": abs(entry["value"])}
+        entry |= {"limit": RAMP, "unit": "MW", "value": abs(entry["value"] or 0.0)}
     elif part:
         entry["part"] = part
-    return entry | ({"outage": str(alone or outages[number - 1])} if alone or number else {})
+    return entry | {"outage": str(alone or outages[number - 1])} if alone or number else entry
 
 
 def _summary(rounds: Rounds, joined: Finding) -> str:
@@ -185,14 +187,14 @@ def _named(outages: list[Outage]) -> str:
     return few(outages, MOST_NAMED) if len(outages) > MOST_NAMED else listed(outages)
 
 
-def _section(rounds: Rounds, elements: Elements, status: str, proved: bool) -> dict[str, Any]:
+def _section(rounds: Rounds, elements: Elements, status: str, proved: bool) -> SecureSection:
     skipped = rounds.set_aside if rounds.skip else {}
     survived = rounds.survived if status == "feasible" else {}
     binding = [rounds.alone] if rounds.alone else list(rounds.joined) if proved else []
 
-    def entry(outage: Outage) -> dict[str, Any]:
-        known = survived.get(outage) or rounds.set_aside.get(outage, {})
-        return elements.fields(outage) | {key: known[key] for key in ("status", "summary", "result") if key in known}
+    def entry(outage: Outage) -> SecureOutage:
+        known: Mapping[str, object] = survived.get(outage) or rounds.set_aside.get(outage) or {}
+        return {**elements.fields(outage), **only(known, Survival)}
 
     return {
         "ramp_percent": rounds.copies.ramp_percent,

@@ -2,22 +2,22 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
-from ipfeas.results.entries import Entry
+from ipfeas.records.entries import Cause, Entry, StepEntry
 from ipfeas.rounding import rounded
 
 _NAMING = ("element", "id", "name", "part", "from_bus", "to_bus", "limit")
 
 
-def severity_mw(step: Mapping[str, Any]) -> float | None:
-    return next((step[key] for key in ("shed_mw", "curtailed_mw") if step.get(key) is not None), None)
+def severity_mw(step: Entry) -> float | None:
+    return step.get("curtailed_mw") if (shed := step.get("shed_mw")) is None else shed
 
 
-def failures_by_severity(steps: Sequence[Entry]) -> list[Entry]:
+def failures_by_severity(steps: Sequence[StepEntry]) -> list[StepEntry]:
     """The most MW first, and then those that no cut was found to cure. A step with an error has no verdict to rank."""
 
-    def rank(step: Entry) -> tuple[bool, float]:
+    def rank(step: StepEntry) -> tuple[bool, float]:
         return step["status"] != "infeasible", 1.0 if (mw := severity_mw(step)) is None else -mw
 
     return sorted((step for step in steps if step["status"] in ("infeasible", "unresolved")), key=rank)
@@ -28,13 +28,13 @@ def cause_of(limit: Mapping[str, Any]) -> tuple[Any, ...]:
     return tuple((key, limit[key]) for key in _NAMING if key in limit)
 
 
-def causes_of(steps: Sequence[Entry]) -> list[Entry]:
+def causes_of(steps: Sequence[Entry]) -> list[Cause]:
     proved = (step["conflict"] for step in steps if step["status"] == "infeasible")
     counts = Counter(cause for conflict in proved for cause in dict.fromkeys(map(cause_of, conflict)))
-    return [dict(cause) | {"steps": count} for cause, count in counts.most_common()]
+    return [cast(Cause, dict(cause, steps=count)) for cause, count in counts.most_common()]
 
 
-def about_worst(failures: list[Entry]) -> list[str]:
+def about_worst(failures: list[StepEntry]) -> list[str]:
     if not failures:
         return []
     worst = failures[0]

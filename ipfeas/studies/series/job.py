@@ -10,7 +10,8 @@ from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
 from ipfeas.question.options import Options
-from ipfeas.results.entries import Entry, cost_entry, entry_of
+from ipfeas.records.result import Cost, Sections
+from ipfeas.results.entries import entry_of, only
 from ipfeas.results.result import Result, file_of
 from ipfeas.search.sparse.augmented import PatternCache
 from ipfeas.studies.series.following import Following
@@ -32,17 +33,17 @@ class JudgeStep(Asker):
         judge = Judge(setup.options, setup.options.deadline(), self._cache)
         finding = judge.checked(network, self._following.towards(network) if self._following else None)
         finding = finding or judge.verdict(network, self.start_for(network))
-        sections, summary = {}, None
+        sections, summary = Sections(), None
         if self.cheapest and finding.status == "feasible":
             from ipfeas.judge.cheapest import cheapen
 
             finding, sections["cost"], summary = cheapen(judge, finding, thorough=setup.options.thorough)
         result = Result(setup, finding, time.perf_counter() - began, sections, summary=summary) if self.keep else None
         entry = entry_of(finding)
-        if sections:
-            entry |= {"summary": summary, "cost": cost_entry(sections["cost"])}
+        if summary:
+            entry |= {"summary": summary, "cost": only(sections["cost"], Cost)}
         elif finding.status != "feasible":
-            entry |= _severity(judge, finding)
+            entry["shed_mw"], entry["curtailed_mw"] = _severity(judge, finding)
         return Answer(entry, file_of(result) if result else None)
 
     @cached_property
@@ -59,16 +60,15 @@ class JudgeStep(Asker):
         return None
 
 
-def _severity(judge: Judge, finding: Finding) -> Entry:
+def _severity(judge: Judge, finding: Finding) -> tuple[float | None, float | None]:
     """The MW of one checked repair: of the load shed or of the generation curtailed, whichever is the likelier."""
     from ipfeas.judge.repairs.curtailing import curtail
     from ipfeas.judge.repairs.remedy import likely_ways
     from ipfeas.judge.repairs.shedding import shed_load
 
-    severity: Entry = {"shed_mw": None, "curtailed_mw": None}
     for way in likely_ways(finding):
         if way == "load" and (repaired := shed_load(judge, finding.network, others="never")):
-            return severity | {"shed_mw": repaired.shed_mw}
+            return repaired.shed_mw, None
         if way == "generation" and (repaired := curtail(judge, finding.network)):
-            return severity | {"curtailed_mw": repaired.curtailed_mw}
-    return severity
+            return None, repaired.curtailed_mw
+    return None, None

@@ -3,7 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Unpack
+from typing import ClassVar, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
@@ -13,8 +13,10 @@ from ipfeas.judge.finding import Finding
 from ipfeas.question.options import Options, SearchOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.question.steps import idle_columns, profile_for
+from ipfeas.records.entries import Cause, StepEntry
+from ipfeas.records.result import StoredOptions
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Entry, Progress, count_statuses, tally, worst_status
+from ipfeas.results.entries import Progress, count_statuses, tally, worst_status
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.series.failures import about_worst, causes_of, failures_by_severity
 from ipfeas.studies.series.job import JudgeStep
@@ -33,13 +35,13 @@ class SeriesResult(Document):
     status: str
     name: str = field(repr=False)
     summary: str
-    options: dict[str, Any] = field(repr=False)
+    options: StoredOptions = field(repr=False)
     counts: dict[str, int] = field(repr=False)
     seconds: dict[str, float] = field(repr=False)
     notes: list[str] = field(repr=False)
     worst_step: int | None = field(repr=False)
-    causes: list[Entry] = field(repr=False)
-    steps: list[Entry] = field(repr=False)
+    causes: list[Cause] = field(repr=False)
+    steps: list[StepEntry] = field(repr=False)
     resumed: int = field(default=0, repr=False)
 
 
@@ -75,7 +77,7 @@ def series(
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         job = JudgeStep(setup, _start(sweep, setup, rows), keep is not None, cheapest)
         found = sweep.entries(job, questions, len(rows))
-    steps = [{"step": k, "time": label} | found.pop(f"step {k}") for k, label in enumerate(rows.times, 1)]
+    steps: list[StepEntry] = [{"step": k, "time": at, **found.pop(f"step {k}")} for k, at in enumerate(rows.times, 1)]
     counts, causes, failures = count_statuses(steps), causes_of(steps), failures_by_severity(steps)
     return SeriesResult(
         status=worst_status(steps),

@@ -1,5 +1,8 @@
 """The figures of a result that follow from its case and its point: recomputed, and compared."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from ipfeas.errors import InputError
@@ -23,7 +26,7 @@ def point_in(claims: Claims, network: Network) -> Point:
 
 
 def confirm_tables(claims: Claims, network: Network, point: Point | None) -> None:
-    tables = tables_of(network, point)
+    tables: Mapping[str, Any] = tables_of(network, point)
     for name in TABLES:
         right: dict[str, list[dict[str, object]]] = {}
         for row in reversed(tables.get(name, [])):

@@ -6,12 +6,14 @@ from typing import Any
 
 from ipfeas.network.check import Evaluation
 from ipfeas.network.model import TOLERANCE, Network, Point
+from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import relaxed
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import Check
 from ipfeas.studies.verify.claims import Claims
 
+FORMAT = "ipfeas.verification/1"
 MOST_VIOLATIONS = 10
 
 
@@ -22,7 +24,7 @@ class Verification:
     valid: bool
     claim: str  # the status that the result states
     summary: str
-    violations: list[dict[str, Any]] = field(default_factory=list)
+    violations: list[LimitEntry] = field(default_factory=list)
     options: dict[str, Any] = field(default_factory=dict)  # those that make the question differ from the case
     conditions: list[str] = field(default_factory=list)  # the same in words, with any outages to be survived
     unchecked: list[str] = field(default_factory=list)  # the paths of the fields of a valid result taken on trust
@@ -31,7 +33,7 @@ class Verification:
         return self.valid
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": "ipfeas.verification/1"} | {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {"format": FORMAT} | {spec.name: getattr(self, spec.name) for spec in fields(self)}
 
 
 def of_point(network: Network, point: Point) -> Verification:

@@ -1,11 +1,13 @@
 """The claims of a remedy, which holds a point of the changed case, and of a repair, whose case is the changed one."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.network.islands import energised
 from ipfeas.network.model import Network
-from ipfeas.question.amendments import Change, Finder, amended, load_change
+from ipfeas.question.amendments import Finder, amended, load_change
 from ipfeas.question.setup import Setup
 from ipfeas.studies.verify.claims import Claims, is_number
 from ipfeas.studies.verify.figures import point_in
@@ -51,7 +53,7 @@ def verify_repair(setup: Setup, claims: Claims, so_far: Verification) -> Verific
     return so_far
 
 
-def _as_it_stands(network: Network, finder: Finder, change: Claims) -> Change:
+def _as_it_stands(network: Network, finder: Finder, change: Claims) -> Mapping[str, Any]:
     """Nothing, if the repaired case does not show it plainly, as with a load that is gone."""
     if change.get("limit") == "load":
         rows = finder.rows(network.loads, change.fields)

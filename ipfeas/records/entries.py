@@ -1,0 +1,92 @@
+"""What a study of many cases, outages, steps, buses or methods says of each."""
+
+from typing import NotRequired, Required, TypedDict
+
+from ipfeas.network.records import Element, Id, LimitEntry
+from ipfeas.records.result import Cost, Iterations, OutageName, Room, Typed
+
+
+class Entry(TypedDict, total=False):
+    """`status` is feasible, infeasible, unresolved or error. `result` is the path of a kept file."""
+
+    status: Required[str]
+    reason: str
+    summary: str
+    conflict: list[LimitEntry]
+    islands: list["Island"]
+    semidefinite: bool
+    shed_mw: float | None
+    curtailed_mw: float | None
+    cost: Cost
+    seconds: float
+    result: str
+
+
+class Island(Entry):
+    """Its status may also be de-energised."""
+
+    buses: int
+    first_bus: Id
+    load_mw: float
+
+
+class OutageEntry(OutageName, Entry):
+    pass
+
+
+class StepEntry(Entry):
+    step: int
+    time: str
+
+
+class Cause(Element):
+    """A limit, and the number of infeasible steps that blame it."""
+
+    limit: str
+    steps: int
+
+
+class BusVerdict(Entry, Room):
+    least_mw: NotRequired[float]
+
+
+class BusName(Typed):
+    name: NotRequired[str]
+
+
+class BusEntry(BusName, BusVerdict):
+    pass
+
+
+class CaseVerdict(Entry, total=False):
+    name: str
+    notes: list[str]
+
+
+class CaseEntry(CaseVerdict):
+    case: str
+    expected: NotRequired[str | None]
+
+
+class Difference(TypedDict):
+    case: str
+    expected: NotRequired[str]
+    status: NotRequired[str]
+
+
+class Differences(TypedDict):
+    """How a batch differs from the verdicts in `file`."""
+
+    file: str
+    passed: bool
+    updated: bool
+    changed: list[Difference]
+    missing: list[Difference]
+    new: list[Difference]
+
+
+class Run(Entry):
+    method: str
+    scheme: str
+    iterations: Iterations
+    criterion_at: list[int]

@@ -1,0 +1,197 @@
+"""The result of a study of one case, and its sections."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from ipfeas.network.records import Change, Element, Id, LimitEntry, Naming, SuspectEntry
+from ipfeas.proof.check.stored import StoredCertificate
+from ipfeas.records.point import StateTables, Tables
+
+Status = Literal["feasible", "infeasible", "unresolved"]
+Reason = Literal["stalled", "time_limit", "iteration_limit", "interrupted"]
+Way = Literal["load", "generation", "limits"]
+
+
+class Connection(TypedDict):
+    """An added injection, which counts consumption."""
+
+    bus: Id
+    p_mw: float
+    q_mvar: float
+
+
+class StoredOptions(TypedDict, total=False):
+    """An absent key means the default."""
+
+    scale_load: float
+    taps: str
+    shunts: str
+    method: str
+    scheme: str
+    time_limit: float | None
+    thorough: bool
+    vm_min_pu: float
+    vm_max_pu: float
+    max_loading_percent: float
+    outage: list[str] | None
+    rating: str
+    outage_rating: str
+    voltage_band: list[float] | None
+    loading_percent: float | None
+    redispatch_percent: float | None
+    references: str
+    settings: dict[str, float]
+    connection: Connection
+    cheapest: bool
+
+
+class Iterations(TypedDict):
+    outer: int
+    inner: int
+    factorisations: int
+
+
+class Seconds(TypedDict):
+    read: float
+    solve: float
+    remedy: NotRequired[float]
+
+
+class Load(TypedDict):
+    p_mw: float
+    q_mvar: float
+    controllable_min_mw: NotRequired[float]
+    controllable_max_mw: NotRequired[float]
+    controllable_set_mw: NotRequired[float]
+
+
+class RemedySection(TypedDict):
+    by: Way
+    changes: list[Change]
+    point: NotRequired[StateTables]
+    alternatives: NotRequired[list["RemedySection"]]
+
+
+class RepairSection(TypedDict):
+    by: Way
+    scale_load: float
+    options: NotRequired[StoredOptions]
+    shed_mw: float
+    curtailed_mw: NotRequired[float]
+    changes: list[Change]
+
+
+class Bounded(TypedDict):
+    """The limits that hold an optimum, and the proof of the bound beyond it."""
+
+    binding: list[LimitEntry]
+    certificate: NotRequired[StoredCertificate]
+
+
+class MarginSection(Bounded):
+    feasible_scale: float | None
+    infeasible_scale: float | None
+    stopped: NotRequired[Reason | None]
+
+
+class Room(TypedDict):
+    feasible_mw: float | None
+    infeasible_mw: float | None
+    binding: list[LimitEntry]
+
+
+class HeadroomSection(Room):
+    id: Id
+    of: str
+    power_factor: float
+    certificate: NotRequired[StoredCertificate]
+
+
+class Cost(TypedDict):
+    value: float
+    lower_bound: float | None
+    objective: str
+    optimised: bool
+
+
+class CostSection(Cost, Bounded):
+    pass
+
+
+class Move(Element):
+    quantity: str
+    value: float
+    new_value: float
+    unit: str
+
+
+class NearestSection(TypedDict):
+    moves: list[Move]
+
+
+class Typed(TypedDict):
+    """It is `quoted` if its id is text that would otherwise name a number."""
+
+    id: Id
+    quoted: NotRequired[bool]
+
+
+class OutElement(Typed):
+    element: str
+
+
+class OutageName(Naming):
+    """An outage of one element is named as that element too."""
+
+    elements: list[OutElement]
+    label: NotRequired[str]
+    element: NotRequired[str]
+    id: NotRequired[Id]
+    quoted: NotRequired[bool]
+
+
+class Survival(TypedDict, total=False):
+    status: str
+    summary: str
+    result: str
+
+
+class SecureOutage(OutageName, Survival):
+    pass
+
+
+class SecureSection(TypedDict):
+    ramp_percent: float
+    listed: int
+    joined: int
+    alone: bool
+    binding: list[OutageName]
+    skipped: list[SecureOutage]
+    outages: list[SecureOutage]
+
+
+class Sections(TypedDict, total=False):
+    remedy: RemedySection
+    repair: RepairSection
+    margin: MarginSection
+    headroom: HeadroomSection
+    nearest: NearestSection
+    cost: CostSection
+    secure: SecureSection
+
+
+class ResultFile(Sections, Tables):
+    """What `solve`, `repair`, `margin` and `secure` write, and what other studies keep of each question."""
+
+    format: Literal["ipfeas.result/1"]
+    status: Status
+    reason: NotRequired[Reason]
+    name: str
+    summary: str
+    options: StoredOptions
+    iterations: Iterations
+    seconds: Seconds
+    load: Load
+    notes: list[str]
+    conflict: NotRequired[list[LimitEntry]]
+    suspects: NotRequired[list[SuspectEntry]]
+    certificate: NotRequired[StoredCertificate]

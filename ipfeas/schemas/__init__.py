@@ -1,0 +1,1 @@
+"""A JSON Schema for each stored format. `python -m ipfeas.schemas.generate` renews them."""

@@ -10,9 +10,9 @@ class ContradictionError(AssertionError):
     """One of the two checkers is wrong, so neither claim may be given out."""
 
 
-def confirm_ceiling(ceiling: Proved | None, reached: float | None, quantity: str) -> None:
+def confirm_ceiling(ceiling: Proved | None, reached: float | None) -> None:
     if ceiling and reached is not None and not reached < ceiling.value:
-        raise _contradiction(quantity, reached, f"from {ceiling.value:.12g} up")
+        raise _contradiction("an amount", reached, f"from {ceiling.value:.12g} up")
 
 
 def confirm_floor(floor: Proved | None, reached: float, quantity: str) -> None:

@@ -2,28 +2,24 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Unpack
 
-import numpy as np
-
+from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
-from ipfeas.judge.bounds import confirm_ceiling
+from ipfeas.judge.bracket import Bracket, Direction, Extent
 from ipfeas.judge.finding import Finding
-from ipfeas.judge.optimum import Optimum, Study, caveat, optimise
+from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
-from ipfeas.network.model import Network
-from ipfeas.proof.find.prover import Interrupted, Proved, prove_load_limit
+from ipfeas.network.model import Loads, Network
+from ipfeas.proof.find.prover import Interrupted, Proved, Reach, prove_load_limit
 from ipfeas.question.options import CaseOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
-from ipfeas.records.result import Reason
+from ipfeas.records.result import MarginSection, Reason
 from ipfeas.results.result import Result
 from ipfeas.rounding import rounded
 from ipfeas.search.effort import log
-from ipfeas.search.formulation.problem import Problem, State
-from ipfeas.search.formulation.variables import LoadShares
-from ipfeas.search.optimisation.descent import Descent, Objective
-from ipfeas.search.optimisation.weights import binding_limits
 
 LARGEST_SCALE = 1e6
 MOST_BINDING = 10
@@ -42,28 +38,29 @@ def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
     if not network.loads.nominal.any():
         raise InputError("there is no fixed load to scale", str(setup.case.path or "") or None)
     base = judge.checked(network, judge.find(network))
-    optimum = optimise(judge, Study(_scaled_problem, _raise_scale), network, base.point if base else None)
-    scale = float(optimum.state.shares[0]) if optimum else 1.0
-    finding = optimum and judge.checked(network.with_load_scale(scale), optimum.point)
-    if not finding or (base and scale < 1):
-        optimum, scale, finding = None, 1.0, base or _verdict(judge, network)
-    feasible_scale = scale if finding.status == "feasible" else None
-    limit, stopped = (
-        (None, finding.reason) if finding.reason == "interrupted" else _ceiling(judge, network, feasible_scale, optimum)
-    )
-    confirm_ceiling(limit, feasible_scale, "a load scale")
-
-    binding = binding_limits(optimum.descent.engine, MOST_BINDING) if optimum else []
-    section: dict[str, Any] = {
-        "feasible_scale": feasible_scale,
-        "infeasible_scale": limit and limit.value,
-        "stopped": stopped or (None if optimum and optimum.converged else "stalled"),
-        "binding": [limit.describe(network) | {"share": share} for limit, share in binding],
-        **({"certificate": limit.certificate.to_json()} if limit else {}),
+    direction = _LoadScale(replace(network, loads=Loads.of(0)), network.loads)
+    found = direction.optimised(judge, base.point if base else None, LARGEST_SCALE)
+    finding = found and judge.checked(network.with_load_scale(found.amount), found.point)
+    if not (found and finding) or (base and found.amount < 1):
+        finding = base or _verdict(judge, network)
+        found = Extent(1.0, finding.point) if finding.status == "feasible" and finding.point else None
+    bracket, stopped = _closed(judge, Bracket(direction, found), finding)
+    section: MarginSection = {
+        "feasible_scale": bracket.feasible,
+        "infeasible_scale": bracket.infeasible,
+        "stopped": stopped or (None if bracket.optimum and bracket.optimum.converged else "stalled"),
+        **bracket.grounds(bracket.binding(MOST_BINDING)),
     }
-    summary = " ".join(_sentences(section, finding, optimum))
-    seconds = time.perf_counter() - began
-    return Result(setup.asking(scale_load=scale), finding, seconds, {"margin": section}, summary=summary)
+    summary = " ".join(_sentences(bracket, finding, _CAUSES.get(stopped or "")))
+    setup = setup.asking(scale_load=found.amount if found else 1.0)
+    return Result(setup, finding, time.perf_counter() - began, {"margin": section}, summary=summary)
+
+
+class _LoadScale(Direction):
+    """Every load is `added`, so that the case itself stands at 1."""
+
+    def ceiling(self, feasible: float, deadline: float, hint: Floats | None, reach: Reach) -> Proved | None:
+        return prove_load_limit(self.at(1.0), deadline=deadline, feasible_scale=feasible, hint=hint, reach=reach)
 
 
 def _verdict(judge: Judge, network: Network) -> Finding:
@@ -74,29 +71,21 @@ def _verdict(judge: Judge, network: Network) -> Finding:
         return finding
 
 
-def _ceiling(
-    judge: Judge, network: Network, feasible_scale: float | None, optimum: Optimum | None
-) -> tuple[Proved | None, Reason | None]:
-    """The proved limit, and what cut the work on it short, if anything did."""
+def _closed(judge: Judge, bracket: Bracket, finding: Finding) -> tuple[Bracket, Reason | None]:
+    """Also what cut the work on the ceiling short, if anything did."""
+    if finding.reason == "interrupted":
+        return bracket, "interrupted"
     log.info("looking for a scale above which no point exists")
-    thorough = judge.options.thorough
     try:
-        limit = prove_load_limit(
-            network,
-            deadline=judge.deadline,
-            feasible_scale=feasible_scale or 0.0,
-            hint=optimum.hint if optimum else None,
-            reach="thorough" if thorough else "wide",
-        )
+        return bracket.closed(judge, "wide"), "time_limit" if time.monotonic() >= judge.deadline else None
     except Interrupted as stop:
-        if not thorough:
+        if not judge.options.thorough:
             raise
-        return stop.known, "interrupted"
-    return limit, "time_limit" if time.monotonic() >= judge.deadline else None
+        return replace(bracket, ceiling=stop.known), "interrupted"
 
 
-def _sentences(section: dict[str, Any], finding: Finding, optimum: Optimum | None) -> Iterator[str]:
-    scale, ceiling, cause = section["feasible_scale"], section["infeasible_scale"], _CAUSES.get(section["stopped"])
+def _sentences(bracket: Bracket, finding: Finding, cause: str | None) -> Iterator[str]:
+    scale, ceiling, optimum = bracket.feasible or 0.0, bracket.infeasible, bracket.optimum
     if optimum:
         if scale < 1 and ceiling is not None and ceiling <= 1:
             yield "The case cannot carry its own load."
@@ -120,12 +109,3 @@ def _sentences(section: dict[str, Any], finding: Finding, optimum: Optimum | Non
         yield f"{cause} before " + (
             "an upper limit could be proved." if ceiling is None else "the gap could be narrowed further."
         )
-
-
-def _scaled_problem(network: Network) -> Problem:
-    loads = np.arange(len(network.loads))
-    return Problem(network, LoadShares(loads, np.zeros_like(loads), np.zeros(1), np.full(1, LARGEST_SCALE)))
-
-
-def _raise_scale(start: State) -> Descent:
-    return Descent.within_limits(start, Objective(start.problem.variables.on_shares(-1.0)))

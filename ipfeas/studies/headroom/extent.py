@@ -1,18 +1,13 @@
-"""The most, and the least, of an added load with which a network has a point."""
+"""The most, and the least, of a load added at one bus with which a network has a point."""
 
 from dataclasses import replace
-from functools import partial
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
-from ipfeas.judge.optimum import Optimum, Study, optimise
+from ipfeas.judge.bracket import Direction, Extent
 from ipfeas.judge.verdict import Judge
-from ipfeas.network.model import Couplings, Generators, Loads, Network, Point
-from ipfeas.search.formulation.problem import Problem, State
-from ipfeas.search.formulation.variables import LoadShares
-from ipfeas.search.optimisation.descent import Descent, Objective
+from ipfeas.network.model import Couplings, Generators, Network, Point
 from ipfeas.search.stops import held_at_nearest_stops, stepped
 
 # Beyond any connection, and still small enough for a balance to be checked to the tolerance.
@@ -24,77 +19,56 @@ MOST_UNITS = 4
 FIRST_SHARE = 0.05  # keeps the start off its bounds
 
 
-class Extent(NamedTuple):
-    """`point` has passed the check with `mw` added."""
-
-    mw: float
-    point: Point
-    optimum: Optimum | None = None
-
-
 def reach_mw(network: Network) -> float:
     return min(REACH_MW, REACH_PU * network.base_mva)
 
 
-def with_added(network: Network, per_mw: Loads, mw: float) -> Network:
-    return replace(network, loads=Loads.joined([network.loads, per_mw.scaled(mw)]))
-
-
-def most(judge: Judge, network: Network, per_mw: Loads, base: Point | None) -> Extent | None:
+def most(judge: Judge, per_mw: Direction, base: Point | None) -> Extent | None:
     """A local optimum, up to `reach_mw`. `base` is a point of the network as it is, if it has one."""
-    if base and (local := _met_on_the_spot(judge, network, per_mw, base)):
+    if base and (local := _met_on_the_spot(judge, per_mw, base)):
         return local
-    networks = [network]
+    network, directions = per_mw.network, [per_mw]
     if stepped(network).any():  # rounding the best positions can give less than those of the case do
-        networks.append(held_at_nearest_stops(network, network.stored_point))
-    known = Extent(0.0, base) if base else _any_amount(judge, network, per_mw)
-    found = (_most(judge, each, per_mw, known) for each in networks)
-    return max(filter(None, found), key=attrgetter("mw"), default=None)
+        directions.append(replace(per_mw, network=held_at_nearest_stops(network, network.stored_point)))
+    known = Extent(0.0, base) if base else _any_amount(judge, per_mw)
+    return max(filter(None, (_most(judge, each, known) for each in directions)), key=attrgetter("amount"), default=None)
 
 
-def least(judge: Judge, network: Network, per_mw: Loads, known: Extent) -> Extent:
+def least(judge: Judge, per_mw: Direction, known: Extent) -> Extent:
     """For a network that has no point as it is."""
-    found = _optimum(judge, network, per_mw, known.mw, known, 1.0) if known.mw else None
-    return found if found and found.mw < known.mw else known
+    found = _optimum(judge, per_mw, known.amount, known, lowest=True) if known.amount else None
+    return found if found and found.amount < known.amount else known
 
 
-def _most(judge: Judge, network: Network, per_mw: Loads, known: Extent | None) -> Extent | None:
-    reach, unit, best = reach_mw(network), max(_likely_mw(network, per_mw), known.mw if known else 0.0), known
+def is_unlimited(network: Network, mw: float) -> bool:
+    return mw > 0.999 * reach_mw(network)
+
+
+def _most(judge: Judge, per_mw: Direction, known: Extent | None) -> Extent | None:
+    unit, best = max(_likely_mw(per_mw), known.amount if known else 0.0), known
     for _ in range(MOST_UNITS):
-        if (found := _optimum(judge, network, per_mw, unit, known, -1.0)) is None:
+        if (found := _optimum(judge, per_mw, unit, known)) is None:
             break
-        best = found if best is None or found.mw >= best.mw * (1 - 1e-4) else best
-        if FAIR_SHARES[0] < found.mw / unit < FAIR_SHARES[1] or found.mw < 1e-6 * unit or found.mw > 0.999 * reach:
+        mw = found.amount
+        best = found if best is None or mw >= best.amount * (1 - 1e-4) else best
+        if FAIR_SHARES[0] < mw / unit < FAIR_SHARES[1] or mw < 1e-6 * unit or is_unlimited(per_mw.network, mw):
             break
-        unit = found.mw
+        unit = mw
     return best
 
 
-def _optimum(
-    judge: Judge, network: Network, per_mw: Loads, unit: float, known: Extent | None, sign: float
-) -> Extent | None:
-    upper = min(reach_mw(network) / unit, 2 * FAIR_SHARES[1])
-    shares = LoadShares(np.array([len(network.loads)]), np.zeros(1, int), np.zeros(1), np.full(1, upper))
-
-    def descent(state: State) -> Descent:
-        variables = state.problem.variables
-        if known:
-            first = min(max(known.mw / unit, FIRST_SHARE), (1 - FIRST_SHARE) * upper)
-            state = state.problem.at(np.where(variables.on_shares(1.0) > 0, first, state.x))
-        return Descent.within_limits(state, Objective(variables.on_shares(sign)))
-
-    study, start = Study(partial(Problem, shares=shares), descent), known.point if known else None
-    if (optimum := optimise(judge, study, with_added(network, per_mw, unit), start)) is None:
-        return None
-    mw = max(unit * float(optimum.state.shares[0]), 0.0)
-    return Extent(mw, optimum.point, optimum) if judge.checked(with_added(network, per_mw, mw), optimum.point) else None
+def _optimum(judge: Judge, per_mw: Direction, unit: float, known: Extent | None, lowest: bool = False) -> Extent | None:
+    upper = min(reach_mw(per_mw.network) / unit, 2 * FAIR_SHARES[1])
+    first = min(max(known.amount / unit, FIRST_SHARE), (1 - FIRST_SHARE) * upper) if known else None
+    return per_mw.optimised(judge, known.point if known else None, upper, unit=unit, first=first, lowest=lowest)
 
 
-def _any_amount(judge: Judge, network: Network, per_mw: Loads) -> Extent | None:
+def _any_amount(judge: Judge, per_mw: Direction) -> Extent | None:
     """The search is surer than a descent to find a first point, so it gets the connection as a dispatchable unit."""
-    output, count = -per_mw.power[0], len(network.generators)
-    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * _likely_mw(network, per_mw))))
-    unit = Generators.of(1, element="", id=0, bus=per_mw.bus, p_min=low, p_max=high)
+    network = per_mw.network
+    output, count = -per_mw.added.power[0], len(network.generators)
+    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * _likely_mw(per_mw))))
+    unit = Generators.of(1, element="", id=0, bus=per_mw.added.bus, p_min=low, p_max=high)
     weight = np.array([[output.imag], [-output.real]]) / abs(output)
     factor = Couplings.of(
         1, element="", id=0, generator=count, reactive=[[False], [True]], weight=weight, lower=0, upper=0
@@ -103,25 +77,26 @@ def _any_amount(judge: Judge, network: Network, per_mw: Loads) -> Extent | None:
     if (point := judge.find(replace(network, generators=generators, couplings=couplings))) is None:
         return None
     found = Extent(max(float(point.p[count] / output.real), 0.0), replace(point, p=point.p[:count], q=point.q[:count]))
-    return found if judge.checked(with_added(network, per_mw, found.mw), found.point) else None
+    return per_mw.checked(judge, found)
 
 
-def _likely_mw(network: Network, per_mw: Loads) -> float:
+def _likely_mw(per_mw: Direction) -> float:
     """The order of the answer: what the bus's branches carry and its own units give, within what all units can."""
-    branches, units, node, power = network.branches, network.generators, per_mw.bus[0], per_mw.power[0]
+    network = per_mw.network
+    branches, units, node, power = network.branches, network.generators, per_mw.added.bus[0], per_mw.added.power[0]
     carried = np.minimum(np.minimum(branches.s_max, branches.i_max), WIDE_ANGLE * np.abs(branches.series))
     ranges = np.maximum(units.p_max - units.p_min, 0)
     likely = min(carried[branches.bus == node].sum() + ranges[units.bus == node].sum(), ranges.sum() / 2)
     return min(float(likely / abs(power)) or network.base_mva, reach_mw(network))
 
 
-def _met_on_the_spot(judge: Judge, network: Network, per_mw: Loads, start: Point) -> Extent | None:
+def _met_on_the_spot(judge: Judge, per_mw: Direction, start: Point) -> Extent | None:
     """At an external grid with no limits, the rest of the network does not notice any amount."""
-    units, reach = network.generators, reach_mw(network)
-    power = reach * per_mw.power[0]
-    for row in np.flatnonzero((units.bus == per_mw.bus[0]) & (units.p_max - units.p_min >= abs(power.real))):
+    units, reach = per_mw.network.generators, reach_mw(per_mw.network)
+    power = reach * per_mw.added.power[0]
+    for row in np.flatnonzero((units.bus == per_mw.added.bus[0]) & (units.p_max - units.p_min >= abs(power.real))):
         moved = np.arange(len(units)) == row
         point = replace(start, p=start.p + power.real * moved, q=start.q + power.imag * moved)
-        if judge.checked(with_added(network, per_mw, reach), point):
-            return Extent(reach, point)
+        if found := per_mw.checked(judge, Extent(reach, point)):
+            return found
     return None

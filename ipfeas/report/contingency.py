@@ -8,9 +8,10 @@ from rich.text import Text
 from ipfeas.explain.naming import label, limit_text
 from ipfeas.records.entries import Entry
 from ipfeas.report.console import headline, say, say_left_out, status_text
-from ipfeas.report.screening import conditions, failures_first
+from ipfeas.report.screening import conditions
 from ipfeas.report.terminal import print_notes
 from ipfeas.report.text import safe
+from ipfeas.results.entries import worst_first
 from ipfeas.words import duration, few, number, plural
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
     facts += [f"{result.resumed:,} from saved results"] * bool(result.resumed)
     headline(console, result.status, f"{result.name} ({', '.join(facts)})")
     say(console, result.summary)
-    failures = [outage for outage in failures_first(result.outages) if outage["status"] != "feasible"]
+    failures = [outage for outage in worst_first(result.outages) if outage["status"] != "feasible"]
     if failures or result.status != "feasible":
         console.print()
     if result.base["status"] != "feasible":

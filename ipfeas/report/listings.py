@@ -11,6 +11,8 @@ from ipfeas.network.check import Evaluation, Violation, branch_flows, loading
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network, Point
+from ipfeas.network.records import LimitEntry
+from ipfeas.records.result import CostSection
 from ipfeas.words import amount, digits_to_tell, number, plural
 
 if TYPE_CHECKING:  # it brings in the search, which verify does without
@@ -109,7 +111,7 @@ def violations(finding: "Finding") -> Listing:
     return limits("Largest violations, where the search stopped", entries[:MOST_VIOLATIONS], caption)
 
 
-def limits(title: str, entries: Sequence[Row], caption: str = "") -> Listing:
+def limits(title: str, entries: Sequence[LimitEntry], caption: str = "") -> Listing:
     """A conflict, or anything of its form."""
     optional = {
         "actual": "Actual",
@@ -122,9 +124,9 @@ def limits(title: str, entries: Sequence[Row], caption: str = "") -> Listing:
     if "saves_mw" in optional:
         del optional["share"]
     rows = []
-    for entry, before in zip(entries, [{}, *entries], strict=False):
+    for entry, before in zip(entries, [None, *entries], strict=False):
         digits, share = digits_to_tell(entry["value"], entry.get("actual")), entry.get("share", 0.0)
-        follows = "group" in entry and before.get("group") == entry["group"]
+        follows = "group" in entry and before is not None and before.get("group") == entry["group"]
         saves = "as above" if follows else amount(entry.get("saves_mw"), "MW", 3)
         cells = {
             "actual": _figure(entry, "actual", digits),
@@ -138,7 +140,7 @@ def limits(title: str, entries: Sequence[Row], caption: str = "") -> Listing:
     return _with_buses(Listing(title, ["Element", "Limit", "Value", *optional.values()], rows, entries, caption))
 
 
-def _dearest(cost: Row) -> Listing:
+def _dearest(cost: CostSection) -> Listing:
     is_cost, entries, rows = cost["objective"] == "cost", cost["binding"], []
     for entry in entries:
         eased = Figure(amount(entry["eased_by"], entry["unit"], 3), entry["eased_by"])

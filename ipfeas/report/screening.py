@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from ipfeas.explain.naming import Row, label, limit_text
 from ipfeas.question.options import Options
+from ipfeas.records.entries import CaseEntry, Entry, OutageEntry
+from ipfeas.records.result import StoredOptions
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.results.entries import worst_first
 from ipfeas.words import duration, number
 
 MOST_ROWS = 2000
@@ -21,7 +22,7 @@ class Verdict(NamedTuple):
     status: str
 
 
-def conditions(options: Row) -> list[str]:
+def conditions(options: StoredOptions) -> list[str]:
     """How the question of a study with many verdicts differs from the case as it stands."""
     after = options.get("outage_rating", options.get("rating"))
     return Options.of_result(options).changes() + [f"at rating {after} after an outage"] * (
@@ -29,11 +30,7 @@ def conditions(options: Row) -> list[str]:
     )
 
 
-def failures_first(entries: Sequence[Row]) -> list[Row]:
-    return list(worst_first(map(dict, entries)))
-
-
-def verdicts(title: str, what: str, entries: Sequence[Row]) -> Listing:
+def verdicts(title: str, what: str, entries: Sequence[CaseEntry | OutageEntry]) -> Listing:
     """Only severity gets a bar: one on the time would be read as severity."""
     shown, severity = entries[:MOST_ROWS], any("shed_mw" in entry for entry in entries)
     most = max((entry.get("shed_mw") or 0.0 for entry in shown), default=0.0)
@@ -52,33 +49,33 @@ def verdicts(title: str, what: str, entries: Sequence[Row]) -> Listing:
     return Listing(f"{title} ({len(entries):,})", headers, rows, caption=caption)
 
 
-def _shed(entry: Row, most: float) -> Figure:
+def _shed(entry: Entry, most: float) -> Figure:
     if (shed := entry.get("shed_mw")) is None:
         return Figure("no cure found" if "shed_mw" in entry else "", None)
     return Figure(f"{number(shed)} MW", shed, shed / most if most else None)
 
 
-def _reason(entry: Row) -> str:
+def _reason(entry: Entry) -> str:
     if entry["status"] == "unresolved" and entry.get("conflict"):
         return f"{entry['summary']} The worst violation: {_first_limit(entry)}."
     is_plain = entry["status"] == "feasible" and not entry.keys() & {"islands", "cost"}
     return "" if is_plain else entry["summary"].replace("\n  ", " · ")
 
 
-def _first_limit(entry: Row) -> str:
+def _first_limit(entry: Entry) -> str:
     return f"{label(entry['conflict'][0])}, {limit_text(entry['conflict'][0])}" if entry.get("conflict") else ""
 
 
-def main_cause(entry: Row) -> str:
+def main_cause(entry: Entry) -> str:
     """What fails, on whichever island. That the network splits is a cause only if a part lacks generation for it."""
-    main, *parts = entry.get("islands") or [entry]
-    for part in parts if main["status"] != "infeasible" else ():
+    islands = entry.get("islands", [])
+    for part in islands[1:] if islands and islands[0]["status"] != "infeasible" else ():
         if part["status"] == "infeasible" and {limit["limit"] for limit in part["conflict"]} <= _SUPPLY:
             return f"load is cut off at bus {part['first_bus']}"
     return _first_limit(entry) or entry.get("reason", "").replace("_", " ")
 
 
-def first_failures(failures: Sequence[Row], most: int) -> Listing:
+def first_failures(failures: Sequence[OutageEntry], most: int) -> Listing:
     worst = max((entry.get("shed_mw") or 0.0 for entry in failures), default=0.0)
     mixed = any(entry["status"] != "infeasible" for entry in failures)
     rows = [
@@ -94,7 +91,7 @@ def first_failures(failures: Sequence[Row], most: int) -> Listing:
     return Listing(title, ["Outage", *["Verdict"] * mixed, "Load to shed", "Main cause"], rows, marked, caption)
 
 
-def most_blamed(entries: Sequence[Row]) -> Listing:
+def most_blamed(entries: Sequence[Entry]) -> Listing:
     proved = [entry for entry in entries if entry["status"] == "infeasible"]
     counts = Counter((label(limit), limit_text(limit)) for entry in proved for limit in entry.get("conflict", ()))
     rows = [

@@ -1,6 +1,6 @@
 """The files that no result stands for. Their readers trust nothing, so they check each field themselves."""
 
-from typing import Literal, NotRequired, Required, TypedDict
+from typing import Any, Literal, NotRequired, Required, TypedDict
 
 from ipfeas.network.records import Id
 from ipfeas.records.result import StoredOptions
@@ -47,8 +47,8 @@ class ErrorFile(TypedDict):
 
 
 class Described(TypedDict, total=False):
-    name: object
-    description: object
+    name: Any
+    description: Any
 
 
 class SparseMatrix(TypedDict):

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipfeas.explain.naming import Row, label, limit_text
+from ipfeas.explain.naming import label, limit_text
+from ipfeas.network.records import LimitEntry
 from ipfeas.question.connection import node_of
+from ipfeas.records.entries import BusEntry
 from ipfeas.report.headroom import buses_listing
 from ipfeas.report.html import diagram
 from ipfeas.report.html.pages import render
@@ -40,8 +42,8 @@ def headroom_page(result: "HeadroomResult") -> str:
     )
 
 
-def _bottlenecks(buses: Sequence[Row]) -> Listing:
-    by_limit: dict[tuple[str, str], list[Row]] = {}
+def _bottlenecks(buses: Sequence[BusEntry]) -> Listing:
+    by_limit: dict[tuple[str, str], list[LimitEntry]] = {}
     for bus in buses:
         for limit in bus["binding"][:1]:
             by_limit.setdefault((label(limit), limit_text(limit)), []).append(limit)

@@ -31,6 +31,7 @@ from ipfeas.report.listings import (
     violations,
 )
 from ipfeas.report.text import safe
+from ipfeas.results.entries import worst_first
 from ipfeas.version import __version__
 from ipfeas.words import duration, number, plural
 
@@ -82,7 +83,7 @@ def _with_a_miss(result: "Result") -> Finding:
 
 def contingency_page(document: Mapping[str, Any], finding: Finding | None = None) -> str:
     """`finding` is that of the base case, and gives the diagram."""
-    outages = screening.failures_first(document["outages"])
+    outages = worst_first(document["outages"])
     failures = [outage for outage in outages if outage["status"] != "feasible"]
     listing, drawing = screening.first_failures(failures, diagram.MOST_MARKS), None
     point = finding.point if finding and finding.status == "feasible" else None
@@ -106,7 +107,7 @@ def batch_page(document: Mapping[str, Any]) -> str:
         "batch.html",
         document=document,
         surprises=expectations and screening.surprises(expectations),
-        verdicts=screening.verdicts("Cases", "Case", screening.failures_first(document["cases"])),
+        verdicts=screening.verdicts("Cases", "Case", worst_first(document["cases"])),
     )
 
 

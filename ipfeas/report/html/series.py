@@ -7,7 +7,8 @@ from itertools import groupby
 from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
-from ipfeas.explain.naming import Row, label, limit_name
+from ipfeas.explain.naming import label, limit_name
+from ipfeas.records.entries import Cause, StepEntry
 from ipfeas.report.html.pages import render
 from ipfeas.report.html.times import moments
 from ipfeas.report.screening import MOST_ROWS, conditions
@@ -64,10 +65,10 @@ def series_page(result: "SeriesResult", commands: Mapping[str, str]) -> str:
     )
 
 
-def calendar(steps: Sequence[Row]) -> Chart:
+def calendar(steps: Sequence[StepEntry]) -> Chart:
     """A line of cells for each day: a row if the days are few, or else a column."""
     places, lines, slots, caption = _places(steps)
-    cells: dict[tuple[int, int], Row] = {}
+    cells: dict[tuple[int, int], StepEntry] = {}
     for place, step in sorted(zip(places, steps, strict=True), key=lambda pair: -WORST_FIRST.index(pair[1]["status"])):
         cells[place] = step
     upright = len(lines) > MOST_DAYS_AS_ROWS
@@ -85,7 +86,7 @@ def calendar(steps: Sequence[Row]) -> Chart:
     )
 
 
-def _places(steps: Sequence[Row]) -> tuple[list[tuple[int, int]], list[str], list[str], str]:
+def _places(steps: Sequence[StepEntry]) -> tuple[list[tuple[int, int]], list[str], list[str], str]:
     """The line and the slot of each step, the names of the lines and of the slots, and a caption."""
     if (times := moments([step["time"] for step in steps])) is None:
         length = max(min(len(steps), 48), ceil(len(steps) / MOST_DAYS_AS_ROWS))
@@ -101,7 +102,7 @@ def _places(steps: Sequence[Row]) -> tuple[list[tuple[int, int]], list[str], lis
     return [(days[day], slots[slot]) for day, slot in keys], list(days), list(slots), caption
 
 
-def _runs(cells: Mapping[tuple[int, int], Row]) -> Iterator[tuple[int, int, list[Row]]]:
+def _runs(cells: Mapping[tuple[int, int], StepEntry]) -> Iterator[tuple[int, int, list[StepEntry]]]:
     """Neighbours with the same verdict are drawn as one, which keeps the page of a year small."""
     numbered = enumerate(sorted(cells))
     for (line, _, _), group in groupby(
@@ -117,7 +118,7 @@ def _ticks(names: Sequence[str], size: float, room: float | None = None) -> list
     return [(at * size, shown[at]) for at in range(0, len(names), ceil(room / size))]
 
 
-def causes_over_time(steps: Sequence[Row], causes: Sequence[Row]) -> Chart | None:
+def causes_over_time(steps: Sequence[StepEntry], causes: Sequence[Cause]) -> Chart | None:
     """A band for each of the commonest causes, under its name, along the steps in their order."""
     if not causes:
         return None

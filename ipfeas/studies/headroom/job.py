@@ -1,6 +1,7 @@
 """The headroom of one bus: a checked point, a proved ceiling, and what binds."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -78,7 +79,7 @@ class JudgeBus(Asker):
         return entry | {"summary": summary}
 
     def _without_point(self, ceiling: float | None) -> BusVerdict:
-        entry: BusVerdict = {**NOTHING_FOUND, "infeasible_mw": ceiling, "status": "unresolved"}
+        entry: BusVerdict = {"status": "unresolved", "feasible_mw": None, "infeasible_mw": ceiling, "binding": []}
         if ceiling == 0:
             return entry | {
                 "status": "infeasible",
@@ -91,10 +92,11 @@ class JudgeBus(Asker):
     def _without_source(self, bus: Id, began: float) -> Answer:
         """A new generator of fixed power follows a grid, and cannot form one."""
         entry: BusVerdict = {
-            **NOTHING_FOUND,
             "status": self.base.status if self.base else "unresolved",
             "reason": NO_SOURCE,
             "feasible_mw": 0.0 if self._base_is_feasible else None,
+            "infeasible_mw": None,
+            "binding": [],
             "summary": "No source reaches this bus, so nothing can connect to it.",
         }
         return self._answer(bus, entry, self.setup, self.base, began, None)
@@ -104,7 +106,7 @@ class JudgeBus(Asker):
     ) -> Answer:
         if not (self.keep and finding):
             return Answer(entry)
-        grounds = bracket.grounds(entry["binding"]) if bracket else {}
+        grounds: Mapping[str, object] = bracket.grounds(entry["binding"]) if bracket else {}
         section = cast(HeadroomSection, {"id": bus, **self.offer._asdict(), **only(entry, Room), **grounds})
         seconds = time.perf_counter() - began
         return Answer(entry, file_of(Result(setup, finding, seconds, {"headroom": section}, summary=entry["summary"])))

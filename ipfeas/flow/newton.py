@@ -14,9 +14,9 @@ from ipfeas.flow.graph import Graph
 from ipfeas.linear.system import EPSILON
 from ipfeas.stall import Stall
 
-SUFFICIENT_FALL = 0.1
+SUFFICIENT_FALL = 0.1  # of the fall in cost that the slope promises
 MOST_HALVINGS = 40
-STIFFNESS_RANGE = 1e15
+STIFFNESS_RANGE = 1e15  # either side of a typical stiffness, since an arc's own may vanish or be infinite
 MOST_IDLE_STEPS = 30
 
 Status = Literal["solved", "iteration_limit", "time_limit", "stalled"]

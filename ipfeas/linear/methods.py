@@ -15,12 +15,12 @@ from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.system import BoundedSystem, Iterate, Method, Outcome, Status
 from ipfeas.stall import Stall
 
-WIDENING = 30.0
+WIDENING = 30.0  # of a box whose stand-in bounds proved too near
 MOST_RESTARTS = 12
 NEARLY_SOLVED = 1e-5
 MOST_IDLE = 6
 MOST_ZOOMS = 2
-ZOOM = 30.0
+ZOOM = 30.0  # the reach of the small box, against the error that is left
 
 
 def find_method(name: str) -> Method:

@@ -20,6 +20,7 @@ from ipfeas.stall import Stall
 # The multiples of the data's own scale that successive attempts assume for the optimal x and g.
 SCALES = (1e1, 1e3, 1e6, 1e10, 1e14)
 FLOOR_SHARE = 0.1
+MOST_IDLE = 40  # iterations in a row that do not narrow the gap
 NO_INTERIOR = "the interior start led to no optimum, so the method ran on the extended problem"
 
 
@@ -153,7 +154,7 @@ class _Search:
                 self._consider(np.clip(z, self.system.lower, self.system.upper), u)
                 gap = float(point.x @ np.abs(point.g))
                 closed = not gap > 1e-6 * self.tolerance * min(1.0, np.abs(self.cost).max() or 1.0)
-                if closed or stall.after(gap) > 40 or self._status() != "stalled":
+                if closed or stall.after(gap) > MOST_IDLE or self._status() != "stalled":
                     break
         except Breakdown:
             pass

@@ -21,7 +21,7 @@ from ipfeas.search.steps import Scheme
 SNAPSHOT = 0.05
 # Far from balance, a rating below this share of a typical flow only blocks the way. A load alone often sets its flow.
 TINY = 1e-2
-PATIENCE = 8
+PATIENCE = 8  # iterations without progress, after which the next start is tried
 GUARDED_PATIENCE = 15
 LEAST_VIOLATION_PATIENCE = 80
 # The trust region of a second try from the cold start.

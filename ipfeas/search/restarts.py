@@ -21,7 +21,7 @@ from ipfeas.search.start import COLD_FACTORISATIONS, cold_start
 MOST_ITERATIONS, MOST_BUS_ITERATIONS = 400, 100_000
 # With fewer than this to spend, no start would get far.
 LEAST_ITERATIONS = 10
-SEED = 0
+SEED = 0  # fixed, so that a verdict depends on the case and the options alone
 
 
 def search_further(network: Network, method: str, scheme: str, effort: Effort, deadline: float) -> Point | None:

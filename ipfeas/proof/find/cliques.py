@@ -6,7 +6,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices
 
-LARGEST_CLIQUE = 12
+LARGEST_CLIQUE = 12  # bounds the work of the semidefinite stage, whatever the time limit
 MOST_WORK = 1e6  # entries that the blocks put into each factorisation, which its time and memory follow
 
 

@@ -15,7 +15,7 @@ REACH_MW, REACH_PU = 1e6, 1e7
 WIDE_ANGLE = 0.3  # radians: about what the branches of a bus carry
 # The descent expects an objective of about 1. If it ends outside this range of shares, it runs again in a better unit.
 FAIR_SHARES = 2e-3, 50.0
-MOST_UNITS = 4
+MOST_UNITS = 4  # runs of the descent, each in the unit that the last one ended at
 FIRST_SHARE = 0.05  # keeps the start off its bounds
 
 

@@ -50,7 +50,7 @@ def test_released_files_fit():
     assert len(validated_in(ROOT / "tests/released")) >= 9
 
 
-def test_what_every_command_writes_fits(tmp_path, monkeypatch, capsys):
+def test_what_every_command_writes_fits(no_batch_workers, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     case, profile = (str(ROOT / "tests/released/2" / name) for name in ("plants.m", "plants.csv"))
     commands = [

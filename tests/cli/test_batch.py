@@ -35,7 +35,7 @@ def test_every_output_tells_the_same(capsys):
     assert summary.index("corrupt.m") < summary.index("b.json") < summary.index("a.json")
 
 
-def test_a_regression_check(folder, capsys):
+def test_a_regression_check(no_batch_workers, folder, capsys):
     check = ["batch", "grids", "-j1", "--expect", "grids/expected.json", "--resume", "saved", "--junit", "t.xml"]
     assert (main([*check, "--update"]), main(check)) == (0, 0)
     assert not any(outcomes("t.xml").values())

@@ -19,7 +19,7 @@ def test_stored_points_and_certificates_still_verify(result):
     assert verification.valid, verification.summary
 
 
-def test_stored_cases_expectations_and_problems_still_open():
+def test_stored_cases_expectations_and_problems_still_open(no_batch_workers):
     folder = RELEASES[0]
     assert main(["batch", str(folder), "--expect", str(folder / "expected.json"), "--jobs", "1"]) == 0
     assert main(["linear", str(folder / "programme.json")]) == 0

@@ -2,7 +2,6 @@ import json
 import os
 import shutil
 import zipfile
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,6 @@ import pytest
 import ipfeas
 from ipfeas import InputError
 from ipfeas.cli.main import main
-from ipfeas.runner.running import InThisProcess
 from ipfeas.studies.batch import study as batches
 from ipfeas.studies.batch.case_files import find_cases, portable_names
 from tests.studies.batch_cases import INFEASIBLE, mixed_folder, write_case
@@ -25,7 +23,7 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def solved(monkeypatch):
+def solved(monkeypatch, no_batch_workers):
     """Runs batches in this process, and lists the cases that are solved. One named `crash` runs out of memory."""
     paths, answer = [], batches.SolveFile.answer
 
@@ -35,7 +33,6 @@ def solved(monkeypatch):
             raise MemoryError
         return answer(job, item)
 
-    monkeypatch.setattr(batches, "open_runner", lambda jobs, scheduler: nullcontext(InThisProcess()))
     monkeypatch.setattr(batches.SolveFile, "answer", recording)
     return paths
 

@@ -25,7 +25,7 @@ STUDIES = {
 
 
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
+def files(tmp_path, monkeypatch, no_batch_workers):
     monkeypatch.chdir(tmp_path)
     Path("peak.csv").write_text("time,scale_load,gen:2:in_service\npeak,2,1\n")
     as_file(50)

@@ -164,7 +164,7 @@ def test_schema_and_reader_agree_on_the_shape_of_every_field(table):
     rows += [row | {name: value} for name in [*LAYOUTS[table].fields, "other"] for value in rng.sample(values, 3)]
     for candidate in rows:
         try:
-            read_case(BY_HAND | {table: [*BY_HAND[table][:-1], candidate]})
+            read_case({"format": BY_HAND["format"], "buses": BY_HAND["buses"][:1], table: [candidate]})
             well_formed = True
         except InputError as error:
             well_formed = not any(words in str(error) for words in about_shape)

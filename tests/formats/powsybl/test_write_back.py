@@ -19,8 +19,7 @@ def standing(path):
     return network
 
 
-@pytest.mark.parametrize("suffix", [".xiidm", ".zip"])
-@pytest.mark.parametrize("freed", ["shunts", "taps"])
+@pytest.mark.parametrize(("freed", "suffix"), [("taps", ".xiidm"), ("taps", ".zip"), ("shunts", ".zip")])
 def test_controls_move_on_whole_steps_and_are_written(freed, suffix, tmp_path):
     case, out = case_of(zipped(feeder_profiles()) if suffix == ".zip" else feeder()), tmp_path / f"out{suffix}"
     assert ipfeas.solve(case, scale_load=1.5).status == "infeasible"

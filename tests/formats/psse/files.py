@@ -1,6 +1,7 @@
 """Small RAW and RAWX files, put together from their records."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 from ipfeas.formats.case import Assumptions
@@ -37,6 +38,7 @@ def rawx(**tables):
     return json.dumps({"network": network}, indent=1)
 
 
+@cache
 def case_of(content, **assumptions):
     return parse_case(content.encode() if isinstance(content, str) else content, "x.raw", Assumptions(**assumptions))
 

@@ -33,3 +33,4 @@ class Case:
     path: Path | None = None
     sha256: str | None = None  # of the file or folder at `path`, as it was read
     ties_raised: bool = False  # only for `verify`: the second release posed its questions on the stand-in
+    read_differently: tuple[str, ...] = ()  # clauses on why earlier releases gave this file other rows or limits

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
 
 if TYPE_CHECKING:
@@ -42,6 +43,10 @@ class Format(ABC):
     @abstractmethod
     def write(self, case: Case, network: Network, point: Point, path: Path) -> str | bytes:
         """The content for `path`: the case with what a study changed in `network`, and with `point` as its state."""
+
+    def ledger(self, case: Case) -> list[LedgerRow]:
+        """What became of each kind of record, counted in the file itself. It adds no note: only `check` asks."""
+        return []
 
     def preload(self, data: bytes) -> None:  # noqa: B027
         """Make any slow import that `data` will need, before a time limit starts to run."""

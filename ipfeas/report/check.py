@@ -1,11 +1,12 @@
-"""Suspect data in the terminal."""
+"""Suspect data and the ledger in the terminal."""
 
 from collections import Counter
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 
-from ipfeas.report.console import headline, say, say_left_out
+from ipfeas.report.console import headline, print_table, say, say_left_out
+from ipfeas.report.terminal import print_notes
 
 if TYPE_CHECKING:
     from ipfeas.studies.check import CheckResult
@@ -14,6 +15,32 @@ MOST_OF_A_KIND = 8
 
 
 def print_check(console: Console, result: "CheckResult", case: str) -> None:
+    _print_suspects(console, result, case)
+    _print_ledger(console, result)
+    print_notes(console, result.notes)
+
+
+def _print_ledger(console: Console, result: "CheckResult") -> None:
+    if not result.ledger:
+        return
+    headers = ("record", "in file", "modelled", "out of service", "ignored")
+    rows = [
+        (row["kind"], *(f"{n:,}" for n in (row["in_file"], row["modelled"], row["out_of_service"], row["ignored"])))
+        for row in result.ledger
+    ]
+    print_table(console, headers, rows, right=headers[1:], title="What the file holds")
+    kinds: dict[str, list[str]] = {}
+    for row in result.ledger:
+        if row["ignored"]:
+            kinds.setdefault(row["reason"], []).append(row["kind"])
+    if kinds:
+        console.print()
+        say(console, "Why some are ignored", "bold")
+    for reason, each in kinds.items():
+        say(console, f"{', '.join(each)}: {reason}", prefix="  ")
+
+
+def _print_suspects(console: Console, result: "CheckResult", case: str) -> None:
     if not result.suspects:
         headline(console, "clean", f"nothing in {case} looks like a slip")
         say(console, "Nothing was solved: ipfeas solve says whether an operating point exists.", "dim")

@@ -8,6 +8,7 @@ from typing import Any, Literal, NotRequired, TypedDict, get_args, get_type_hint
 import msgspec
 
 from ipfeas.arrays import Floats
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.records import Id
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.records.result import ResultFile
@@ -29,7 +30,7 @@ def schemas() -> dict[str, dict[str, Any]]:
         *(_file_of(each, each.FORMAT) for each in (Comparison, ContingencyResult, HeadroomResult)),
         _file_of(SeriesResult, SeriesResult.FORMAT),
         _file_of(BatchResult, BatchResult.FORMAT, omits_none=True),
-        _file_of(check.CheckResult, check.FORMAT),
+        _file_of(check.CheckResult, check.FORMAT, ledger=NotRequired[list[LedgerRow]]),  # older files have none
         _file_of(outcome.Verification, outcome.FORMAT),
         _file_of(linear.LinearResult, linear.RESULT_FORMAT, omits_none=True),
         _file_of(flow.FlowResult, flow.RESULT_FORMAT, omits_none=True, arc_ids=ids, node_ids=ids),

@@ -39,6 +39,9 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
     outcome = _outcome(setup := Setup.read(case, options), document, source)
     if not outcome and (raised := as_once_posed(setup, document)) and (then := _outcome(raised, document, source)):
         outcome = replace(then, conditions=[*then.conditions, "with its negligible impedances raised"])
+    if not outcome and outcome.claim != "unresolved" and (causes := setup.case.read_differently):
+        since = f"This file is now read differently than by earlier releases, because {'; and '.join(causes)}."
+        outcome = replace(outcome, summary=f"{outcome.summary} {since} If one of them gave the result, solve again.")
     conditions = options.changes() + outcome.conditions
     changed = {name: value for name, value in options.as_fields().items() if value != getattr(Options, name)}
     asked = f"The claim is about the case {', '.join(conditions)}. " * bool(conditions)

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pytest import approx
 import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.formats.editor import SCALE, STATUS
+from ipfeas.formats.ledger import UNEXPLAINED, Tally
 from ipfeas.formats.matpower.writing.saving import saved
 from ipfeas.formats.read_back import as_asked
 from ipfeas.formats.reading import FORMATS, format_of, parse_case, read_case
@@ -100,6 +102,34 @@ def test_an_edit_scales_a_load_or_takes_it_out(name):
 def test_the_buses_that_it_lists_are_those_of_the_model(name):
     bands = case(name).network.bands
     assert set(dict(format_of(case(name)).buses(case(name)))) == set(bands.id[bands.element == "bus"])
+
+
+@each_sample
+def test_the_ledger_accounts_for_every_record(name):
+    ledger = ipfeas.check(case(name)).ledger
+    assert len({row["kind"] for row in ledger}) == len(ledger)
+    for row in ledger:
+        counts = row["modelled"], row["out_of_service"], row["ignored"]
+        assert min(counts) >= 0, row
+        assert sum(counts) == row["in_file"], row
+        assert bool(row["reason"]) == bool(row["ignored"]), row
+        assert UNEXPLAINED not in row["reason"], row
+
+
+def test_a_tally_adds_up_its_calls_and_owns_up_to_the_rest():
+    tally = Tally()
+    tally.add("owner", 0)
+    tally.add("line", 5, modelled=2, out_of_service=1, reason="open")
+    tally.add("line")
+    assert [tuple(row.values()) for row in tally.rows()] == [("line", 6, 2, 1, 3, f"open (2); {UNEXPLAINED} (1)")]
+
+
+def test_a_result_that_fails_is_told_why_its_file_is_now_read_differently():
+    mended = replace(case("matpower.m"), read_differently=("its lines are rated",))
+    result = ipfeas.solve(mended).to_dict()
+    assert "because" not in ipfeas.verify(mended, result).summary
+    result["buses"][1]["vm_pu"] += 0.01
+    assert "by earlier releases, because its lines are rated." in ipfeas.verify(mended, result).summary
 
 
 @each_sample

@@ -22,6 +22,8 @@ from ipfeas.studies.linear import normal_solution as normal_solution
 from ipfeas.studies.linear import solve_programme as solve_programme
 from ipfeas.studies.linear import solve_system as solve_system
 from ipfeas.studies.margin import margin as margin
+from ipfeas.studies.powerflow import PowerFlowResult as PowerFlowResult
+from ipfeas.studies.powerflow import powerflow as powerflow
 from ipfeas.studies.repair.study import repair as repair
 from ipfeas.studies.secure.study import secure as secure
 from ipfeas.studies.series.study import SeriesResult as SeriesResult

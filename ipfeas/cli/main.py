@@ -22,6 +22,7 @@ from ipfeas.version import __version__
 SECTIONS = {
     "One network": {
         "solve": "Find an operating point, or prove that none exists.",
+        "powerflow": "See what happens if nobody moves anything.",
         "verify": "Check a result again, with no solver.",
         "repair": "Shed the least load, or relax a few limits.",
         "margin": "Find how far the load can grow.",

@@ -7,7 +7,7 @@ import click
 
 from ipfeas.cli.parameters import Choice, amount, band, input_file
 from ipfeas.linear.names import METHODS
-from ipfeas.question.options import CONTROL_MODES, RATINGS, REFERENCES, SCHEMES, Options
+from ipfeas.question.options import CONTROL_MODES, OPERATED_MODES, RATINGS, REFERENCES, SCHEMES, SLACKS, Options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -31,6 +31,10 @@ _STUDY_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     ),
     "taps": _choice("--taps", CONTROL_MODES, "Hold the taps, or move them within their ranges."),
     "shunts": _choice("--shunts", CONTROL_MODES, "Hold the switched shunts, or move them on their steps."),
+    "slack": _choice(
+        "--slack", SLACKS, "As operated: the reference bus takes up the imbalance, or all units share it."
+    ),
+    "ignore_q_limits": ("--ignore-q-limits", bool, "", "As operated: hold every voltage, and list Q as a violation."),
     "references": _choice(
         "--references", REFERENCES, "Hold the angle of every reference bus, or of one in each island."
     ),
@@ -50,6 +54,10 @@ def study_options(keywords: type, *, without: tuple[str, ...] = ()) -> Callable[
     def decorate(function: F) -> F:
         for name, (flag, kind, metavar, text) in reversed(_STUDY_OPTIONS.items()):
             if name in keywords.__annotations__ and name not in without:
+                if name in ("taps", "shunts") and "slack" in keywords.__annotations__:
+                    flag, kind, metavar, text = _choice(
+                        flag, OPERATED_MODES, f"{text} auto lets them regulate as operated."
+                    )
                 shape: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": name == "outage"}
                 shape = {"is_flag": True} if kind is bool else shape | {"default": getattr(Options, name)}
                 option = click.option(
@@ -85,6 +93,14 @@ def _typed(value: object) -> str:
 def output_option(name: str, text: str) -> Callable[[F], F]:
     """--NAME FILE, passed to the command as `NAME_path`."""
     return click.option(f"--{name}", f"{name}_path", metavar="FILE", help=text)
+
+
+def step_options(function: F) -> F:
+    profile = "The profile that --step is a row of, as in series."
+    step = click.option(
+        "--step", metavar="N|TIME", help="Take this step of the profile: its number from 1, or its time."
+    )
+    return click.option("--profile", type=input_file, metavar="FILE", help=profile)(step(function))
 
 
 case_argument = click.argument("case", type=input_file)

@@ -4,8 +4,15 @@ from typing import Any
 
 import click
 
-from ipfeas.cli.options import case_argument, html_option, json_option, out_option, study_options, verbose_option
-from ipfeas.cli.parameters import input_file
+from ipfeas.cli.options import (
+    case_argument,
+    html_option,
+    json_option,
+    out_option,
+    step_options,
+    study_options,
+    verbose_option,
+)
 from ipfeas.cli.study import run_study
 from ipfeas.question.options import SearchOptions
 
@@ -18,8 +25,7 @@ from ipfeas.question.options import SearchOptions
     is_flag=True,
     help="Minimise the cost, or the losses if there are no costs (a local optimum). --thorough proves a lower bound.",
 )
-@click.option("--profile", type=input_file, metavar="FILE", help="The profile that --step is a row of, as in series.")
-@click.option("--step", metavar="N|TIME", help="Solve this step of the profile: its number from 1, or its time.")
+@step_options
 @click.option(
     "--no-remedy", "remedy", flag_value=False, default=True, help="Skip the search for a change that makes it feasible."
 )

@@ -1,12 +1,15 @@
 """A change that was tried, in words."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from ipfeas.explain.naming import digits_of, element, limit_of
 from ipfeas.network.records import Change
-from ipfeas.words import MOST_QUOTED, amount, listed, plain
+from ipfeas.records.operated import Action
+from ipfeas.words import MOST_QUOTED, amount, listed, plain, plural
 
 _DIGITS = 9  # a remedy's values are round already, and are quoted in full so that they work as typed
+_CONTROLS = {"p": "output", "q": "reactive output", "vm": "voltage set-point", "tap": "tap", "shunt": "shunt position"}
 
 
 def lost_mw(changes: Sequence[Change]) -> float:
@@ -30,6 +33,22 @@ def to_do(by: str, changes: Sequence[Change]) -> str:
     if by == "generation":
         return f"{total}, taking {listed([f'{limit_of(change)} {_span(change)}' for change in changes])}"
     return f"{total} at {listed([f'{element(change)} ({_span(change)})' for change in changes])}{with_q}"
+
+
+def moves_in_words(actions: Sequence[Action]) -> str:
+    """Such as "raise the output of gen 5 from 80 to 95 MW". Many are counted by their kinds."""
+    if len(actions) > MOST_QUOTED:
+        kinds = Counter(_CONTROLS[action["control"]] for action in actions)
+        return f"move {listed([plural(count, kind) for kind, count in kinds.items()])}"
+    return listed([_action(action) for action in actions]) if actions else "move nothing, but start from the solution"
+
+
+def _action(action: Action) -> str:
+    verb, new = (
+        "raise" if action["new_value"] > action["value"] else "lower",
+        amount(action["new_value"], action["unit"], _DIGITS, plain),
+    )
+    return f"{verb} the {_CONTROLS[action['control']]} of {element(action)} from {plain(action['value'], 6)} to {new}"
 
 
 def _moving(change: Change) -> str:

@@ -14,7 +14,10 @@ from ipfeas.network.table import Table
 def with_point(network: Network, point: Point) -> Network:
     """The same problem, with `point` as its stored state."""
     generators, taps = network.generators, network.taps
-    regulated = np.where(np.isnan(generators.vm), np.nan, point.vm[generators.bus])
+    regulated = np.where(np.isnan(generators.vm) | point.keeps_set_points, generators.vm, point.vm[generators.bus])
+    remotes = network.remotes
+    if len(remotes) and not point.keeps_set_points:
+        remotes = replace(remotes, vm=point.vm[remotes.bus])
     controls = network.shunt_controls
     return replace(
         network,
@@ -22,6 +25,7 @@ def with_point(network: Network, point: Point) -> Network:
         shunts=replace(network.shunts, admittance=admittances_at(network, point)),
         shunt_controls=replace(controls, position=point.shunts.copy()) if len(controls) else controls,
         generators=replace(generators, p=point.p.copy(), q=point.q.copy(), vm=regulated),
+        remotes=remotes,
         branches=replace(network.branches, ratio=network.ratio_at(point.taps)),
         # A step is a share of the present ratio, so it shrinks as the ratio grows.
         taps=replace(taps, position=point.taps.copy(), step=taps.step / (1 + taps.step * (point.taps - taps.position))),

@@ -1,5 +1,6 @@
 """`solve --nearest`: the feasible point with the least weighted movement from the case's set-points."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.operated import power_flow
 from ipfeas.judge.optimum import Study, caveat, optimise
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Table
+from ipfeas.question.operation import Operation
 from ipfeas.records.result import Move, NearestSection
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.optimisation.descent import Descent, Objective
@@ -19,6 +22,7 @@ from ipfeas.words import plural
 
 # In units; the barrier leaves a point about this far from a set-point that lies on a limit.
 SMALLEST_MOVE = 1e-4
+UNMOVED = "The case's own set-points give an operating point within all limits."
 
 
 class SetPoints(NamedTuple):
@@ -32,6 +36,15 @@ class SetPoints(NamedTuple):
     value: Floats
     unit: Floats
     factor: Floats
+
+
+def unmoved(judge: Judge, found: Finding) -> tuple[Finding, NearestSection, str] | None:
+    """The case's own power flow, if that meets every limit. A voltage that a unit lets go is no move."""
+    operation = Operation.after(found.network, found.network, replace(judge.options, connection=None))
+    whole = operation.controls if operation.asked and len(operation.asked.buses) == len(found.network.buses) else None
+    flow = power_flow(judge, whole) if whole else None
+    point = replace(flow.point, keeps_set_points=False) if flow else None
+    return (own, {"moves": []}, UNMOVED) if (own := judge.checked(found.network, point)) else None
 
 
 def move_nearer(judge: Judge, found: Finding, counted: Network | None = None) -> tuple[Finding, NearestSection, str]:
@@ -48,7 +61,7 @@ def move_nearer(judge: Judge, found: Finding, counted: Network | None = None) ->
     if optimum and (nearer := judge.checked(network, optimum.point)):
         found, moves, remark = nearer, _moves(network, counted, optimum.point), caveat(optimum)
     if not moves:
-        return found, {"moves": []}, "The case's own set-points give an operating point within all limits."
+        return found, {"moves": []}, UNMOVED
     count = plural(len(moves), "set-point")
     return found, {"moves": moves}, f"The nearest operating point found moves {count} ({remark})."
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Mask
 from ipfeas.network.graph import components
+from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import LEAST_IMPEDANCE, TOLERANCE, Network, Point
 
@@ -137,6 +138,7 @@ class Evaluation:
     """How a point stands against every balance and limit."""
 
     def __init__(self, network: Network, point: Point) -> None:
+        self.network = network
         with np.errstate(all="ignore"):
             self._actual = measure(network, point)
             self._bounds = bounds(network)
@@ -152,6 +154,22 @@ class Evaluation:
     @property
     def feasible(self) -> bool:
         return self.worst <= TOLERANCE
+
+    @property
+    def imbalance(self) -> float:
+        """The worst miss of what is an equation and no limit: a balance, a held angle or a step."""
+        with np.errstate(all="ignore"):
+            misses = [self._excess(quantity) for quantity in self._actual if not KINDS[quantity].columns]
+            return float(np.max([each.max(initial=0.0) for each in (*misses, *self._between_steps.values())]))
+
+    def at(self, limit: Limit) -> Violation:
+        """How the point stands against one limit. A rating counts at its worse end."""
+        actual, lower, upper = (
+            np.atleast_2d(each)[:, limit.row] for each in (self._actual[limit.quantity], *self._bounds[limit.quantity])
+        )
+        excess = actual - upper if limit.upper else lower - actual
+        end = int(np.argmax(excess)) if limit.quantity == "rating" and np.isfinite(excess).any() else limit.end
+        return Violation(limit, float(actual[end]), float(excess.max()))
 
     def _excess(self, quantity: str) -> Floats:
         actual, (lower, upper) = self._actual[quantity], self._bounds[quantity]

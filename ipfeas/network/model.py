@@ -33,6 +33,7 @@ class Buses(Table):
     vm: Floats = column(float, 1.0)  # the stored state
     va: Floats = column(float, 0.0)
     position: Floats = column(float, np.nan, pair=True)  # x and y, for drawing
+    area: Objects = column(object, "")  # the user's number or name; "" if the file has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,10 @@ class Generators(Table):
     vm: Floats = column(float, np.nan)  # NaN if it does not regulate voltage; never a limit
     sign: Floats = column(float, 1.0)  # -1 where the user counts consumption: loads, storage
     windowed: Mask = column(bool, False, pair=True)  # p_min, p_max: a study's limit on redispatch, not the file's
+    # For a power flow alone.
+    regulating: Mask = column(bool, True)  # False where it keeps its Q, although the file gives it a `vm`
+    slack_weight: Floats = column(float, 0.0)  # the file's, for a shared slack
+    slack_range: Floats = column(float, np.nan, pair=True)  # its limits on P as a slack; NaN for p_min and p_max
 
     @property
     def lower(self) -> Floats:
@@ -204,6 +209,37 @@ class ShuntControls(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class Remotes(Table):
+    """Generators, each under its own label, that in a power flow hold the voltage `vm` of another bus."""
+
+    generator: Indices = row_of("generators")
+    bus: Indices = row_of("buses")
+    vm: Floats = column(float)
+    share: Floats = column(float, 0.0)  # of the Q of all that hold this bus; 0 leaves it to their ranges
+
+
+@dataclass(frozen=True, eq=False)
+class TapRules(Table):
+    """Taps, each under its own label, that in a power flow may keep the voltage of a bus within a band."""
+
+    tap: Indices = row_of("taps")
+    bus: Indices = row_of("buses")
+    vm: Floats = column(float, pair=True)  # lowest and highest
+    raising: Floats = column(float)  # 1 if a higher position raises that voltage, and -1 if it lowers it
+    continuous: Mask = column(bool, False)  # it moves between the tap's steps too
+
+
+@dataclass(frozen=True, eq=False)
+class ShuntRules(Table):
+    """Likewise for switched shunts and compensators."""
+
+    shunt: Indices = row_of("shunt_controls")
+    bus: Indices = row_of("buses")
+    vm: Floats = column(float, pair=True)
+    always: Mask = column(bool, False)  # a compensator, which regulates even while switched shunts are held
+
+
+@dataclass(frozen=True, eq=False)
 class Costs(Table):
     """Terms of the cost per hour, each with the label of its generator, in one output x: per unit, into the network.
 
@@ -234,6 +270,7 @@ class Point:
     shunts: Floats = field(default_factory=lambda: np.zeros(0))
     prices: Complexes | None = None  # at a cheapest point: by bus, per MWh + j per MVArh
     limit_prices: dict[str, Floats] | None = None  # likewise, per hour and unit, in the shapes of `limits.bounds`
+    keeps_set_points: bool = False  # a power flow: a voltage that a unit has let go is not to become its set-point
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,6 +293,10 @@ class Network:
     shunt_controls: ShuntControls = field(default_factory=lambda: ShuntControls.of(0))
     costs: Costs = field(default_factory=lambda: Costs.of(0))
     cost_problems: tuple[str, ...] = ()  # costs that the file states and `costs` cannot hold, each by name
+    remotes: Remotes = field(default_factory=lambda: Remotes.of(0))
+    tap_rules: TapRules = field(default_factory=lambda: TapRules.of(0))
+    shunt_rules: ShuntRules = field(default_factory=lambda: ShuntRules.of(0))
+    control_notes: tuple[str, ...] = ()  # for a power flow alone: each control of the file that is not modelled
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
 
     @cached_property
@@ -319,10 +360,12 @@ class Network:
         return self if factor == 1 else replace(self, loads=self.loads.scaled(factor))
 
     def with_fixed_taps(self) -> Self:
-        return replace(self, taps=Taps.of(0)) if len(self.taps) else self
+        return replace(self, taps=Taps.of(0), tap_rules=TapRules.of(0)) if len(self.taps) else self
 
     def with_fixed_shunts(self) -> Self:
-        return replace(self, shunt_controls=ShuntControls.of(0)) if len(self.shunt_controls) else self
+        if not len(self.shunt_controls):
+            return self
+        return replace(self, shunt_controls=ShuntControls.of(0), shunt_rules=ShuntRules.of(0))
 
 
 # Every table of a network with its references, each after those that it names.

@@ -17,7 +17,7 @@ _UPPER_LIMITS = {name for kind in KINDS.values() for name in kind.columns[-1:]}
 _MAY_BE_NAN = {("buses", "position"), ("generators", "vm")}
 # A shunt is checked as part of its bus, and a cost only where it is asked for.
 _READ_APART = ("shunts", "costs")
-_CHECKED_APART = {("branches", "series")}
+_CHECKED_APART = {("branches", "series"), ("generators", "slack_range")}
 
 
 def problems(network: Network) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.network.islands import energised
+from ipfeas.network.islands import energised, subnetwork
 from ipfeas.network.model import Network
 from ipfeas.network.ratings import with_rating
 from ipfeas.network.ties import with_ties
@@ -48,11 +48,20 @@ def intact(case: Case, options: Options) -> Network:
     if options.voltage_band:
         network = with_band(network, *options.voltage_band)
     network = with_fallback_notes(network, options)
-    network = network if options.taps == "free" else network.with_fixed_taps()
-    network = network if options.shunts == "free" else network.with_fixed_shunts()
+    network = network.with_fixed_taps() if options.taps == "fixed" else network
+    network = _with_shunts_held(network, options) if options.shunts == "fixed" else network
     if options.redispatch_percent is not None:
         network = with_redispatch(network, network.generators.p, options.redispatch_percent)
     return energised(network.with_load_scale(scale * options.scale_load))
+
+
+def _with_shunts_held(network: Network, options: Options) -> Network:
+    """A compensator that is left to itself never stands still."""
+    if not (options.as_operated and (rules := network.shunt_rules).always.any()):
+        return network.with_fixed_shunts()
+    return subnetwork(
+        network, shunt_controls=np.isin(np.arange(len(network.shunt_controls)), rules.shunt[rules.always])
+    )
 
 
 def with_references(network: Network, options: Options) -> Network:
@@ -66,4 +75,4 @@ def with_references(network: Network, options: Options) -> Network:
 
 def assumptions_of(options: Options) -> Assumptions:
     fallbacks = options.vm_min_pu, options.vm_max_pu, options.max_loading_percent
-    return Assumptions(*fallbacks, free_taps=options.taps == "free", free_shunts=options.shunts == "free")
+    return Assumptions(*fallbacks, free_taps=options.taps != "fixed", free_shunts=options.shunts != "fixed")

@@ -80,7 +80,9 @@ def copy_number(part: str) -> tuple[str, int]:
 
 def joined_point(points: Sequence[Point]) -> Point:
     return Point(
-        limit_prices=None, **{name: np.concatenate([getattr(point, name) for point in points]) for name in STATE}
+        limit_prices=None,
+        keeps_set_points=False,
+        **{name: np.concatenate([getattr(point, name) for point in points]) for name in STATE},
     )
 
 
@@ -91,6 +93,7 @@ def split_point(point: Point, networks: Sequence[Network]) -> list[Point]:
         for name, table in STATE.items()
     }
     base, *others = (
-        Point(limit_prices=None, **{name: shares[name][place] for name in STATE}) for place in range(len(networks))
+        Point(limit_prices=None, keeps_set_points=False, **{name: shares[name][place] for name in STATE})
+        for place in range(len(networks))
     )
     return [base if point.prices is None else replace(base, prices=point.prices[: len(base.vm)]), *others]

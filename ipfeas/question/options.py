@@ -16,6 +16,8 @@ from ipfeas.words import plural
 
 SCHEMES = ("auto", "reduced", "sparse")
 CONTROL_MODES = ("fixed", "free")
+OPERATED_MODES = (*CONTROL_MODES, "auto")
+SLACKS = ("reference", "shared")
 RATINGS = ("A", "B", "C")
 REFERENCES = ("all", "one")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
@@ -28,8 +30,11 @@ Which = str | tuple[str, int | str]
 _KIND = re.compile(r"[a-z_]+(3w)?")
 
 _CHOICES = {
-    "taps": CONTROL_MODES,
-    "shunts": CONTROL_MODES,
+    "taps": OPERATED_MODES,
+    "shunts": OPERATED_MODES,
+    "slack": SLACKS,
+    "as_operated": (False, True),
+    "ignore_q_limits": (False, True),
     "method": tuple(METHODS),
     "scheme": SCHEMES,
     "rating": RATINGS,
@@ -47,8 +52,8 @@ class CaseOptions(TypedDict, total=False):
     voltage_band: tuple[float, float] | None
     loading_percent: float | None
     redispatch_percent: float | None
-    taps: Literal["fixed", "free"]
-    shunts: Literal["fixed", "free"]
+    taps: Literal["fixed", "free", "auto"]
+    shunts: Literal["fixed", "free", "auto"]
     references: Literal["all", "one"]
     thorough: bool
     time_limit: float | None
@@ -64,6 +69,17 @@ class LoadOptions(CaseOptions, total=False):
 class SearchOptions(LoadOptions, total=False):
     method: str
     scheme: Literal["auto", "reduced", "sparse"]
+
+
+class OperatedOptions(TypedDict, total=False):
+    """How a network that is left to its own controls behaves."""
+
+    slack: Literal["reference", "shared"]
+    ignore_q_limits: bool
+
+
+class PowerFlowOptions(LoadOptions, OperatedOptions, total=False):
+    pass
 
 
 @dataclass(frozen=True)
@@ -87,14 +103,17 @@ class Options:
     thorough: bool = False
     settings: Mapping[str, float] | None = None  # a row of a profile, by header
     connection: Mapping[str, Any] | None = None  # an injection added at one bus
+    as_operated: bool = False  # the question is what the network's own controls make of it
+    slack: str = "reference"
+    ignore_q_limits: bool = False
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the names that the user stated
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], allowed: type = SearchOptions) -> "Options":
+    def of(cls, given: Mapping[str, Any], allowed: type = SearchOptions, *, as_operated: bool = False) -> "Options":
         """From keyword arguments, which must all be keys of `allowed`."""
         if unknown := sorted(given.keys() - allowed.__annotations__.keys()):
             raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(allowed.__annotations__)}")
-        return cls(**given, given=frozenset(given))
+        return cls(**given, as_operated=as_operated, given=frozenset(given))
 
     @classmethod
     def of_result(cls, stated: Mapping[str, Any]) -> "Options":
@@ -113,12 +132,18 @@ class Options:
             if (value := getattr(self, name)) is not None:
                 self.__dict__[name] = float(value)
         self.__dict__["voltage_band"] = self.voltage_band and tuple(map(float, self.voltage_band))
-        self.__dict__["thorough"] = bool(self.thorough)
+        self.__dict__.update(
+            {name: bool(getattr(self, name)) for name in ("thorough", "as_operated", "ignore_q_limits")}
+        )
 
     def _faults(self) -> Iterator[str]:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 yield f"unknown {name} {getattr(self, name)!r}; choose from {', '.join(map(str, choices))}"
+        asked = {"taps auto": self.taps == "auto", "shunts auto": self.shunts == "auto"}
+        asked |= {"slack shared": self.slack == "shared", "ignore-q-limits": self.ignore_q_limits is True}
+        for flag in (flag for flag, given in asked.items() if given and not self.as_operated):
+            yield f"--{flag} belongs to a power flow: use ipfeas powerflow, or --as-operated in a study that has it"
         names = ["scale_load", *FALLBACKS, *(name for name in _OPTIONAL_AMOUNTS if getattr(self, name) is not None)]
         wrong = [name for name in names if not is_amount(getattr(self, name))]
         yield from (f"{name} must be a finite number from 0, not {getattr(self, name)!r}" for name in wrong)
@@ -144,7 +169,8 @@ class Options:
         stored = {
             name: list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, Mapping) else value
             for name, value in values
-            if value is not None or name not in ("settings", "connection")
+            if (value is not None or name not in ("settings", "connection"))
+            and (self.as_operated or name not in _OPERATED)
         }
         return cast(StoredOptions, stored)
 
@@ -197,8 +223,13 @@ def _connected(connection: Mapping[str, Any]) -> str:
 
 _DEFAULTS: dict[str, Any] = {spec.name: spec.default for spec in fields(Options)}
 _RECORDED = [name for name in _DEFAULTS if name != "given"]
+_OPERATED = ("as_operated", *OperatedOptions.__annotations__)
 QUESTION = [name for name in _RECORDED if name not in EFFORT]
+_MODES = {"auto": "regulating"}
 _PHRASES: dict[str, Any] = {
+    "as_operated": "as operated".format,
+    "slack": "with a {} slack".format,
+    "ignore_q_limits": "with every voltage held whatever its Q".format,
     "scale_load": "at {:.10g} times the load".format,
     "settings": lambda settings: f"with {plural(len(settings), 'value')} from a profile",
     "connection": _connected,
@@ -207,8 +238,8 @@ _PHRASES: dict[str, Any] = {
     "loading_percent": "with loading up to {:g}%".format,
     "voltage_band": lambda band: f"with voltages from {band[0]:g} to {band[1]:g} p.u.",
     "redispatch_percent": lambda percent: f"with redispatch up to {percent:g}%" if percent else "with no redispatch",
-    "taps": "with {} taps".format,
-    "shunts": "with {} shunts".format,
+    "taps": lambda mode: f"with {_MODES.get(mode, mode)} taps",
+    "shunts": lambda mode: f"with {_MODES.get(mode, mode)} shunts",
     "references": "with {} reference angle held in each island".format,
     "vm_min_pu": "with {:g} p.u. for a missing lower voltage limit".format,
     "vm_max_pu": "with {:g} p.u. for a missing upper voltage limit".format,

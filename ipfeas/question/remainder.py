@@ -35,9 +35,8 @@ def without(network: Network, elements: Sequence[Label]) -> Network:
         shunt = network.buses.shunt - network.at_buses(network.shunts.bus, network.shunts.admittance * lost)
         shunt[np.abs(shunt) < 1e-14 * np.abs(network.buses.shunt)] = 0
         network = replace(network, buses=replace(network.buses, shunt=shunt))
-    for name in ("loads", "bands", "shunts", "shunt_controls"):
-        if (lost := rows_of(table := getattr(network, name), elements)).any():
-            network = replace(network, **{name: table.take(~lost)})
+    kept = {name: ~rows_of(getattr(network, name), elements) for name in ("loads", "bands", "shunts", "shunt_controls")}
+    network = subnetwork(network, **kept)
     if not inner.any():
         return subnetwork(network, branches=lines, generators=sources)
     for in_use in (network.branches.bus[:, lines], network.generators.bus[sources], network.loads.bus):

@@ -42,6 +42,9 @@ class StoredOptions(TypedDict, total=False):
     settings: dict[str, float]
     connection: Connection
     cheapest: bool
+    as_operated: bool
+    slack: str
+    ignore_q_limits: bool
 
 
 class Iterations(TypedDict):

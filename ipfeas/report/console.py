@@ -11,8 +11,8 @@ from ipfeas.report.text import safe
 PIPED_WIDTH = 80
 WIDEST_PROSE = 100
 _STATUS_STYLES = {
-    "bold green": ("feasible", "optimal", "valid", "clean"),
-    "bold red": ("infeasible", "unbounded", "invalid"),
+    "bold green": ("feasible", "optimal", "valid", "clean", "within_limits"),
+    "bold red": ("infeasible", "unbounded", "invalid", "violated"),
     "bold yellow": ("unresolved", "suspect"),
     "bold magenta": ("error",),
 }

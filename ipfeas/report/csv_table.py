@@ -6,10 +6,25 @@ from collections.abc import Sequence
 
 from ipfeas.explain.naming import Row
 from ipfeas.records.entries import BusEntry, CaseEntry, Entry, OutageEntry, StepEntry
+from ipfeas.records.operated import Breach
 from ipfeas.report.text import safe
 from ipfeas.results.entries import which_of, worst_first
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict
+_VIOLATION: tuple[str, ...] = (
+    "element",
+    "id",
+    "name",
+    "part",
+    "bus",
+    "kv",
+    "from_bus",
+    "from_name",
+    "from_kv",
+    "to_bus",
+    "to_name",
+)
+_VIOLATION += ("to_kv", "area", "limit", "end", "rating", "unit", "value", "base", "actual", "new", "severity")
 
 
 def batch_csv(cases: Sequence[CaseEntry]) -> str:
@@ -37,6 +52,16 @@ def series_csv(steps: Sequence[StepEntry]) -> str:
 def headroom_csv(buses: Sequence[BusEntry]) -> str:
     columns = ["id", "name", "status", "reason", "feasible_mw", "infeasible_mw", "least_mw", "seconds"]
     return _table(columns, buses, limits="binding")
+
+
+def violations_csv(entries: Sequence[tuple[Row, Sequence[Breach]]]) -> str:
+    """A row for each violation, after the columns that name its entry. Those are the same for all."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*(entries[0][0] if entries else ()), *_VIOLATION])
+    for name, found in entries:
+        writer.writerows(map(_cell, [*name.values(), *map(each.get, _VIOLATION)]) for each in found)
+    return text.getvalue()
 
 
 def _costs(entries: Sequence[Entry]) -> list[str]:

@@ -137,7 +137,7 @@ def limits(title: str, entries: Sequence[LimitEntry], caption: str = "") -> List
         }
         name = "+ " * follows + label(entry)
         rows.append([name, limit_name(entry), _figure(entry, "value", digits), *map(cells.get, optional)])
-    return _with_buses(Listing(title, ["Element", "Limit", "Value", *optional.values()], rows, entries, caption))
+    return with_buses(Listing(title, ["Element", "Limit", "Value", *optional.values()], rows, entries, caption))
 
 
 def _dearest(cost: CostSection) -> Listing:
@@ -149,7 +149,7 @@ def _dearest(cost: CostSection) -> Listing:
     headers = ["Element", "Limit", "Value", "Eased by", "Saves per hour" if is_cost else "Saves MW"]
     caption = "Each is eased by 1%, at the rate that holds at this point. Once other limits bind, it saves less."
     title = "Limits that cost most" if is_cost else "Limits that add most to the losses"
-    return _with_buses(Listing(title, headers, rows, entries, caption))
+    return with_buses(Listing(title, headers, rows, entries, caption))
 
 
 def _changes(title: str, by: str, entries: Sequence[Row], caption: str = "", digits: int = 5) -> Listing:
@@ -163,12 +163,12 @@ def _changes(title: str, by: str, entries: Sequence[Row], caption: str = "", dig
         size = f"+{entry['by_percent']:g}%" if "by_percent" in entry else "+" * (change > 0) + number(change)
         rows.append([*names, old, new, Figure(size, change)])
     caption = caption or "Largest first. This is a local optimum: the point is checked, but a smaller change may exist."
-    return _with_buses(
+    return with_buses(
         Listing(title, [*filter(None, ["Element", what]), "From", "To", "Change"], rows, entries, caption)
     )
 
 
-def _with_buses(listing: Listing) -> Listing:
+def with_buses(listing: Listing) -> Listing:
     """A second column for the buses of branches, if there are any."""
     if not any(ends := [between(entry) for entry in listing.entries]):
         return listing
@@ -199,7 +199,7 @@ def extremes(network: Network, point: Point) -> Listing:
         entry = branches.label(row).as_fields() | branch_buses(network, row)
         add(entry, "highest loading", share[row], branches.loading_limit[row], "{:.1%}")
     caption = "Many points may be feasible, and these figures are for the one that was found."
-    return _with_buses(
+    return with_buses(
         Listing("Extremes at this point", ["Element", "Has the", "Actual", "Limit"], rows, entries, caption)
     )
 

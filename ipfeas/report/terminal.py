@@ -32,11 +32,11 @@ def print_result(console: Console, result: "Result") -> None:
     for remedy in remedy_listings(result)[:1]:
         if len(remedy.rows) > 1 or (result._diagnosis and result._diagnosis.led_by_suspect):  # else the summary has it
             print_listing(console, remedy)
-    _print_suspects(console, [each["message"] for each in result.suspects if each["message"] not in result.summary])
+    print_suspects(console, [each["message"] for each in result.suspects if each["message"] not in result.summary])
     print_notes(console, result.notes)
 
 
-def _print_suspects(console: Console, messages: Sequence[str]) -> None:
+def print_suspects(console: Console, messages: Sequence[str]) -> None:
     if messages:
         console.print()
     for message in messages[:MOST_SUSPECTS]:

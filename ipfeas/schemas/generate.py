@@ -18,6 +18,7 @@ from ipfeas.studies.batch.study import BatchResult
 from ipfeas.studies.compare import Comparison
 from ipfeas.studies.contingency import ContingencyResult
 from ipfeas.studies.headroom.study import HeadroomResult
+from ipfeas.studies.powerflow import PowerFlowResult
 from ipfeas.studies.series.study import SeriesResult
 from ipfeas.studies.verify import outcome
 
@@ -31,6 +32,7 @@ def schemas() -> dict[str, dict[str, Any]]:
         _file_of(SeriesResult, SeriesResult.FORMAT),
         _file_of(BatchResult, BatchResult.FORMAT, omits_none=True),
         _file_of(check.CheckResult, check.FORMAT, ledger=NotRequired[list[LedgerRow]]),  # older files have none
+        _file_of(PowerFlowResult, PowerFlowResult.FORMAT, omits_none=True),
         _file_of(outcome.Verification, outcome.FORMAT),
         _file_of(linear.LinearResult, linear.RESULT_FORMAT, omits_none=True),
         _file_of(flow.FlowResult, flow.RESULT_FORMAT, omits_none=True, arc_ids=ids, node_ids=ids),

@@ -13,6 +13,7 @@ import numpy as np
 from ipfeas.arrays import Mask
 from ipfeas.formats.state import with_point
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.repairs.severity import shed_mw
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
 from ipfeas.network.islands import subnetwork
@@ -27,7 +28,6 @@ from ipfeas.results.entries import entry_of, worst_status
 from ipfeas.results.result import Result, file_of
 from ipfeas.search.sparse.chord import Chord
 from ipfeas.sweep.jobs import Answer, Asker, Question, carried
-from ipfeas.sweep.severity import shed_mw
 from ipfeas.sweep.sweep import Sweep
 
 DE_ENERGISED = "de-energised"

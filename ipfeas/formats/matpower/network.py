@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats
+from ipfeas.arrays import Complexes, Floats, Mask
 from ipfeas.errors import InputError
 from ipfeas.formats.matpower import controls, extras
-from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, REFERENCE, Branch, Bus, Gen
+from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, PQ, REFERENCE, Branch, Bus, Gen
 from ipfeas.formats.matpower.costs import read_costs
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.tables import Rows, Tables
@@ -29,7 +29,7 @@ def to_network(struct: Struct) -> Network:
         bus, bus_labels, branch_labels = tables.bus, labels(tables.bus), labels(tables.branch)
         buses = _buses(bus, base, bus_labels)
         generators = Generators.joined(
-            [_generators(tables.gen, base, labels(tables.gen)), controls.dc_terminals(tables)]
+            [_generators(tables.gen, base, labels(tables.gen), bus[Bus.BUS_TYPE] != PQ), controls.dc_terminals(tables)]
         )
         network = Network(
             base,
@@ -67,6 +67,7 @@ def _buses(bus: Rows, base: float, labels: dict[str, Any]) -> Buses:
         reference=bus[Bus.BUS_TYPE] == REFERENCE,
         vm=bus[Bus.VM],
         va=np.radians(bus[Bus.VA]),
+        area=np.nan_to_num(bus[Bus.BUS_AREA], posinf=0, neginf=0).astype(np.int64),
     )
 
 
@@ -76,10 +77,11 @@ def _loads(bus: Rows, base: float, labels: dict[str, Any]) -> Loads:
     return Loads.of(len(at), element="load", id=bus.id[at], name=labels["name"][at], bus=at, power=power[at])
 
 
-def _generators(gen: Rows, base: float, labels: dict[str, Any]) -> Generators:
+def _generators(gen: Rows, base: float, labels: dict[str, Any], holds: Mask) -> Generators:
+    """`holds` marks the buses whose type lets a unit hold their voltage."""
     columns = {"p_min": Gen.PMIN, "p_max": Gen.PMAX, "q_min": Gen.QMIN, "q_max": Gen.QMAX, "p": Gen.PG, "q": Gen.QG}
     powers = {name: gen[column] / base for name, column in columns.items()}
-    return Generators.of(len(gen), **labels, bus=gen.bus[0], vm=gen[Gen.VG], **powers)
+    return Generators.of(len(gen), **labels, bus=gen.bus[0], vm=gen[Gen.VG], regulating=holds[gen.bus[0]], **powers)
 
 
 def _branches(branch: Rows, base: float, labels: dict[str, Any]) -> Branches:

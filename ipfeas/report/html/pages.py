@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from ipfeas.explain.naming import load_text
 from ipfeas.judge.finding import Finding
+from ipfeas.network.model import Network
 from ipfeas.question.options import FALLBACKS
 from ipfeas.report import screening
 from ipfeas.report.html import diagram
@@ -66,7 +67,7 @@ def result_page(result: "Result", more: Sequence[Listing] = ()) -> str:
         listing=listing,
         diagram=diagram.draw(network, readings, listing.entries, by_price(network, point)),
         has_point=point is not None,
-        charts=_charts(finding, readings, finding.effort.violations),
+        charts=charts_of(network, readings, finding.effort.violations),
         most_loaded=most_loaded(network, readings, result.status == "feasible"),
         tables=[] if point is None else state_listings(network, point, readings),
     )
@@ -111,12 +112,12 @@ def batch_page(document: Mapping[str, Any]) -> str:
     )
 
 
-def _charts(finding: Finding, readings: Readings, history: Sequence[float]) -> Mapping[str, object] | None:
+def charts_of(network: Network, readings: Readings, history: Sequence[float]) -> Mapping[str, object] | None:
     if not can_chart():
         return None
     from ipfeas.report.html.charts import charts
 
-    return charts(finding.network, readings, history)
+    return charts(network, readings, history)
 
 
 def render(template: str, **context: object) -> str:

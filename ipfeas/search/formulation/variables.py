@@ -84,6 +84,11 @@ class Variables:
         self.terminal_sign = np.ones(len(self.terminal_slot), np.int8)
         self.terminal_sign[1] = -1
 
+    @property
+    def of_settings(self) -> Indices:
+        """Where every P, every Q, every tap and every shunt control stands in the full vector."""
+        return np.asarray(np.r_[self.outputs, self.taps, self.shunts])
+
     def with_outputs_lost(self, generators: Mask) -> Self:
         """These generators are bound to give nothing, and every shape stays the same."""
         lost, changed = np.zeros(len(self._held), bool), copy(self)

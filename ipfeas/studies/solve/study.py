@@ -68,9 +68,9 @@ def solve_setup(setup: Setup, *, nearest: bool = False, cheapest: bool = False, 
         return _cheapest(setup, judge, finding, began)
     if not nearest:
         return Result(setup, finding, time.perf_counter() - began)
-    from ipfeas.judge.nearest import move_nearer
+    from ipfeas.judge.nearest import move_nearer, unmoved
 
-    finding, section, summary = move_nearer(judge, finding)
+    finding, section, summary = unmoved(judge, finding) or move_nearer(judge, finding)
     return Result(setup, finding, time.perf_counter() - began, {"nearest": section}, summary=summary)
 
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
-from ipfeas.formats.text import read_json
+from ipfeas.formats.text import read_json, shown
 from ipfeas.question.options import QUESTION, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.point_tables import point_from
@@ -15,12 +15,17 @@ from ipfeas.studies.verify.ceiling import verify_headroom, verify_margin
 from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.cost import verify_cost
 from ipfeas.studies.verify.figures import confirm_limits, confirm_load, confirm_moves, confirm_tables
+from ipfeas.studies.verify.operated import verify_power_flow
 from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
 from ipfeas.studies.verify.raised_ties import as_once_posed
 from ipfeas.studies.verify.repairs import verify_remedy, verify_repair
 from ipfeas.studies.verify.security import verify_security
 
-READABLE_FORMATS = ("ipfeas.result/1",)
+POWER_FLOW = "ipfeas.powerflow/1"
+_STATUSES = {
+    "ipfeas.result/1": ("feasible", "infeasible", "unresolved"),
+    POWER_FLOW: ("within_limits", "violated", "unresolved"),
+}
 
 
 @runtime_checkable
@@ -37,7 +42,8 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
     document, options = _read(result)
     source = str(result) if isinstance(result, str | os.PathLike) else None
     outcome = _outcome(setup := Setup.read(case, options), document, source)
-    if not outcome and (raised := as_once_posed(setup, document)) and (then := _outcome(raised, document, source)):
+    raised = None if outcome or options.as_operated else as_once_posed(setup, document)
+    if raised and (then := _outcome(raised, document, source)):
         outcome = replace(then, conditions=[*then.conditions, "with its negligible impedances raised"])
     if not outcome and outcome.claim != "unresolved" and (causes := setup.case.read_differently):
         since = f"This file is now read differently than by earlier releases, because {'; and '.join(causes)}."
@@ -52,7 +58,15 @@ def _outcome(setup: Setup, document: Mapping[str, Any], source: str | None) -> V
     claims = Claims(document)
     if (claim := claims.take("status")) == "unresolved":
         return Verification(False, claim, "The result is unresolved: it holds neither a point nor a proof.")
+    claims.take("format")
+    for name in QUESTION:
+        claims.part("options").take(name)
     try:
+        if (claims.get("format") == POWER_FLOW) != setup.options.as_operated:
+            raise InputError("a power flow is as operated, and no other result is")
+        if setup.options.as_operated:
+            outcome = verify_power_flow(setup, claims)
+            return replace(outcome, unchecked=claims.unchecked()) if outcome else outcome
         outcome = _verdict(setup, claims, source)
         if not outcome and "repair" in claims:
             advice = "A repair's point belongs to the repaired case, which --out writes."
@@ -83,9 +97,6 @@ def _misfit(claim: str, error: InputError) -> Verification:
 
 def _confirm_common_fields(setup: Setup, claims: Claims) -> None:
     network = setup.network()
-    for name in QUESTION:
-        claims.part("options").take(name)
-    claims.take("format")
     confirm_tables(claims, network, point_from(network, claims.fields) if claims.get("status") == "feasible" else None)
     confirm_load(claims, network)
     confirm_limits(claims.rows("conflict"), network)
@@ -98,10 +109,12 @@ def _read(result: FilePath | Mapping[str, Any] | _HasDocument) -> tuple[Mapping[
         document = result.to_dict()
     else:
         document, source = (result, None) if isinstance(result, Mapping) else (read_json(result), str(result))
-    if not isinstance(document, Mapping) or document.get("format") not in READABLE_FORMATS:
-        raise InputError(f'is not a result that this version reads: "format" must be "{READABLE_FORMATS[-1]}"', source)
-    if document.get("status") not in ("feasible", "infeasible", "unresolved"):
-        raise InputError('"status" must be feasible, infeasible or unresolved', source)
+    if not isinstance(document, Mapping) or document.get("format") not in tuple(_STATUSES):
+        raise InputError(
+            f'is not a result that this version reads: "format" must be {" or ".join(map(shown, _STATUSES))}', source
+        )
+    if document.get("status") not in (statuses := _STATUSES[document["format"]]):
+        raise InputError(f'"status" must be {", ".join(statuses[:-1])} or {statuses[-1]}', source)
     stated = document.get("options", {})
     if not isinstance(stated, Mapping):
         raise InputError('"options" must be an object', source)

@@ -25,6 +25,11 @@ def cheapest_step(case, **options):
     return {"status": result.status, "cost": result.cost and result.cost["value"]}
 
 
+def powerflow(case, **options):
+    result = ipfeas.powerflow(case, remedy=False, slack="shared", **options)
+    return {"status": result.status, "losses": result.totals and result.totals["losses_mw"]}
+
+
 def margin(case, **options):
     return {"scale": ipfeas.margin(case, **options).margin["feasible_scale"]}
 
@@ -82,6 +87,7 @@ def check(case, **options):
 # Each with the public function whose options it takes.
 STUDIES = {each: each.__name__ for each in (solve, margin, headroom, repair, contingency, secure, series, batch)}
 STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert: "convert", check: "check"}
+STUDIES |= {powerflow: "powerflow"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
 USED |= {"outages", "outage_file", "outage_rating", "ramp", "skip_unsurvivable"}

@@ -21,6 +21,8 @@ from tests.question.metamorphic.studies import NO_BEARING, OUTAGES, STEPS, STUDI
 SEEDS = range(2)
 each_seed = pytest.mark.parametrize("seed", SEEDS)
 EFFORT = {"method": "affine", "scheme": "reduced", "thorough": True, "time_limit": 60}
+# These change no limit, but how a power flow sets the controls. They are tested with it.
+RULES = {"as_operated", "slack", "ignore_q_limits"}
 # A profile's values are scaled too. In `secure` a window holds only before the outage.
 NOT_IN_THE_CASE = {
     studies.series: ["scale_load"],
@@ -63,7 +65,7 @@ def test_every_study_and_option_has_an_entry():
     assert on_cases == {study.__name__ for study in STUDIES} - {"cheapest_step"}
     own = {key for name in on_cases for key, each in parameters(name).items() if each.kind is each.KEYWORD_ONLY}
     assert own == USED | NO_BEARING
-    assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys()
+    assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys() | RULES
 
 
 @each_seed

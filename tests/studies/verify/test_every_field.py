@@ -43,6 +43,12 @@ def controlled():
     return network, ipfeas.solve(network, taps="free", shunts="free", nearest=True)
 
 
+def cured():
+    result = ipfeas.powerflow(PLANTS, outage="branch:1", loading_percent=150, voltage_band=(1.01, 1.05))
+    assert result.corrected["actions"]
+    return PLANTS, result
+
+
 def secured(folder, outages=("branch:1", "branch:3"), **options):
     return PLANTS, ipfeas.secure(PLANTS, outages=outages, keep=folder, jobs=1, **options)
 
@@ -61,6 +67,8 @@ KINDS = {
     "contingency": lambda folder: kept(ipfeas.contingency, folder, outages=["branch:1"]),
     "series": lambda folder: kept(ipfeas.series, folder, profile=STORED / "2" / "plants.csv"),
     "secure": lambda folder: secured(folder, ramp=100, cheapest=True),
+    "power flow, cured": lambda _: cured(),
+    "power flow, impossible": lambda _: (PLANTS, ipfeas.powerflow(PLANTS, scale_load=3)),
     "insecure": lambda _: (PLANTS, json.loads((STORED / "2" / "plants.m.insecure.result").read_text())),
 }
 
@@ -129,16 +137,13 @@ def test_no_figure_of_a_point_or_a_remedy_is_taken_on_trust(samples):
     unchecked = {path for case, document in samples.values() for path in ipfeas.verify(case, document).unchecked}
     assert {"summary", "seconds", "conflict.share", "buses.price", "options.method"} <= unchecked
     assert not unchecked & {"branches", "load", "generators", "remedy", "margin", "cost", "nearest", "headroom"}
-    assert not [
-        path
-        for path in unchecked
-        if path.endswith(("_mw", "_mvar", "_pu")) and "saves" not in path and not path.startswith("repair.options")
-    ]
+    figures = {path for path in unchecked if path.endswith(("_mw", "_mvar", "_pu"))}
+    assert figures <= {"conflict.saves_mw", "corrected.shed_mw"}  # of trials whose points are not kept
 
 
 def test_every_section_has_a_check_and_a_sample(samples):
     sections = {name for _, document in samples.values() for name in document} - COMMON
-    assert sections == {*FURTHER_CLAIMS, "secure"}
+    assert sections == {*FURTHER_CLAIMS, "secure", "violations", "corrected", "totals", "areas"}
 
 
 def test_a_field_that_verify_does_not_know_is_listed(samples):
@@ -148,6 +153,16 @@ def test_a_field_that_verify_does_not_know_is_listed(samples):
 
 
 def test_every_option_of_the_question_has_its_words():
-    other = {"taps": "free", "shunts": "free", "rating": "B", "references": "one", "outage": "branch:1"}
+    other = {
+        "taps": "free",
+        "shunts": "free",
+        "rating": "B",
+        "references": "one",
+        "slack": "shared",
+        "outage": "branch:1",
+    }
     other |= {"voltage_band": (0.9, 1.0), "settings": {"load:1:p_mw": 1.0}, "connection": {"bus": 1}, "vm_max_pu": 2}
-    assert all(len(Options(**{name: other.get(name, 0.5)}).changes()) == 1 for name in QUESTION)
+    other |= {"ignore_q_limits": True}
+    assert Options(as_operated=True).changes() == ["as operated"]
+    for name in set(QUESTION) - {"as_operated"}:
+        assert len(Options(as_operated=True, **{name: other.get(name, 0.5)}).changes()) == 2

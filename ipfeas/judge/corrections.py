@@ -1,0 +1,167 @@
+"""Few moves after which a network's own controls keep it within its limits.
+
+Least squares moves everything a little. Weighing each move against its last size, again and again, leaves a few large
+ones. Those are typed in, and the power flow has the last word on each.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats, totals
+from ipfeas.judge.operated import Flow, power_flow
+from ipfeas.judge.optimum import Study, optimise
+from ipfeas.judge.repairs.outcome import beyond
+from ipfeas.judge.verdict import Judge
+from ipfeas.network.controls import NO_BUS, Controls, settings
+from ipfeas.network.kinds import FLOW_COLUMNS
+from ipfeas.network.model import Network, Point
+from ipfeas.question.actions import Move, acted, unit_of
+from ipfeas.question.operation import operated
+from ipfeas.records.operated import Control
+from ipfeas.search.formulation.problem import Problem, State
+from ipfeas.search.optimisation.descent import Descent, Objective
+from ipfeas.search.optimisation.weights import VOLTAGE_UNIT, generator_sizes
+from ipfeas.search.stops import with_controls_held
+
+# In each round a move counts as its size to this power: 1 is the sum of the sizes, and 0 would be their number.
+POWERS = (2.0, 1.0, 1.0, 0.3, 0.3, 0.1, 0.1)
+# In units. A smaller move is what the barrier leaves, not a decision.
+SMALLEST_MOVE = 2e-4
+# The share of each limit that is kept clear, so that moves can be rounded and the least of them left out.
+RESERVE = 2e-3
+MOST_PRUNED = 40
+
+
+class Cure(NamedTuple):
+    moves: list[Move]  # largest first
+    flow: Flow  # with them typed in
+
+
+def cure(judge: Judge, asked: Network, controls: Controls, flow: Flow | None, feasible: Point) -> Cure | None:
+    """`feasible` is a checked point of `asked`, whose own controls give `flow`."""
+    levers = _Levers(asked, controls, flow)
+
+    def tried(groups: list[list[Move]], start: Point | None) -> Cure | None:
+        moves = [move for group in groups for move in group]
+        found = power_flow(judge, operated(acted(asked, moves), judge.options), start, only=start is not None)
+        return Cure(moves, found) if found and found.evaluation.feasible else None
+
+    for point in levers.targets(judge, feasible):
+        for groups in levers.choices(point):
+            if time.monotonic() < judge.deadline and tried(groups, point):
+                for group in groups[: -MOST_PRUNED - 1 : -1]:
+                    fewer = [each for each in groups if each is not group]
+                    groups = fewer if time.monotonic() < judge.deadline and tried(fewer, point) else groups
+                # The user's own run starts from the file.
+                if found := tried(groups, None):
+                    return found
+    return None
+
+
+class _Levers:
+    """First each setting that stays where it is put, and then each group that holds a voltage."""
+
+    def __init__(self, asked: Network, controls: Controls, flow: Flow | None) -> None:
+        self._asked, self._controls, members = asked, controls, controls.members
+        units, taps, shunts = asked.generators, asked.taps, asked.shunt_controls
+        self._present = controls.set_points if flow is None else settings(flow.point)
+        self._range = np.array(
+            [np.r_[units.lower, taps.lower, shunts.lower], np.r_[units.upper, taps.upper, shunts.upper]]
+        )
+        spans = np.maximum(np.diff(self._range[:, 2 * len(units) :], axis=0)[0], 1e-9)
+        self._unit = np.r_[np.tile(generator_sizes(Problem(asked)), 2), spans]
+        self._holds = members.bus != NO_BUS
+        follows = self._holds | (np.bincount(members.group)[members.group] == 1)  # those that share a slack are set too
+        self._set = np.setdiff1d(np.arange(len(self._unit)), np.r_[members.place[follows], controls.steppers.place])
+        self._first = np.flatnonzero(self._holds)[np.unique(members.group[self._holds], return_index=True)[1]]
+        self._group = np.searchsorted(members.group[self._first], members.group[self._holds])
+
+    def targets(self, judge: Judge, feasible: Point) -> Iterator[Point]:
+        """Feasible points to move to, the most promising first. Taps and shunts that regulate stay where they are."""
+        first = 2 * len(self._asked.generators)
+        stepping = np.isin(np.arange(first, len(self._unit)), self._controls.steppers.place)
+        held = with_controls_held(self._asked, stepping, self._present[first:])
+        for network in (self._with_reserve(held), held):
+            point, counts = feasible, []
+            for power in POWERS:
+                study = Study(Problem, lambda start, at=point, power=power: self._descent(start, at, power))  # type: ignore[misc]
+                if (optimum := optimise(judge, study, network, point)) is None:
+                    break
+                point = optimum.point
+                counts.append(np.count_nonzero(self._sizes(point)[0] > SMALLEST_MOVE))
+                if counts[-1] <= 1 or (power < 1 and counts[-1] == counts[-2]):
+                    break
+            if counts:
+                yield point
+        yield feasible
+
+    def choices(self, point: Point) -> Iterator[list[list[Move]]]:
+        """Ever more of the moves to `point`, in round numbers, and at last all of them as they are."""
+        sizes = self._sizes(point)[0]
+        order = np.argsort(-sizes, kind="stable")
+        for least, decimals in ((10 * SMALLEST_MOVE, 4), (SMALLEST_MOVE, 4), (SMALLEST_MOVE, 6), (0, None)):
+            yield [self._moves(lever, point, decimals) for lever in order[sizes[order] > least].tolist()]
+
+    def _sizes(self, point: Point) -> tuple[Floats, Floats]:
+        """A unit at its limit lets its voltage go with no one's help. So also, for each member, that limit or NaN."""
+        members, values, holds = self._controls.members, settings(point), self._holds
+        rise = point.vm[members.bus[self._first]] - members.vm[self._first]
+        end = np.where(rise[self._group] > 0, *self._controls.ends(point.p)[:, holds])
+        place = members.place[holds]
+        to_end = totals(self._group, np.abs(end - values[place]) / self._unit[place], len(rise))
+        of_groups = np.minimum(np.abs(rise) / VOLTAGE_UNIT, to_end)
+        of_settings = (np.abs(values - self._present) / self._unit)[self._set]
+        return np.r_[of_settings, of_groups], np.where((to_end == of_groups)[self._group], end, np.nan)
+
+    def _descent(self, start: State, last: Point, power: float) -> Descent:
+        members, variables, (sizes, end) = self._controls.members, start.problem.variables, self._sizes(last)
+        cost = (sizes + SMALLEST_MOVE) ** (power - 2)
+        of_settings, of_groups = np.split(cost / max(float(cost @ sizes**2), SMALLEST_MOVE), [len(self._set)])
+        weight, centre = np.zeros((2, len(variables.full_lower)))
+        at_end = ~np.isnan(end) & (power < 2)
+        places = np.r_[self._set, members.place[self._holds][at_end]]
+        variable = variables.of_settings[places]
+        weight[variable] = np.r_[of_settings, of_groups[self._group][at_end]] / self._unit[places] ** 2
+        centre[variable] = np.r_[self._present[self._set], end[at_end]]
+        level = variables.level.start + members.bus[self._first]
+        weight[level] = of_groups / VOLTAGE_UNIT**2 * (np.bincount(self._group, at_end) == 0)
+        centre[level] = np.log(members.vm[self._first])
+        return Descent.within_limits(start, Objective(weight=weight[variables.free], centre=centre[variables.free]))
+
+    def _moves(self, lever: int, point: Point, decimals: int | None) -> list[Move]:
+        """`decimals` are those of a voltage. With None, nothing is rounded."""
+        network, members, count = self._asked, self._controls.members, len(self._asked.generators)
+        if lever >= len(self._set):
+            first = self._first[lever - len(self._set)]
+            bus, vm = members.bus[first], float(point.vm[members.bus[first]])
+            vm = float(np.clip(round(vm, decimals), network.vm_min[bus], network.vm_max[bus])) if decimals else vm
+            rows = members.place[members.group == members.group[first]] - count
+            return [Move("vm", row, vm) for row in rows[rows < count].tolist()]
+        place = int(self._set[lever])
+        starts: dict[Control, int] = {"shunt": 2 * count + len(network.taps), "tap": 2 * count, "q": count, "p": 0}
+        control, row = next((control, place - start) for control, start in starts.items() if place >= start)
+        old, new = self._controls.set_points[place], settings(point)[place]
+        value, factor = old + new - self._present[place], unit_of(network, control, row)
+        if decimals and (control in ("p", "q") or value % 1):
+            value = np.clip(beyond(old * factor, value * factor, 0.0) / factor, *self._range[:, place] + value - new)
+        return [Move(control, row, float(value))]
+
+    def _with_reserve(self, network: Network) -> Network:
+        """What follows from the moves keeps clear of its limits. A set-point may lie on one."""
+        members, bands, branches, units = self._controls.members, network.bands, network.branches, network.generators
+        clear = RESERVE * VOLTAGE_UNIT * (bands.vm_max - bands.vm_min > VOLTAGE_UNIT / 10)
+        on_low, on_high = (
+            np.isin(bands.bus, members.bus[np.isclose(members.vm, limit[members.bus])])
+            for limit in (network.vm_min, network.vm_max)
+        )
+        bands = replace(bands, vm_min=bands.vm_min + clear * ~on_low, vm_max=bands.vm_max - clear * ~on_high)
+        branches = replace(branches, **{name: getattr(branches, name) * (1 - RESERVE) for name in FLOW_COLUMNS})
+        unlimited = np.isin(np.arange(2 * len(units)), members.place[np.isnan(members.lower)])
+        clear = RESERVE * unlimited * np.minimum(self._unit[: len(unlimited)], units.upper - units.lower)
+        (p_min, q_min), (p_max, q_max) = np.split(units.lower + clear, 2), np.split(units.upper - clear, 2)
+        units = replace(units, p_min=p_min, p_max=p_max, q_min=q_min, q_max=q_max)
+        return replace(network, bands=bands, branches=branches, generators=units)

@@ -1,0 +1,51 @@
+"""The check that each control of a power flow is where its rule puts it. It shares no arithmetic with the search."""
+
+import numpy as np
+
+from ipfeas.arrays import Indices, Mask
+from ipfeas.network.check import Evaluation
+from ipfeas.network.controls import NO_BUS, Controls, settings
+from ipfeas.network.model import TOLERANCE, Point
+
+
+def is_power_flow(controls: Controls, point: Point, evaluation: Evaluation) -> bool:
+    return evaluation.imbalance <= TOLERANCE and not len(misplaced(controls, point))
+
+
+def misplaced(controls: Controls, point: Point) -> Indices:
+    """The settings that break their rule."""
+    values = settings(point)
+    wrong = ~(np.abs(values - controls.set_points) <= TOLERANCE)
+    wrong[controls.members.place] = ~_members_obey(controls, point)
+    wrong[controls.steppers.place] = False
+    return np.flatnonzero(wrong)
+
+
+def unsettled(controls: Controls, point: Point) -> Indices:
+    """The taps and shunts that would take another step."""
+    steppers = controls.steppers
+    vm, values = point.vm[steppers.bus], settings(point)[steppers.place]
+    way = steppers.raising * (1.0 * (vm < steppers.vm_min - TOLERANCE) - (vm > steppers.vm_max + TOLERANCE))
+    room = [
+        ((stops - at) * sign > TOLERANCE).any() for stops, at, sign in zip(steppers.stops, values, way, strict=True)
+    ]
+    return steppers.place[np.array(room, bool)]
+
+
+def _members_obey(controls: Controls, point: Point) -> Mask:
+    members = controls.members
+    value, group = settings(point)[members.place], members.group
+
+    def in_all(marked: Mask) -> Mask:
+        return np.bincount(group, ~marked)[group] == 0
+
+    above, below = (value - controls.ends(point.p)) * np.sign(members.weight) * [[1], [-1]]
+    at_least, at_most = above <= TOLERANCE, below <= TOLERANCE
+    overrun = members.last_resort & (in_all(at_least) | in_all(at_most))
+    within = (np.minimum(above, below) >= -TOLERANCE) | overrun
+    t, doubt = (value - members.offset) / members.weight, TOLERANCE / np.abs(members.weight)
+    reached = np.full(len(group), -np.inf)
+    np.maximum.at(reached, group[~at_least], (t - doubt)[~at_least])
+    in_step = at_most | (t + doubt >= reached[group])
+    short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
+    return np.asarray(within & in_step & ((short <= TOLERANCE) | at_most) & ((short >= -TOLERANCE) | at_least))

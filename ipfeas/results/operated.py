@@ -1,0 +1,111 @@
+"""What a power flow comes to, for one case and for each entry of a study: its status, its violations and its cure."""
+
+import time
+from typing import NamedTuple
+
+from ipfeas.explain.advice import moves_in_words
+from ipfeas.explain.breaches import breaches
+from ipfeas.explain.naming import label, limit_of
+from ipfeas.judge.operated import Flow, collapse, power_flow
+from ipfeas.judge.verdict import Judge
+from ipfeas.network.check_controls import unsettled
+from ipfeas.network.model import Point
+from ipfeas.question.actions import action_of
+from ipfeas.question.operation import Operation
+from ipfeas.records.operated import Collapse, Corrected, OperatedEntry
+from ipfeas.results.point_tables import state_tables
+from ipfeas.rounding import rounded
+from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, number, plain, plural, sentence
+
+
+class Operated(NamedTuple):
+    entry: OperatedEntry  # its `corrected` has the point or the certificate too
+    flow: Flow | None
+
+
+def judge_operation(
+    judge: Judge, operation: Operation, start: Point | None = None, *, before: Flow | None = None, remedy: bool = True
+) -> Operated:
+    """`before` is the power flow of the base case, if this is after an outage, and `start` its share of that."""
+    controls, entry = operation.controls, OperatedEntry(status="within_limits", summary="", violations=[])
+    flow, sentences = power_flow(judge, controls, start) if controls else None, []
+    if operation.load_lost_mw or operation.generation_lost_mw:
+        entry["lost"] = {"load_mw": operation.load_lost_mw, "generation_mw": operation.generation_lost_mw}
+        amounts = {"load": operation.load_lost_mw, "generation": operation.generation_lost_mw}
+        sentences.append(
+            f"Cut off: {' and '.join(f'{number(mw)} MW of {what}' for what, mw in amounts.items() if mw)}."
+        )
+    if flow:
+        entry["violations"] = breaches(flow.evaluation, before.evaluation if before else None)
+        sentences.append(_broken(entry))
+        if hunting := [flow.controls.label(place).as_fields() for place in unsettled(flow.controls, flow.point)]:
+            entry["hunting"] = hunting
+            sentences.append(f"Hunting round its band, and left where it stood: {few(hunting, MOST_QUOTED, label)}.")
+    if entry["violations"] or operation.load_lost_mw:
+        entry["status"] = "violated"
+    if operation.asked and not flow:
+        entry["status"], entry["reason"] = (
+            "unresolved",
+            "time_limit" if time.monotonic() >= judge.deadline else "stalled",
+        )
+        if edge := collapse(judge, operation.asked):
+            entry["collapse"] = edge
+        sentences.append(_unsolved(entry["reason"], edge))
+    if remedy and entry["status"] != "within_limits":
+        entry["corrected"] = _corrected(judge, operation, flow)
+        sentences.append(entry["corrected"]["summary"])
+    entry["summary"] = " ".join(sentences) or "Nothing is left in operation."
+    return Operated(entry, flow)
+
+
+def _broken(entry: OperatedEntry) -> str:
+    if not (found := entry["violations"]):
+        return f"The power flow{' of the rest' * ('lost' in entry)} meets every limit."
+    worst = found[0]
+    digits = digits_to_tell(worst["value"], worst["actual"])
+    actual, value = (amount(each, worst["unit"], digits) for each in (worst["actual"], worst["value"]))
+    which = f"breaks {plural(len(found), 'limit')}, worst of all" if len(found) > 1 else "breaks"
+    return sentence(f"the power flow {which} {limit_of(worst)}: {actual} against {value}")
+
+
+def _unsolved(reason: str, edge: Collapse | None) -> str:
+    if reason == "time_limit":
+        return "The time limit ran out before a power flow was found."
+    if edge is None:
+        return "No power flow was found, not even with a tenth of the load."
+    share = plain(rounded(100 * edge["load_share"], 3, upwards=False))
+    lowest = few(edge["buses"][:MOST_QUOTED], name=lambda bus: f"{label(bus)} ({bus['vm_pu']:.2f} p.u.)")
+    what = "the load and the generation" if edge["generation_scaled"] else "the load"
+    return f"No power flow was found. There is one at {share}% of {what}, where the voltage is lowest at {lowest}."
+
+
+def _corrected(judge: Judge, operation: Operation, flow: Flow | None) -> Corrected:
+    from ipfeas.judge.corrections import cure
+    from ipfeas.judge.repairs.severity import shed_mw
+
+    finding = judge.verdict(
+        network := operation.to_correct(judge.options), flow.point if flow and not operation.load_lost_mw else None
+    )
+    summary, conflict = finding.explanation
+    if finding.status != "feasible" or finding.point is None:
+        shed = shed_mw(judge, [finding])
+        corrected = Corrected(status=finding.status, summary="", shed_mw=shed, conflict=conflict)
+        if finding.certificate is None:
+            return corrected | {"summary": f"With the controls free, {summary[0].lower()}{summary[1:]}"}
+        shedding = f", but shedding {number(shed)} MW does" if shed else ""
+        summary = f"No setting of the controls cures that (proved){shedding}. {summary}"
+        return corrected | {"summary": summary, "certificate": finding.certificate.to_json()}
+    controls = operation.controls
+    if operation.load_lost_mw or controls is None:
+        return {"status": "feasible", "summary": "Each island has an operating point, if it may run on its own."}
+    if (found := cure(judge, network, controls, flow, finding.point)) is None:
+        summary = "An operating point exists, but no set-points were found from which the controls reach one."
+        return {"status": "feasible", "summary": summary}
+    actions = [action_of(controls.network, move) for move in found.moves]
+    point = state_tables(found.flow.controls.network, found.flow.point)
+    return {
+        "status": "feasible",
+        "summary": sentence(f"a cure, checked: {moves_in_words(actions)}"),
+        "actions": actions,
+        "point": point,
+    }

@@ -1,0 +1,210 @@
+"""The power flow of a network left to its own controls: Newton's method, inside a loop over who is at a limit."""
+
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ipfeas.arrays import Floats, Indices, Mask, totals
+from ipfeas.network.controls import NO_BUS, Controls, settings
+from ipfeas.network.model import TOLERANCE, Bands, Couplings, Network, Point
+from ipfeas.search.effort import Effort
+from ipfeas.search.formulation.problem import Problem, State
+from ipfeas.search.start import cold_start
+from ipfeas.search.steps import precision, trusted_length
+
+MOST_ITERATIONS = 25
+SHORTEST_STEP = 0.02
+MOST_ROUNDS = 300
+# A tap or a shunt that has turned back this often has a band narrower than its step, and is left where it is.
+MOST_REVERSALS = 3
+# A limit counts as passed from here on, far inside the tolerance.
+HAIR = TOLERANCE / 100
+# A stored state whose mismatch is below this share of a typical flow is the best start.
+SNAPSHOT = 0.5
+
+
+class PowerFlow:
+    """Nothing that it returns has been checked."""
+
+    def __init__(self, controls: Controls, effort: Effort, deadline: float = np.inf) -> None:
+        self._controls, self._effort, self._deadline = controls, effort, deadline
+        self._problem = Problem(_unbounded(controls.network))
+        variables, members = self._problem.variables, controls.members
+        # The column of each setting, of each bus's level, and of each angle that is not held.
+        self._setting = variables.column[variables.of_settings]
+        self._level, angle = variables.column[variables.level], variables.column[variables.angle]
+        self._angle, self._group_count = angle[angle >= 0], int(members.group.max()) + 1
+
+    @np.errstate(all="ignore")
+    def solve(self, start: Point | None = None, *, only: bool = False) -> Point | None:
+        """From `start` or a solved stored state; and then, unless `only`, from a cold start."""
+        stored = self._controls.network.stored_point
+        is_solved = start is not None or self._at(stored).mismatch < SNAPSHOT * self._problem.scales.power
+        found = self._settle(start or stored, warm=True) if is_solved else None
+        if found is None and not only:
+            found = self._settle(self._cold(), warm=False) or (None if is_solved else self._settle(stored, warm=False))
+        return found and replace(found, keeps_set_points=True)
+
+    def _at(self, point: Point) -> State:
+        """Its voltages, and those settings that a rule sets smoothly. Steps begin where the file has them."""
+        x, members = self._problem.variables.vector(point), self._controls.members
+        x[self._setting] = self._controls.set_points
+        x[self._setting[members.place]] = settings(point)[members.place]
+        return self._problem.at(x)
+
+    def _cold(self) -> Point:
+        network, members = self._controls.network, self._controls.members
+        units, held = network.generators, members.bus != NO_BUS
+        bands = Bands.of(
+            held.sum(), element="", id=0, bus=members.bus[held], vm_min=members.vm[held], vm_max=members.vm[held]
+        )
+        problem = Problem(
+            replace(self._problem.network, bands=bands, generators=replace(units, p_min=units.p, p_max=units.p))
+        )
+        cold = problem.at(cold_start(problem)).point
+        return replace(network.stored_point, vm=cold.vm, va=cold.va)
+
+    def _settle(self, start: Point, *, warm: bool) -> Point | None:
+        state, steppers = self._at(start), self._controls.steppers
+        side = self._sides_kept(state.point) if warm else np.zeros(len(self._controls.members.place))
+        solved, seen = self._newton(state, side), Counter[bytes]()
+        last_way, reversals = np.zeros((2, len(steppers.place)))
+        for _ in range(MOST_ROUNDS):
+            if solved is None or time.monotonic() >= self._deadline:
+                return None
+            wanted, urgency = self._sides_wanted(solved.point, side)
+            if len(changes := np.flatnonzero(wanted != side)):
+                changes = changes[np.argsort(-urgency[changes], kind="stable")]
+                # Changing all at once is fastest. If that goes round in a circle, or too far, fewer change.
+                if (visits := seen[side.tobytes()]) > 1:
+                    return None
+                seen[side.tobytes()] += 1
+                solved, side = self._switched(solved, side, wanted, changes[: 1 if visits else None])
+            elif not self._stands(solved.point, side):
+                solved = self._newton(solved, side)
+            elif (steps := self._steps(solved) * (reversals < MOST_REVERSALS)).any():
+                reversals += steps * last_way < 0
+                last_way, x = np.where(steps != 0, steps, last_way), solved.x.copy()
+                x[self._setting[steppers.place]] += steps
+                solved, seen = self._newton(self._problem.at(x), side), Counter()
+            else:
+                return solved.point
+        return None
+
+    def _switched(self, state: State, side: Floats, wanted: Floats, changes: Indices) -> tuple[State | None, Floats]:
+        while True:
+            tried = side.copy()
+            tried[changes] = wanted[changes]
+            if (solved := self._newton(state, tried)) or len(changes) == 1:
+                return solved, tried
+            changes = changes[: max(len(changes) // 4, 1)]
+
+    def _sides_kept(self, point: Point) -> Floats:
+        """For each member -1 or 1 if the start has it at that end, with its voltage let go the right way; or else 0."""
+        members = self._controls.members
+        at_end = np.abs(settings(point)[members.place] - self._controls.ends(point.p)) <= 100 * TOLERANCE
+        short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
+        return np.asarray(1.0 * (at_end[1] & (short > TOLERANCE)) - (at_end[0] & (short < -TOLERANCE)))
+
+    def _sides_wanted(self, point: Point, side: Floats) -> tuple[Floats, Floats]:
+        """The side that each member should have next, and how far it is from obeying its rule."""
+        members, ends = self._controls.members, self._controls.ends(point.p)
+        value, moves = settings(point)[members.place], self._has_free(side)[members.group]
+        asked = members.offset + members.weight * self._t(value, members.offset, side == 0)[members.group]
+        under, over = (ends - asked) * np.sign(members.weight) * [[1], [-1]]
+        by_limit = np.where(
+            over > np.where(side > 0, -HAIR, HAIR), 1.0, -1.0 * (under > np.where(side < 0, -HAIR, HAIR))
+        )
+        # With all of a group at their ends, it is its voltage, or the way that it overruns, that calls some back.
+        beyond = np.where(members.last_resort & ~moves, value - np.where(side > 0, ends[1], ends[0]), 0.0)
+        beyond = totals(members.group, beyond, self._group_count)[members.group]
+        short = np.where(members.bus == NO_BUS, beyond, members.vm - point.vm[members.bus])
+        called = (short * side < -HAIR) & (ends[0] != ends[1])
+        urgency = np.where(moves, np.abs(np.maximum(under, over)), np.abs(short) * self._problem.scales.typical)
+        return np.where(moves, by_limit, side * ~called), urgency
+
+    def _stands(self, point: Point, side: Floats) -> bool:
+        """A limit from a capability curve moves with P."""
+        members, ends = self._controls.members, self._controls.ends(point.p)
+        gap = settings(point)[members.place] - np.where(side > 0, ends[1], ends[0])
+        return bool((np.abs(gap[(side != 0) & (members.bus != NO_BUS)]) <= HAIR).all())
+
+    def _steps(self, state: State) -> Floats:
+        steppers = self._controls.steppers
+        vm, steps = state.vm[steppers.bus], np.zeros(len(steppers.place))
+        way = steppers.raising * (1.0 * (vm < steppers.vm_min - HAIR) - (vm > steppers.vm_max + HAIR))
+        for k in np.flatnonzero(way):
+            ahead = (steppers.stops[k] - state.x[self._setting[steppers.place[k]]]) * way[k]
+            steps[k] = way[k] * min(ahead[ahead > TOLERANCE], default=0.0)
+        return steps
+
+    def _has_free(self, side: Floats) -> Mask:
+        return totals(self._controls.members.group, 1.0 * (side == 0), self._group_count) > 0
+
+    def _t(self, value: Floats, offset: Floats, free: Mask) -> Floats:
+        members = self._controls.members
+        moved, size = np.where(free, (value - offset) * np.sign(members.weight), 0), np.abs(members.weight) * free
+        return np.nan_to_num(np.divide(*(totals(members.group, each, self._group_count) for each in (moved, size))))
+
+    def _newton(self, state: State, side: Floats) -> State | None:
+        """Solve the balances with each member at the end that `side` says, or else free."""
+        members, ends, x = self._controls.members, self._controls.ends(state.point.p), state.x.copy()
+        free = (side == 0) | (members.last_resort & ~self._has_free(side)[members.group])
+        offset, columns = (
+            np.where(side == 0, members.offset, np.where(side > 0, *ends[::-1])),
+            self._setting[members.place],
+        )
+        x[columns] = offset + free * members.weight * self._t(x[columns], offset, free)[members.group]
+        holding = free & (members.bus != NO_BUS)
+        bus, vm = members.bus[holding], members.vm[holding]
+        moving = np.r_[self._angle, np.delete(self._level, bus)]
+        group = np.unique(members.group[free], return_inverse=True)[1]
+        weight = members.weight[free] / totals(group, np.abs(members.weight[free]), len(group))[group]
+        places = np.r_[moving, columns[free]], np.r_[np.arange(len(moving)), len(moving) + group]
+        spread = sparse.csc_matrix(
+            (np.r_[np.ones(len(moving)), weight], places), (len(x), self._problem.equation_count)
+        )
+
+        def errors(state: State) -> tuple[Floats, float]:
+            """How far each level has to move, and the size of all that is wrong."""
+            known = np.zeros(len(x))
+            known[self._level[bus]] = np.log(vm / state.vm[bus])
+            return known, float(
+                np.hypot(np.linalg.norm(state.residual), self._problem.scales.typical * np.abs(known).sum())
+            )
+
+        state = self._problem.at(x)
+        known, error = errors(state)
+        for _ in range(MOST_ITERATIONS):
+            if max(state.mismatch, np.abs(known).max()) <= min(precision(self._problem), HAIR):
+                break
+            jacobian = state.jacobian()
+            self._effort.outer, self._effort.factorisations = self._effort.outer + 1, self._effort.factorisations + 1
+            try:
+                move = known - spread @ splu((jacobian @ spread).tocsc()).solve(state.residual + jacobian @ known)
+            except RuntimeError:
+                return None
+            length = trusted_length(self._problem, move)
+            while not (after := errors(moved := self._problem.at(state.x + length * move)))[1] < error:
+                if not (length := length / 2) >= SHORTEST_STEP:
+                    return state if error <= TOLERANCE / 2 else None  # rounding may keep it above the precision
+            state, (known, error) = moved, after
+        return state if max(state.mismatch, np.abs(known).max()) <= TOLERANCE / 2 else None
+
+
+def _unbounded(network: Network) -> Network:
+    """The same equations, with every setting and every level a free variable."""
+    units, taps, shunts = network.generators, network.taps, network.shunt_controls
+    low, high = np.full((2, len(units)), [[-np.inf], [np.inf]])
+    return replace(
+        network,
+        bands=Bands.of(0),
+        couplings=Couplings.of(0),
+        generators=replace(units, p_min=low, p_max=high, q_min=low, q_max=high),
+        taps=replace(taps, lower=taps.lower - 1, upper=taps.upper + 1),
+        shunt_controls=replace(shunts, lower=shunts.lower - 1, upper=shunts.upper + 1),
+    )

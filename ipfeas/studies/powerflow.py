@@ -1,0 +1,122 @@
+"""`powerflow`: what happens if nobody moves anything?"""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Unpack
+
+from ipfeas.errors import InputError
+from ipfeas.explain.breaches import totals_of
+from ipfeas.files import FilePath, check_output, guarding_inputs
+from ipfeas.judge.operated import Flow, power_flow
+from ipfeas.judge.verdict import Judge
+from ipfeas.network.records import Element, SuspectEntry
+from ipfeas.question.operation import Operation
+from ipfeas.question.options import Options, PowerFlowOptions
+from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.operated import Area, Breach, Collapse, Corrected, FlowStatus, Lost, Totals
+from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InternalBusRow, PositionRow
+from ipfeas.records.result import Iterations, Load, Seconds, StoredOptions
+from ipfeas.results.document import Document
+from ipfeas.results.operated import Operated, judge_operation
+from ipfeas.results.point_tables import load_totals, tables_of
+from ipfeas.sweep.jobs import carried
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class PowerFlowResult(Document):
+    """Each public attribute is the field of the same name in the file, which leaves out those that are None."""
+
+    FORMAT: ClassVar[str] = "ipfeas.powerflow/1"
+
+    status: FlowStatus
+    reason: str | None = None
+    name: str
+    summary: str
+    options: StoredOptions
+    iterations: Iterations
+    seconds: Seconds
+    load: Load
+    notes: list[str]
+    violations: list[Breach]
+    lost: Lost | None = None
+    hunting: list[Element] | None = None
+    collapse: Collapse | None = None
+    suspects: list[SuspectEntry] | None = None
+    corrected: Corrected | None = None
+    totals: Totals | None = None
+    areas: list[Area] = field(default_factory=list)
+    buses: list[BusRow]
+    generators: list[GeneratorRow]
+    branches: list[BranchRow]
+    internal_buses: list[InternalBusRow] = field(default_factory=list)
+    taps: list[PositionRow] = field(default_factory=list)
+    shunts: list[PositionRow] = field(default_factory=list)
+    _setup: Setup
+    _operation: Operation
+    _flow: Flow | None
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._fields().items() if value is not None}
+
+    def write_case(self, path: FilePath) -> None:
+        """Write the case in its own format, with this power flow as its state and with its set-points as they were."""
+        from ipfeas.formats.writing import write_case
+
+        if self._flow is None or self._operation.asked is None:
+            raise InputError("no power flow was found to write")
+        check_output(path, self._files)
+        write_case(self._setup.case_to_write(), self._setup.to_write(self._operation.asked), self._flow.point, path)
+
+    def __repr__(self) -> str:
+        return f"<ipfeas.PowerFlowResult {self.status}: {self.summary}>"
+
+
+@guarding_inputs()
+def powerflow(
+    case: CaseSource,
+    *,
+    remedy: bool = True,
+    profile: FilePath | None = None,
+    step: int | str | None = None,
+    **options: Unpack[PowerFlowOptions],
+) -> PowerFlowResult:
+    """Leave `case` to its own controls, and list the limits that its checked power flow breaks.
+
+    With `remedy`, a case that is not within its limits gets the verdict of `solve` too, and if that is feasible a few
+    moves that were checked to cure it. `step` asks about one row of `profile`, as in `solve`.
+    """
+    setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=True))
+    if profile is not None or step is not None:
+        from ipfeas.question.steps import at_step
+
+        setup = at_step(setup, profile, step)
+    began, judge, operation = time.perf_counter(), Judge(setup.options, setup.options.deadline()), Operation.of(setup)
+    intact = Operation.of(setup.asking(outage=None)).controls if setup.options.outage else None
+    before = power_flow(judge, intact) if intact else None
+    start = carried(before.controls.network, before.point, operation.asked) if before and operation.asked else None
+    operated = judge_operation(judge, operation, start, before=before, remedy=remedy)
+    return result_of(setup, operation, operated, judge, time.perf_counter() - began)
+
+
+def result_of(setup: Setup, operation: Operation, operated: Operated, judge: Judge, seconds: float) -> PowerFlowResult:
+    (entry, flow), effort = operated, judge.effort
+    network = operation.controls.network if operation.controls else operation.left
+    further: dict[str, Any] = {**entry, **tables_of(network, flow.point if flow else None)}
+    if flow:
+        further["totals"], further["areas"] = totals_of(network, flow.point)
+    if entry["status"] == "unresolved":
+        from ipfeas.explain.suspects import find_suspects
+
+        further["suspects"] = [suspect.as_fields() for suspect in find_suspects(setup.case.network)]
+    return PowerFlowResult(
+        name=network.name,
+        options=setup.options.as_fields(),
+        iterations={"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations},
+        seconds={"read": setup.read_seconds, "solve": seconds},
+        load=load_totals(network),
+        notes=list(network.notes),
+        _setup=setup,
+        _operation=operation,
+        _flow=flow,
+        **further,
+    )

@@ -28,8 +28,10 @@ def to_network(struct: Struct) -> Network:
 
         bus, bus_labels, branch_labels = tables.bus, labels(tables.bus), labels(tables.branch)
         buses = _buses(bus, base, bus_labels)
+        # The terminal of a DC line makes its bus a PV bus.
+        holds = (bus[Bus.BUS_TYPE] != PQ) | np.isin(np.arange(len(bus)), tables.dcline.bus)
         generators = Generators.joined(
-            [_generators(tables.gen, base, labels(tables.gen), bus[Bus.BUS_TYPE] != PQ), controls.dc_terminals(tables)]
+            [_generators(tables.gen, base, labels(tables.gen), holds), controls.dc_terminals(tables)]
         )
         network = Network(
             base,

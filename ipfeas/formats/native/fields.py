@@ -70,6 +70,7 @@ NODE_FIELDS = {
     "shunt_b_mvar": _number("Reactive power that the shunt gives at 1 p.u.; positive for a capacitor."),
     "vm_pu": _number("Present voltage.", 1.0),
     "va_deg": _number("Present angle."),
+    "area": Field("id", None, "The area in whose totals it counts."),
     "x": _number("Position in drawings, to the right.", nan),
     "y": _number("Position in drawings, upwards.", nan),
 }
@@ -165,6 +166,7 @@ LAYOUTS = {
         p_mw=_number("Present active power; not a limit."),
         q_mvar=_number("Present reactive power; not a limit."),
         vm_pu=_number("Present voltage set-point, if it regulates voltage; not a limit.", nan),
+        regulating=_flag("When false, a power flow keeps its q_mvar and does not hold vm_pu.", True),
         consumes=_flag("Its powers count consumption, as for a controllable load or storage."),
         in_service=_IN_SERVICE,
     ),

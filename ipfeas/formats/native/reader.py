@@ -141,6 +141,7 @@ class _Reader:
             vm=sheet["vm_pu"],
             va=np.radians(sheet["va_deg"]),
             position=[sheet["x"], sheet["y"]],
+            area=np.where(sheet.given("area"), sheet["area"], ""),
         ).take(self.is_node)
 
     def _bands(self) -> Bands:
@@ -190,7 +191,13 @@ class _Reader:
             columns[f"{output}_min"], columns[f"{output}_max"] = np.where(sign > 0, limits, -limits[::-1])
             columns[output] = sign * sheet[f"{output}_{unit}"] / self.base
         return Generators.of(
-            len(sheet), **sheet.labels, bus=self._place(sheet), vm=sheet["vm_pu"], sign=sign, **columns
+            len(sheet),
+            **sheet.labels,
+            bus=self._place(sheet),
+            vm=sheet["vm_pu"],
+            sign=sign,
+            regulating=sheet["regulating"],
+            **columns,
         )
 
     def _couplings(self, generators: Generators) -> Couplings:

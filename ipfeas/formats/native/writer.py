@@ -70,6 +70,7 @@ def _buses(network: Network, shunt: Complexes) -> tuple[list[Row], list[Row]]:
             "shunt_b_mvar": shunt.imag * base,
             "vm_pu": buses.vm,
             "va_deg": np.degrees(buses.va),
+            "area": np.where(buses.area == "", np.array(None), buses.area),
             "x": buses.position[0],
             "y": buses.position[1],
         },
@@ -113,7 +114,8 @@ def _generators(network: Network) -> list[Row]:
         limits = np.array([generators.columns[f"{output}_min"], generators.columns[f"{output}_max"]]) * factor
         columns[f"{output}_min_{unit}"], columns[f"{output}_max_{unit}"] = np.where(factor > 0, limits, limits[::-1])
         columns[f"{output}_{unit}"] = generators.columns[output] * factor
-    return rows_of("generators", len(generators), columns | {"vm_pu": generators.vm, "consumes": factor < 0})
+    columns |= {"vm_pu": generators.vm, "regulating": generators.regulating, "consumes": factor < 0}
+    return rows_of("generators", len(generators), columns)
 
 
 def _by_end(both: str, each: str, values: Floats, default: float, total: float = 1) -> dict[str, Floats]:

@@ -113,7 +113,7 @@ def _names(table: Table, element: str, ids: Indices) -> list[str]:
 def _bus_table(network: Network, numbers: Indices) -> Floats:
     buses, generators, base = network.buses, network.generators, network.base_mva
     load = network.at_buses(network.loads.bus, network.loads.power) * base
-    regulated = np.isin(np.arange(len(buses)), generators.bus[~np.isnan(generators.vm)])
+    regulated = np.isin(np.arange(len(buses)), generators.bus[~np.isnan(generators.vm) & generators.regulating])
     columns: dict[int, Any] = {
         Bus.BUS_I: numbers,
         Bus.BUS_TYPE: np.where(network.fixed_angle, REFERENCE, np.where(regulated, PV, PQ)),
@@ -121,7 +121,7 @@ def _bus_table(network: Network, numbers: Indices) -> Floats:
         Bus.QD: load.imag,
         Bus.GS: buses.shunt.real * base,
         Bus.BS: buses.shunt.imag * base,
-        Bus.BUS_AREA: 1,
+        Bus.BUS_AREA: [area if isinstance(area, int) else 1 for area in buses.area],
         Bus.VM: buses.vm,
         Bus.VA: np.degrees(buses.va),
         Bus.BASE_KV: buses.base_kv,

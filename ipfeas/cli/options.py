@@ -104,6 +104,9 @@ def step_options(function: F) -> F:
 
 
 case_argument = click.argument("case", type=input_file)
+as_operated_option = click.option(
+    "--as-operated", is_flag=True, help="Move nothing: leave the network to its own controls, as powerflow does."
+)
 json_option = output_option("json", "Write the result as JSON; - is standard output.")
 html_option = output_option("html", "Write a report as one self-contained web page.")
 out_option = output_option("out", "Write the case, in its own format, with the point found.")

@@ -82,6 +82,14 @@ class PowerFlowOptions(LoadOptions, OperatedOptions, total=False):
     pass
 
 
+class OperatedCaseOptions(CaseOptions, OperatedOptions, total=False):
+    pass
+
+
+class OperatedSearchOptions(SearchOptions, OperatedOptions, total=False):
+    pass
+
+
 @dataclass(frozen=True)
 class Options:
     scale_load: float = 1.0

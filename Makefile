@@ -1,7 +1,7 @@
 # Every target makes the environment that it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening secure headroom series
+MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening secure headroom series operated
 OTHER_BENCHMARKS := cost light_load soundness suspects methods schemes published pipes reading psse_reading \
 	matpower_corpus pandapower_corpus pandapower_random powsybl_examples unpacking
 

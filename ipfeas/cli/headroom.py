@@ -6,11 +6,11 @@ import click
 
 from ipfeas.cli.exits import exit_code
 from ipfeas.cli.many import csv_option, jobs_option, keep_option, resumable, resume_option, scheduler_option
-from ipfeas.cli.options import case_argument, html_option, json_option, study_options
+from ipfeas.cli.options import as_operated_option, case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice
 from ipfeas.network.ids import untyped
-from ipfeas.question.options import LoadOptions
+from ipfeas.question.options import PowerFlowOptions
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -42,12 +42,14 @@ if TYPE_CHECKING:
 @html_option
 @jobs_option
 @scheduler_option
-@study_options(LoadOptions)
+@as_operated_option
+@study_options(PowerFlowOptions)
 def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
     """How much more load or generation can connect at each bus of CASE, taken one at a time?
 
     Each bus gets an amount with a checked point, a proved ceiling where one is found, and the limits that bind. The
-    exit code is that of the case with nothing added: 0 (feasible), 3 (infeasible) or 4 (unresolved).
+    exit code is that of the case with nothing added: 0 (feasible), 3 (infeasible) or 4 (unresolved). With
+    --as-operated, no control moves, and the amount is that at which the power flow reaches its first limit.
 
     \b
     Examples:

@@ -1,6 +1,7 @@
 """`ipfeas powerflow`."""
 
 import shlex
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -24,6 +25,8 @@ from ipfeas.question.options import LoadOptions, PowerFlowOptions
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+    from ipfeas.studies.powerflow import PowerFlowResult
 
 
 @click.command()
@@ -50,14 +53,20 @@ def command(case: str, **arguments: Any) -> int:
       ipfeas powerflow example:ieee30 --outage branch:6 --html flow.html
       ipfeas powerflow example:harbour --taps auto --slack shared
     """
-    from ipfeas.report.csv_table import violations_csv
     from ipfeas.studies.powerflow import powerflow
 
-    files = {option: arguments.pop(f"{option}_path") for option in ("json", "violations", "html", "out")}
+    return run_power_flow(powerflow, case, **arguments)
+
+
+def run_power_flow(study: Callable[..., Any], case: str, verbose: bool = False, **arguments: Any) -> int:
+    """`study` returns a `PowerFlowResult`."""
+    from ipfeas.report.csv_table import violations_csv
+
+    files = {option: arguments.pop(f"{option}_path", None) for option in ("json", "violations", "html", "out")}
     outputs = Outputs(**files)
     check_same_format(case, files["out"])
-    with progress():
-        result = powerflow(case, **arguments)
+    with progress(verbose):
+        result: PowerFlowResult = study(case, **arguments)
 
     def show(console: "Console") -> None:
         from ipfeas.report.operated import print_power_flow

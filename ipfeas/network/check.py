@@ -146,7 +146,7 @@ class Evaluation:
                 "tap": np.where(network.taps.discrete, np.abs(point.taps - np.round(point.taps)), 0.0),
                 "shunt": np.abs(point.shunts - network.shunt_controls.nearest_stops(point.shunts)),
             }
-            excesses = [self._excess(quantity).max(initial=0.0) for quantity in self._actual]
+            excesses = [self.excess(quantity).max(initial=0.0) for quantity in self._actual]
             excesses += [distance.max(initial=0.0) for distance in self._between_steps.values()]
             worst = np.max([*excesses, -point.vm.min(initial=0.0)])
         self.worst = float(np.inf if np.isnan(worst) else worst)
@@ -159,7 +159,7 @@ class Evaluation:
     def imbalance(self) -> float:
         """The worst miss of what is an equation and no limit: a balance, a held angle or a step."""
         with np.errstate(all="ignore"):
-            misses = [self._excess(quantity) for quantity in self._actual if not KINDS[quantity].columns]
+            misses = [self.excess(quantity) for quantity in self._actual if not KINDS[quantity].columns]
             return float(np.max([each.max(initial=0.0) for each in (*misses, *self._between_steps.values())]))
 
     def at(self, limit: Limit) -> Violation:
@@ -171,7 +171,7 @@ class Evaluation:
         end = int(np.argmax(excess)) if limit.quantity == "rating" and np.isfinite(excess).any() else limit.end
         return Violation(limit, float(actual[end]), float(excess.max()))
 
-    def _excess(self, quantity: str) -> Floats:
+    def excess(self, quantity: str) -> Floats:
         actual, (lower, upper) = self._actual[quantity], self._bounds[quantity]
         return np.maximum(lower - actual, actual - upper)
 
@@ -189,7 +189,7 @@ class Evaluation:
     def violations_of(self, quantity: str, most: int, above: float = TOLERANCE) -> list[Violation]:
         actual, upper = np.atleast_2d(self._actual[quantity]), np.atleast_2d(self._bounds[quantity][1])
         with np.errstate(all="ignore"):
-            excess = np.atleast_2d(self._excess(quantity))
+            excess = np.atleast_2d(self.excess(quantity))
             excess = np.where(np.isnan(excess), np.inf, excess)
             is_upper = actual - upper >= excess
         worse_end, worst = excess.argmax(axis=0), excess.max(axis=0)

@@ -93,7 +93,7 @@ class Bounded(TypedDict):
 class MarginSection(Bounded):
     feasible_scale: float | None
     infeasible_scale: float | None
-    stopped: NotRequired[Reason | None]
+    stopped: NotRequired[str | None]
 
 
 class Room(TypedDict):

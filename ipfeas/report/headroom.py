@@ -27,9 +27,9 @@ def print_headroom(console: Console, result: "HeadroomResult") -> None:
         "at " + plural(len(result.buses), "bus", "buses"),
         duration(result.seconds["total"]),
     ]
-    headline(console, result.status, f"{result.name} ({', '.join(facts)})")
+    headline(console, result.status, f"{result.name} ({', '.join(facts)})", result.status.replace("_", " "))
     say(console, result.summary)
-    if result.base["status"] != "feasible":
+    if result.base["status"] not in ("feasible", "within_limits"):
         say(console, result.base["summary"], prefix="As it is: ")
     listing = buses_listing(result)
     print_table(console, listing.headers, listing.rows[:MOST_ROWS], right=listing.numeric, title=listing.title)
@@ -42,7 +42,7 @@ def print_headroom(console: Console, result: "HeadroomResult") -> None:
 def _about_wide_ceilings(result: "HeadroomResult") -> list[str]:
     limited = (bus for bus in result.buses if bus["feasible_mw"] and "reason" not in bus)
     wide = sum((bus["infeasible_mw"] or math.inf) > WIDE * (bus["feasible_mw"] or 0.0) for bus in limited)
-    if not wide or result.options["thorough"]:
+    if not wide or result.options["thorough"] or result.options.get("as_operated"):
         return []
     return [f"At {plural(wide, 'bus', 'buses')} over 5% more is not ruled out. --thorough looks for closer ceilings."]
 
@@ -50,23 +50,28 @@ def _about_wide_ceilings(result: "HeadroomResult") -> list[str]:
 def buses_listing(result: "HeadroomResult") -> Listing:
     """The least room first. Each figure is rounded so that what is said of it stays true."""
     buses = sorted(result.buses, key=lambda bus: (bus["feasible_mw"] is None, bus["feasible_mw"]))
-    widest = max((bus["feasible_mw"] or 0.0 for bus in buses if "reason" not in bus), default=0.0)
+    widest = max((bus["feasible_mw"] or 0.0 for bus in buses if bus.get("reason") != "no_limit"), default=0.0)
+    proves = not result.options.get("as_operated")
     needs = any("least_mw" in bus for bus in buses)
     rows = [
         [
             label(bus),
             *[_megawatts(bus.get("least_mw"), upwards=True)] * needs,
             _room(bus, widest),
-            _megawatts(bus["infeasible_mw"], upwards=True),
+            *[_megawatts(bus["infeasible_mw"], upwards=True)] * proves,
             _what_binds(bus),
         ]
         for bus in buses
     ]
-    headers = ["Bus", *["Needs"] * needs, "Fits", "None from", "What binds"]
+    headers = ["Bus", *["Needs"] * needs, "Fits", *["None from"] * proves, "What binds"]
     caption = (
         'A checked point exists with "Fits" added, a local optimum. From "None from" up it is proved that none exists, '
         "whatever the controls do. Between the two it is not known."
     ) + ' "Needs" is the least amount found that gives the case a point.' * needs
+    if not proves:
+        caption = (
+            'With "Fits" added and no control moved, the power flow reaches its first limit. Moves may make more room.'
+        )
     return Listing(f"Room for more {result.of}, the least first", headers, rows, buses, caption)
 
 
@@ -87,5 +92,10 @@ def _what_binds(bus: BusEntry) -> str:
     if bus["status"] == "error":
         return bus["summary"]
     words = {"no_limit": "nothing in reach", "no_source": "no source reaches it", "time_limit": "the time ran out"}
-    by_status = {"infeasible": "no amount gives a point", "unresolved": "no point was found"}
+    words |= {"collapse": "no power flow beyond it", "stalled": "the search stalled"}
+    by_status = {
+        "violated": "a limit is broken already",
+        "infeasible": "no amount gives a point",
+        "unresolved": "no point was found",
+    }
     return words.get(bus.get("reason", "")) or by_status.get(bus["status"], "no limit was singled out")

@@ -21,7 +21,8 @@ STATUS_WORDS = {"within_limits": "within limits"}
 def print_power_flow(console: Console, result: "PowerFlowResult") -> None:
     size = [plural(len(result.buses), "bus", "buses")] * bool(result.buses)
     facts = [*result._setup.options.changes(), *size, load_text(result.load), duration(result.seconds["solve"])]
-    headline(console, result.status, f"{result.name} ({', '.join(facts)})", STATUS_WORDS.get(result.status, ""))
+    status, words = verdict(result)
+    headline(console, status, f"{result.name} ({', '.join(facts)})", words)
     say(console, result.summary)
     for listing in listings(result):
         print_listing(console, listing)
@@ -29,11 +30,19 @@ def print_power_flow(console: Console, result: "PowerFlowResult") -> None:
     print_notes(console, result.notes)
 
 
+def verdict(result: "PowerFlowResult") -> tuple[str, str]:
+    """The status to show, and its words. A margin below 1 must not read as good news."""
+    if result.margin and (result.margin["feasible_scale"] or 1) < 1:
+        return "violated", "within limits only with less load"
+    return result.status, STATUS_WORDS.get(result.status, result.status)
+
+
 def listings(result: "PowerFlowResult") -> list[Listing]:
     corrected = result.corrected
     proved = "Limits to blame, with every control free"
     return [
         violations_listing("Violations", result.violations),
+        limits("Limits that stop the load from growing", result.margin["binding"] if result.margin else []),
         actions_listing(corrected.get("actions", []) if corrected else []),
         limits(proved, corrected["conflict"] if corrected and corrected["status"] == "infeasible" else []),
         totals_listing(result.totals, result.areas),

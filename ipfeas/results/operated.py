@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ipfeas.explain.advice import moves_in_words
 from ipfeas.explain.breaches import breaches
-from ipfeas.explain.naming import label, limit_of
+from ipfeas.explain.naming import label, limit_of, quoted
+from ipfeas.judge.first_limit import Reached
 from ipfeas.judge.operated import Flow, collapse, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.check_controls import unsettled
@@ -16,6 +17,12 @@ from ipfeas.records.operated import Collapse, Corrected, OperatedEntry
 from ipfeas.results.point_tables import state_tables
 from ipfeas.rounding import rounded
 from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, number, plain, plural, sentence
+
+_STOPPED = {
+    "no_limit": ", the most that is tried.",
+    "collapse": ", beyond which no power flow was found.",
+    "time_limit": ", and then the time limit ran out.",
+}
 
 
 class Operated(NamedTuple):
@@ -56,6 +63,13 @@ def judge_operation(
         sentences.append(entry["corrected"]["summary"])
     entry["summary"] = " ".join(sentences) or "Nothing is left in operation."
     return Operated(entry, flow)
+
+
+def reached_words(reached: Reached) -> str:
+    """The end of a sentence on how far a power flow stays within its limits."""
+    if reached.binding:
+        return sentence(f", where it reaches {quoted(reached.binding[0])}")
+    return _STOPPED.get(reached.stopped or "", ", and the search for more stalled.")
 
 
 def _broken(entry: OperatedEntry) -> str:

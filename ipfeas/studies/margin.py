@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Unpack
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
@@ -14,29 +14,45 @@ from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Loads, Network
 from ipfeas.proof.find.prover import Interrupted, Proved, Reach, prove_load_limit
-from ipfeas.question.options import CaseOptions, Options
+from ipfeas.question.options import CaseOptions, OperatedCaseOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.result import MarginSection, Reason
 from ipfeas.results.result import Result
 from ipfeas.rounding import rounded
 from ipfeas.search.effort import log
 
+if TYPE_CHECKING:
+    from ipfeas.studies.powerflow import PowerFlowResult
+
 LARGEST_SCALE = 1e6
 MOST_BINDING = 10
 _CAUSES = {"time_limit": "The time limit ran out", "interrupted": "The run was interrupted"}
 
 
+@overload
+def margin(case: CaseSource, *, as_operated: Literal[False] = False, **options: Unpack[CaseOptions]) -> Result: ...
+@overload
+def margin(
+    case: CaseSource, *, as_operated: Literal[True], **options: Unpack[OperatedCaseOptions]
+) -> "PowerFlowResult": ...
 @guarding_inputs()
-def margin(case: CaseSource, **options: Unpack[CaseOptions]) -> Result:
+def margin(
+    case: CaseSource, *, as_operated: bool = False, **options: Unpack[OperatedCaseOptions]
+) -> "Result | PowerFlowResult":
     """The largest load scale found (a local optimum), with its point, and a scale above which none exists.
 
     If no scale has a point, the result is the verdict on the case as it is, and `feasible_scale` is None.
+    With `as_operated`, it is the power flow at the scale where that reaches its first limit.
     """
-    setup = Setup.read(case, Options.of(options, CaseOptions))
+    setup = Setup.read(case, Options.of(options, OperatedCaseOptions, as_operated=as_operated))
     began = time.perf_counter()
     judge, network = Judge(setup.options, setup.options.deadline()), setup.unscaled()
     if not network.loads.nominal.any():
         raise InputError("there is no fixed load to scale", str(setup.case.path or "") or None)
+    if as_operated:
+        from ipfeas.studies.operated_margin import operated_margin
+
+        return operated_margin(setup, LARGEST_SCALE)
     base = judge.checked(network, judge.find(network))
     direction = _LoadScale(replace(network, loads=Loads.of(0)), network.loads)
     found = direction.optimised(judge, base.point if base else None, LARGEST_SCALE)

@@ -15,7 +15,7 @@ from ipfeas.question.options import Options, PowerFlowOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.operated import Area, Breach, Collapse, Corrected, FlowStatus, Lost, Totals
 from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InternalBusRow, PositionRow
-from ipfeas.records.result import Iterations, Load, Seconds, StoredOptions
+from ipfeas.records.result import HeadroomSection, Iterations, Load, MarginSection, Seconds, StoredOptions
 from ipfeas.results.document import Document
 from ipfeas.results.operated import Operated, judge_operation
 from ipfeas.results.point_tables import load_totals, tables_of
@@ -43,6 +43,8 @@ class PowerFlowResult(Document):
     collapse: Collapse | None = None
     suspects: list[SuspectEntry] | None = None
     corrected: Corrected | None = None
+    margin: MarginSection | None = None
+    headroom: HeadroomSection | None = None
     totals: Totals | None = None
     areas: list[Area] = field(default_factory=list)
     buses: list[BusRow]

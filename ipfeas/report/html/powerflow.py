@@ -8,7 +8,7 @@ from ipfeas.report.html.pages import MOST_SUSPECTS, charts_of, render
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.state import most_loaded, state_listings
 from ipfeas.report.listings import extremes
-from ipfeas.report.operated import STATUS_WORDS, listings
+from ipfeas.report.operated import listings, verdict
 
 if TYPE_CHECKING:
     from ipfeas.studies.powerflow import PowerFlowResult
@@ -23,7 +23,7 @@ def power_flow_page(result: "PowerFlowResult") -> str:
     return render(
         "powerflow.html",
         result=result,
-        words=STATUS_WORDS.get(result.status, result.status),
+        verdict=verdict(result),
         circumstances=", ".join(result._setup.options.changes()),
         load=load_text(result.load),
         suspects=[each["message"] for each in (result.suspects or [])[:MOST_SUSPECTS]],

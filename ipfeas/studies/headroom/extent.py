@@ -45,7 +45,7 @@ def is_unlimited(network: Network, mw: float) -> bool:
 
 
 def _most(judge: Judge, per_mw: Direction, known: Extent | None) -> Extent | None:
-    unit, best = max(_likely_mw(per_mw), known.amount if known else 0.0), known
+    unit, best = max(likely_mw(per_mw), known.amount if known else 0.0), known
     for _ in range(MOST_UNITS):
         if (found := _optimum(judge, per_mw, unit, known)) is None:
             break
@@ -67,7 +67,7 @@ def _any_amount(judge: Judge, per_mw: Direction) -> Extent | None:
     """The search is surer than a descent to find a first point, so it gets the connection as a dispatchable unit."""
     network = per_mw.network
     output, count = -per_mw.added.power[0], len(network.generators)
-    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * _likely_mw(per_mw))))
+    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * likely_mw(per_mw))))
     unit = Generators.of(1, element="", id=0, bus=per_mw.added.bus, p_min=low, p_max=high)
     weight = np.array([[output.imag], [-output.real]]) / abs(output)
     factor = Couplings.of(
@@ -80,7 +80,7 @@ def _any_amount(judge: Judge, per_mw: Direction) -> Extent | None:
     return per_mw.checked(judge, found)
 
 
-def _likely_mw(per_mw: Direction) -> float:
+def likely_mw(per_mw: Direction) -> float:
     """The order of the answer: what the bus's branches carry and its own units give, within what all units can."""
     network = per_mw.network
     branches, units, node, power = network.branches, network.generators, per_mw.added.bus[0], per_mw.added.power[0]

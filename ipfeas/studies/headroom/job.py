@@ -66,7 +66,7 @@ class JudgeBus(Asker):
     def _with_point(self, judge: Judge, bracket: Bracket, found: Extent) -> BusVerdict:
         proved = bracket.infeasible
         entry: BusVerdict = {"status": "feasible", "feasible_mw": found.amount, "infeasible_mw": proved, "binding": []}
-        summary = f"A point exists with {_down(found.amount)} MW of {self.offer} added"
+        summary = f"A point exists with {down(found.amount)} MW of {self.offer} added"
         if is_unlimited(self.network, found.amount):
             entry["reason"], summary = NO_LIMIT, f"No limit is in reach. {summary}, the most that is tried."
         else:
@@ -116,7 +116,7 @@ def _ceiling_words(ceiling: float | None) -> str:
     return "No ceiling was proved." if ceiling is None else f"None exists from {_up(ceiling)} MW up (proved)."
 
 
-def _down(mw: float) -> str:
+def down(mw: float) -> str:
     return f"{rounded(mw, 5, upwards=False):,.10g}"
 
 

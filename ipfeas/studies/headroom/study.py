@@ -9,9 +9,11 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.verdict import Judge
 from ipfeas.network.ids import by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
-from ipfeas.question.options import LoadOptions, Options
+from ipfeas.question.operation import Operation
+from ipfeas.question.options import Options, PowerFlowOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.entries import BusEntry, BusName, Entry
 from ipfeas.records.result import StoredOptions
@@ -20,6 +22,7 @@ from ipfeas.results.entries import Progress
 from ipfeas.rounding import rounded
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, JudgeBus, question_of
+from ipfeas.sweep.jobs import Asker
 from ipfeas.sweep.sweep import Sweep
 
 ONE_AT_A_TIME = "Buses are taken one at a time, so the amounts do not add up: one connection takes room from others."
@@ -56,28 +59,34 @@ def headroom(
     bus: int | str | Iterable[int | str] | None = None,
     of: Literal["load", "generation"] = "load",
     power_factor: float = 1.0,
+    as_operated: bool = False,
     keep: FilePath | None = None,
     resume: FilePath | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Unpack[LoadOptions],
+    **options: Unpack[PowerFlowOptions],
 ) -> HeadroomResult:
     """For each bus alone, the most load or generation found that can be added, and an amount from which none can.
 
     `bus` or `buses` gives one id or several; by default every bus is taken. Q flows the same way as P, or against it
-    if `power_factor` is negative. The other arguments are those of `contingency`.
+    if `power_factor` is negative. With `as_operated`, it is the amount at which the power flow reaches its first limit.
+    The other arguments are those of `contingency`.
     """
     began, offer = time.perf_counter(), Offer.checked(of, power_factor)
     check_placement(jobs, scheduler)
-    setup = Setup.read(case, Options.of(options, LoadOptions))
+    setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=as_operated))
     network, chosen = setup.network(), _chosen(_buses_of(setup), [*_listed(buses), *_listed(bus)])
     if not chosen:
         raise InputError("the case has no bus to connect to")
     study = f"headroom {offer!r}"
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
-        base, finding = sweep.base(network)
-        job = JudgeBus(setup, finding, keep is not None, offer)
+        job: Asker
+        if as_operated:
+            base, finding, job = _operated(setup, keep is not None, offer)
+        else:
+            base, finding = sweep.base(network)
+            job = JudgeBus(setup, finding, keep is not None, offer)
         found = sweep.entries(job, map(question_of, chosen), len(chosen))
     entries = [cast(BusEntry, {**each, **NOTHING_FOUND, **found[question_of(each).name]}) for each in chosen]
     return HeadroomResult(
@@ -88,12 +97,23 @@ def headroom(
         power_factor=offer.power_factor,
         options=setup.options.as_fields(),
         seconds={"total": time.perf_counter() - began},
-        notes=list(network.notes),
+        notes=list((finding.network if finding else network).notes),
         base=base,
         buses=entries,
         _finding=finding,
         resumed=sweep.resumed,
     )
+
+
+def _operated(setup: Setup, keep: bool, offer: Offer) -> tuple[Entry, Finding | None, Asker]:
+    """The finding only lends its network to the page."""
+    from ipfeas.results.operated import judge_operation
+    from ipfeas.studies.headroom.operated import OperateBus
+
+    operation = Operation.of(setup)
+    operated = judge_operation(Judge(setup.options, setup.options.deadline()), operation, remedy=False)
+    network = operation.controls.network if operation.controls else operation.left
+    return cast(Entry, operated.entry), Finding(network, "unresolved"), OperateBus(setup, None, keep, offer, operated)
 
 
 def _buses_of(setup: Setup) -> dict[str, BusName]:
@@ -135,9 +155,11 @@ def _summary(offer: Offer, base: Entry, entries: list[BusEntry]) -> str:
         reason: [entry for entry in entries if entry.get("reason") == reason] for reason in (NO_LIMIT, NO_SOURCE)
     }
     served = [entry for entry in entries if entry["feasible_mw"] is not None and entry.get("reason") != NO_SOURCE]
-    limited = sorted((entry for entry in served if "reason" not in entry), key=mw)
+    limited = sorted((entry for entry in served if entry.get("reason") != NO_LIMIT), key=mw)
     parts = []
-    if base["status"] != "feasible":
+    if "violations" in base and base["status"] != "within_limits":
+        parts.append("As it stands, the case is not within its limits, so there is no room.")
+    elif base["status"] not in ("feasible", "within_limits"):
         state = "has no verdict" if base["status"] == "error" else f"is {base['status']}"
         cure = f"Added {offer} gives it a point at {count(served)}" if served else f"No added {offer} was found to help"
         parts.append(f"As it stands, the case {state}. {cure}.")

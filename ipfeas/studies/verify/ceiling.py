@@ -51,7 +51,7 @@ def verify_headroom(setup: Setup, claims: Claims, so_far: Verification) -> Verif
     offer, bus = Offer.checked(read("of"), read("power_factor")), read("id")
     if found is None and setup.options.connection is not None:
         raise InputError("it has a connection that is not the headroom's")
-    if found is not None and not (so_far.claim == "feasible" and _same(setup, offer.connection(bus, found))):
+    if found is not None and not (so_far.claim == "feasible" and is_posed(setup, offer.connection(bus, found))):
         return Verification(False, so_far.claim, "The result holds no point at the headroom's feasible_mw.")
     if ceiling is None:
         return so_far
@@ -63,7 +63,7 @@ def verify_headroom(setup: Setup, claims: Claims, so_far: Verification) -> Verif
     return replace(so_far, summary=f"{so_far.summary} {limit}")
 
 
-def _same(setup: Setup, claimed: Mapping[str, Any]) -> bool:
+def is_posed(setup: Setup, claimed: Mapping[str, Any]) -> bool:
     """The last digit of Q may differ between machines."""
     posed = setup.options.connection or {"bus": claimed["bus"]}
     powers = (math.isclose(posed.get(name, 0.0), claimed[name], rel_tol=1e-12) for name in ("p_mw", "q_mvar"))

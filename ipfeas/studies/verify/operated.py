@@ -10,13 +10,18 @@ from ipfeas.network.check_controls import misplaced, unsettled
 from ipfeas.network.controls import Controls
 from ipfeas.network.model import TOLERANCE, Point
 from ipfeas.question.actions import acted, action_of, moves_of
+from ipfeas.question.connection import Offer
 from ipfeas.question.operation import Operation, operated
+from ipfeas.question.options import is_amount
 from ipfeas.question.setup import Setup
 from ipfeas.results.point_tables import point_from, row_key
+from ipfeas.studies.verify.ceiling import is_posed
 from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.figures import confirm_limits, confirm_load, confirm_tables, point_in
 from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
 from ipfeas.words import MOST_QUOTED, few, plural
+
+_AMOUNTS = {"margin": ("feasible_scale", "infeasible_scale"), "headroom": ("feasible_mw", "infeasible_mw")}
 
 
 def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
@@ -50,8 +55,26 @@ def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
         confirm_tables(claims, operation.left, None)
     if status != ("violated" if count or operation.load_lost_mw else "within_limits"):
         return Verification(False, status, f"{text} So its status is wrong.")
+    for name in _AMOUNTS.keys() & claims.fields.keys():
+        _confirm_amount(setup, claims.part(name), name, controls if status == "within_limits" else None)
     outcome = Verification(True, status, text, conditions=conditions)
     return _verify_corrected(setup, operation, claims.part("corrected"), outcome) if "corrected" in claims else outcome
+
+
+def _confirm_amount(setup: Setup, section: Claims, name: str, controls: Controls | None) -> None:
+    """The amount is that of this very power flow. That it is the most is not proved, so no ceiling may be stated."""
+    found, ceiling = _AMOUNTS[name]
+    section.confirm({ceiling: None, found: None} if controls is None else {ceiling: None})
+    if controls is None:
+        return
+    confirm_limits(section.rows("binding"), controls.network)
+    if name == "margin":
+        section.confirm({found: setup.options.scale_load})
+        return
+    read = section.take if section.get(found) else section.get
+    offer, amount = Offer.checked(read("of"), read("power_factor")), section.take(found)
+    if not (is_amount(amount) and is_posed(setup, offer.connection(read("id"), amount))):
+        raise InputError("it holds no point at the headroom's feasible_mw")
 
 
 def _fault(controls: Controls, point: Point) -> str:

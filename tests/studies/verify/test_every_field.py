@@ -69,6 +69,8 @@ KINDS = {
     "secure": lambda folder: secured(folder, ramp=100, cheapest=True),
     "power flow, cured": lambda _: cured(),
     "power flow, impossible": lambda _: (PLANTS, ipfeas.powerflow(PLANTS, scale_load=3)),
+    "margin as operated": lambda _: (PLANTS, ipfeas.margin(PLANTS, as_operated=True, slack="shared")),
+    "headroom as operated": lambda folder: kept(ipfeas.headroom, folder, bus=1, as_operated=True, slack="shared"),
     "insecure": lambda _: (PLANTS, json.loads((STORED / "2" / "plants.m.insecure.result").read_text())),
 }
 

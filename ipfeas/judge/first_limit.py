@@ -1,0 +1,82 @@
+"""How far the injections can move in one direction before a network's own power flow breaks a limit."""
+
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipfeas.arrays import Floats
+from ipfeas.explain.breaches import breaches
+from ipfeas.judge.bracket import Direction
+from ipfeas.judge.operated import Flow, power_flow
+from ipfeas.judge.verdict import Judge
+from ipfeas.network.controls import Controls
+from ipfeas.network.kinds import KINDS
+from ipfeas.network.model import TOLERANCE
+from ipfeas.network.records import LimitEntry
+
+WIDTH = 1e-5  # of the amount
+GROWTH = 10.0  # of a step, against the way that has been gone
+MOST_FLOWS = 120
+
+
+class Reached(NamedTuple):
+    """`flow` is within its limits at `amount`, and so was each that was tried on the way there."""
+
+    amount: float
+    flow: Flow
+    binding: list[LimitEntry]  # what breaks just beyond
+    stopped: str | None  # no_limit, collapse, time_limit or stalled, if it was no limit that ended the way
+
+
+def flow_at(judge: Judge, controls: Controls, direction: Direction, amount: float, near: Flow | None) -> Flow | None:
+    """`direction` starts from the network of `controls`, whose rules no load changes."""
+    return power_flow(judge, replace(controls, network=direction.at(amount)), near.point if near else None)
+
+
+def first_limit(judge: Judge, direction: Direction, low: float, flow: Flow, step: float, most: float) -> Reached:
+    """From `flow`, within its limits at the amount `low`, go to where the last two flows say that one is reached."""
+    start, first_step, high, beyond = low, step, np.inf, None
+    last, widths = (low, _excesses(flow)), [np.inf, np.inf]
+    for _ in range(MOST_FLOWS):
+        width = WIDTH * max(low, WIDTH * first_step)
+        if high - low <= 1.01 * width or low >= most or time.monotonic() >= judge.deadline:
+            break
+        amount = min(float(np.clip(low + step, low + width, high - width / 2)), most)
+        found = flow_at(judge, flow.controls, direction, amount, flow)
+        if found and found.evaluation.feasible:
+            low, flow = amount, found
+        elif time.monotonic() < judge.deadline:
+            high, beyond = amount, found
+        step = GROWTH * (low - start)
+        if found:
+            (before, old), new = last, _excesses(found)
+            with np.errstate(all="ignore"):
+                rate = (new - old) / (amount - before)
+                step = np.min((amount - low + (TOLERANCE / 10 - new) / rate)[rate > 0], initial=step or np.inf)
+            last = amount, new
+        # A tap's step, or the edge of collapse, is no straight line.
+        widths = [widths[1], high - low, widths[0]]
+        if not 0 <= step < high - low or high - low > widths.pop() / 2:
+            step = (high - low) / 2 if high < np.inf else GROWTH * (low - start)
+    if high - low > 1.01 * WIDTH * max(low, WIDTH * first_step):
+        return Reached(
+            low,
+            flow,
+            [],
+            "no_limit" if low >= most else "time_limit" if time.monotonic() >= judge.deadline else "stalled",
+        )
+    broken = breaches(beyond.evaluation) if beyond else []
+    fields = LimitEntry.__annotations__.keys() - {"actual"}
+    binding: list[Any] = [{key: value for key, value in each.items() if key in fields} for each in broken]
+    return Reached(low, flow, [each | {"share": 1 / len(binding)} for each in binding], None if beyond else "collapse")
+
+
+def _excesses(flow: Flow) -> Floats:
+    """Over every limit that can be broken. One at which a control simply stops is none."""
+    members, evaluation = flow.controls.members, flow.evaluation
+    of_outputs = np.concatenate([evaluation.excess("p"), evaluation.excess("q")])
+    never_stops = members.place[np.isnan(members.lower) | members.last_resort]
+    others = (quantity for quantity, kind in KINDS.items() if kind.movable and kind.table != "generators")
+    return np.concatenate([of_outputs[never_stops], *(evaluation.excess(quantity).ravel() for quantity in others)])

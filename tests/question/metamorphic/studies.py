@@ -27,7 +27,9 @@ def cheapest_step(case, **options):
 
 def powerflow(case, **options):
     result = ipfeas.powerflow(case, remedy=False, slack="shared", **options)
-    return {"status": result.status, "losses": result.totals and result.totals["losses_mw"]}
+    room = ipfeas.headroom(case, bus=row_of(case, "buses 4")["id"], as_operated=True, slack="shared", jobs=1, **options)
+    losses = result.totals and result.totals["losses_mw"]
+    return {"status": result.status, "losses": losses, "room": room.buses[0]["feasible_mw"]}
 
 
 def margin(case, **options):
@@ -90,5 +92,5 @@ STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert
 STUDIES |= {powerflow: "powerflow"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
-USED |= {"outages", "outage_file", "outage_rating", "ramp", "skip_unsurvivable"}
+USED |= {"outages", "outage_file", "outage_rating", "ramp", "skip_unsurvivable", "as_operated"}
 NO_BEARING = {"remedy", "keep", "resume", "jobs", "scheduler", "progress", "expect", "update"}

@@ -31,8 +31,8 @@ def with_loading(network: Network, share: float) -> Network:
     """This share of each nameplate in place of the file's own share, and of each emergency rating and limit on P."""
     branches, ratings = network.branches, network.ratings
     own = np.where(branches.loading_limit > 0, branches.loading_limit, 1.0)
-    # The branch of a STATCOM holds its capacity, which is no rating.
-    rated, emergency = branches.element != "facts", np.where(ratings.element == "facts", 1, share)
+    # The branch of a STATCOM or a converter holds its capacity, which is no rating.
+    rated, emergency = ~np.isin(branches.element, ("facts", "dcline")), np.where(ratings.element == "facts", 1, share)
     of_nameplate, of_limit = np.where(rated, share / own, 1), np.where(rated, share, 1)
     branches = replace(
         branches,

@@ -1,4 +1,4 @@
-"""PSS/E cases: RAW of versions 30 to 35, and RAWX."""
+"""PSS/E cases: RAW of versions 30 to 36, and RAWX."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
 
 _RAW_START = re.compile(r"[ \t\n]*(?:@!.*\n[ \t\n]*)*(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
@@ -25,7 +26,13 @@ class Psse(Format):
         data, text, document = content
         placing.place(sheet := rawx.read_sheet(document) if document else sections.read_sheet(text))
         kept = original.Original(data, bool(document), assumptions)
-        return Case(network.to_network(sheet, assumptions), "psse", kept)
+        model = network.to_network(sheet, assumptions)
+        return Case(model, "psse", kept, read_differently=tuple(sheet.read_differently))
+
+    def ledger(self, case: Case) -> list[LedgerRow]:
+        from ipfeas.formats.psse.ledger import ledger
+
+        return ledger(case.original.sheet(for_ledger=True), case.network)
 
     def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.psse.editor import PsseEditor

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Mask
+from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.psse.records import Records, Sheet
 from ipfeas.network.model import Branches, Buses, Generators, Ratings
 
@@ -15,6 +15,7 @@ RATE_SETS = (1, 2, 3)
 TIE_IMPEDANCE = 1e-5j
 # Any value gives the same limit at the bus. A small one keeps the source's Q close to what the bus receives.
 STATCOM_REACTANCE = 1e-4
+_AMPERES = 1  # RTYP
 AT_FROM_END = np.array([[True], [False]])
 
 
@@ -23,10 +24,12 @@ class Rated(NamedTuple):
     ratings: Ratings
 
 
-def rated(branches: Branches, rates: Floats, by_current: bool, ends: Mask | bool = True) -> Rated:
-    """`rates` has a row for each of the sets A, B and C, with 0 where a branch lacks it."""
-    limit = "i_max" if by_current else "s_max"
-    limits: list[dict[str, Any]] = [{limit: np.where(ends & np.tile(rate > 0, (2, 1)), rate, np.inf)} for rate in rates]
+def rated(branches: Branches, rates: Floats, by_current: Mask | bool, ends: Mask | bool = True) -> Rated:
+    """`rates` has a row for each of the sets A, B and C, with 0 where a branch lacks it. `by_current` may go by set."""
+    limits: list[dict[str, Any]] = [
+        {"i_max" if is_current else "s_max": np.where(ends & np.tile(rate > 0, (2, 1)), rate, np.inf)}
+        for rate, is_current in zip(rates, np.broadcast_to(by_current, len(rates)), strict=True)
+    ]
     labels = {name: branches.columns[name] for name in ("element", "id", "name", "part")}
     count = len(branches)
     emergency = [
@@ -48,6 +51,7 @@ def rates_are_currents(sheet: Sheet, flag: str) -> bool:
 
 def lines(sheet: Sheet) -> Rated:
     line = sheet["acline"].live
+    line.refuse(line["bp"] != 0, "a bypass (BP) is not modelled; give the branch no impedance instead", "bp")
     is_tie = (line["rpu"] == 0) & (abs(line["xpu"]) <= sheet.tie_threshold)
     branches = Branches.of(
         len(line),
@@ -63,7 +67,31 @@ def lines(sheet: Sheet) -> Rated:
 def switches(sheet: Sheet) -> Rated:
     switch = sheet["sysswd"].live
     branches = Branches.of(len(switch), **switch.labels, bus=switch["node"], series=1 / TIE_IMPEDANCE)
-    return rated(branches, stated_rates(switch, "rate{}", sheet.base_mva), rates_are_currents(sheet, "nxfrat"))
+    rates, units = stated_rates(switch, "rate{}", sheet.base_mva), sheet["swdratnam"]
+    sets = rating_set_rows(sheet, switch)
+    sheet.remark(
+        "A switch is unrated, since the file lacks the rating set that it names",
+        switch,
+        (sets < 0) & (switch["rsetnam"] != ""),
+    )
+    rates[:, sets >= 0] = stated_rates(sheet["swdratset"].take(sets[sets >= 0]), "rate{}", sheet.base_mva)
+    in_amperes = np.isin(RATE_SETS, units["irate"][units["rtyp"] == _AMPERES])
+    base_kv = sheet["bus"].live["baskv"][switch["node"][0]]
+    switch.refuse(rates[in_amperes].any(axis=0) & (base_kv == 0), "a rating in amperes needs the BASKV of its bus")
+    rates[in_amperes] *= mva_per_ampere(base_kv)
+    if (sets >= 0).any() or rates[in_amperes].any():
+        sheet.read_differently.append("a switch has the ratings of the set that it names")
+    return rated(branches, rates, in_amperes | rates_are_currents(sheet, "nxfrat"))
+
+
+def rating_set_rows(sheet: Sheet, switch: Records) -> Indices:
+    """For each switch the row of the rating set that it names, or -1."""
+    row_of = {name.upper(): row for row, name in enumerate(sheet["swdratset"]["rsetnam"]) if name}
+    return np.array([row_of.get(name.upper(), -1) for name in switch["rsetnam"]], np.intp)
+
+
+def mva_per_ampere(base_kv: Floats) -> Floats:
+    return np.asarray(np.sqrt(3) * base_kv / 1000)
 
 
 def statcoms(sheet: Sheet, first_bus: int) -> tuple[Buses, Rated, Generators]:

@@ -58,7 +58,13 @@ def shunt_controls(sheet: Sheet) -> ShuntControls:
     for block in BLOCKS:
         shunt.check_code(f"n{block}", range(_MOST_STEPS_IN_A_BLOCK + 1))
     sizes = shunt.several("b{}", BLOCKS)
-    counts = shunt.several("n{}", BLOCKS).clip(0, _MOST_STEPS_IN_A_BLOCK) * (shunt.several("s{}", BLOCKS) != 0)
+    counts = shunt.several("n{}", BLOCKS).clip(0, _MOST_STEPS_IN_A_BLOCK)
+    ended = np.logical_or.accumulate(counts * sizes == 0)
+    counts *= shunt.several("s{}", BLOCKS) != 0
+    lost = (ended & (counts * sizes != 0)).any(axis=0) & (shunt["modsw"] != LOCKED)
+    text = "blocks of a switched shunt after the first N or B of zero are left out"
+    sheet.remark(f"As in PSS/E, {text}", shunt, lost, text)
+    counts *= ~ended
     stops = [
         [0.0] if mode == LOCKED else _stops(list(zip(count, size, strict=True)), bool(any_order))
         for mode, any_order, count, size in zip(

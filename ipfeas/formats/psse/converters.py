@@ -7,7 +7,6 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.formats.psse.injections import q_per_p
 from ipfeas.formats.psse.records import Records, Sheet
-from ipfeas.network.islands import named
 from ipfeas.network.model import Couplings, Generators
 
 ENDS = ("from", "to")
@@ -44,12 +43,6 @@ def _ends(line: Records, base: float, p: Floats, q_min: Floats, q_max: Floats) -
     return Generators.of(2 * len(line), **columns, part=np.tile(ENDS, len(line)), bus=line["node"].T.ravel())
 
 
-def _note(sheet: Sheet, text: str, ends: Generators, chosen: Any = True) -> None:
-    if len(rows := np.flatnonzero((ends.part == ENDS[0]) & chosen)):
-        lines = Generators.of(len(ends), element=ends.element, id=ends.id, bus=0)
-        sheet.notes.append(f"{text}: {named(lines, rows)}.")
-
-
 def _line_commutated(sheet: Sheet) -> Generators:
     line = sheet["twotermdc"].live
     for end in "ri":
@@ -74,17 +67,21 @@ def _line_commutated(sheet: Sheet) -> Generators:
     q = -inner * current * drawn
     sound = (np.isfinite(q) & (inner > 0) & (no_load > 0)).all(axis=0)
     line.refuse(~sound, "its converters cannot carry the schedule at the stored voltages")
-    generators = _ends(line, sheet.base_mva, -_INWARDS * inner * current, q, q)
-    _note(sheet, "Converter taps are assumed to keep P and Q as they are at the stored voltages", generators)
-    return generators
+    sheet.remark("Converter taps are assumed to keep P and Q as they are at the stored voltages", line, sound)
+    return _ends(line, sheet.base_mva, -_INWARDS * inner * current, q, q)
+
+
+def vsc_lines(sheet: Sheet) -> Records:
+    """Those that run. TYPE 0 is a converter out of service."""
+    line = sheet["vscdc"].live
+    return line.take((line.several("type{}", (1, 2)) != 0).all(axis=0))
 
 
 def _voltage_source(sheet: Sheet) -> Generators:
-    line = sheet["vscdc"].live
-    line = line.take((line.several("type{}", (1, 2)) != 0).all(axis=0))  # TYPE 0 is a converter out of service
-    kind, mode, dc_set, ac_set, constant, per_ampere, least, q_min, q_max, s_max, i_max = (
+    line = vsc_lines(sheet)
+    kind, mode, dc_set, ac_set, constant, per_ampere, least, q_min, q_max = (
         line.several(name + "{}", (1, 2))
-        for name in ("type", "mode", "dcset", "acset", "aloss", "bloss", "minloss", "minq", "maxq", "smax", "imax")
+        for name in ("type", "mode", "dcset", "acset", "aloss", "bloss", "minloss", "minq", "maxq")
     )
     holds = kind == _HOLDS_DC_VOLTAGE
     paired = (holds & (kind[::-1] == _HOLDS_POWER)).any(axis=0)
@@ -105,7 +102,4 @@ def _voltage_source(sheet: Sheet) -> Generators:
     line.refuse(
         (~free & ~((abs(ac_set) <= 1) & (ac_set != 0))).any(axis=0), "with MODE 2, ACSET must be a power factor"
     )
-    generators = _ends(line, sheet.base_mva, p, np.where(free, q_min, fixed), np.where(free, q_max, fixed))
-    has_rating = ((s_max > 0) | (i_max > 0)).any(axis=0).repeat(2)
-    _note(sheet, "A converter's SMAX and IMAX are not enforced, only its limits on Q", generators, has_rating)
-    return generators
+    return _ends(line, sheet.base_mva, p, np.where(free, q_min, fixed), np.where(free, q_max, fixed))

@@ -8,7 +8,7 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key, listed
 from ipfeas.formats.psse import records
 from ipfeas.formats.psse.network import to_network
-from ipfeas.formats.psse.placing import ISOLATED, KINDS, LOAD_BUS
+from ipfeas.formats.psse.placing import GENERATOR_BUS, ISOLATED, KINDS, LOAD_BUS
 from ipfeas.network.model import Network
 
 # For each kind of record, the fields of the file behind each field of a profile.
@@ -33,14 +33,17 @@ class PsseEditor(Editor):
                     new[name] = value * new.get(name, float(table[name][row])) if field == SCALE else value
                 continue
             name, off, on = ("ide", ISOLATED, LOAD_BUS) if kind == "bus" else (KINDS[kind].status, 0, 1)
+            if kind == "bus" and identifier in self._sheet["generator"]["ibus"]:
+                on = GENERATOR_BUS
             if (table[name][row] != off) != value:
                 new[name] = on if value else off
         original = self.case.original.patched(self._sheet, changes)
-        return self.with_file(to_network(original.sheet(), self.assumptions), original)
+        return self.with_file(to_network(original.sheet(self._sheet), self.assumptions), original)
 
     def on_model(self, edits: Edits) -> Network | None:
-        """A machine that keeps to a power factor takes the sign of its Q limits from its P."""
-        coupled = self.case.network.couplings.generator
+        """A machine that keeps to a power factor takes the sign of its Q limits from its P. An infeed's are its Q."""
+        units = self.case.network.generators
+        coupled = np.append(self.case.network.couplings.generator, np.flatnonzero(units.q_min == units.q_max))
         for key in edits:
             if key[0] == "gen" and np.isin(self.rows("generators", key)[~np.isnan(edits[key])], coupled).any():
                 return None

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ipfeas.arrays import Floats
-from ipfeas.formats.psse.placing import LOAD_BUS, SWING
+from ipfeas.formats.psse.placing import SWING
 from ipfeas.formats.psse.records import Sheet
 from ipfeas.network.islands import named
 from ipfeas.network.model import Couplings, Generators, Loads
 
-WITHIN_POWER_FACTOR, AT_POWER_FACTOR = 2, 3  # WMOD
+WITHIN_POWER_FACTOR, AT_POWER_FACTOR, INFEED = 2, 3, 4  # WMOD
 SWING_SOURCE = "swing_bus"
 
 
@@ -36,9 +36,10 @@ def distributed_generation(sheet: Sheet) -> Generators:
 
 def machines(sheet: Sheet) -> tuple[Generators, Couplings]:
     gen, bus, base = sheet["generator"].live, sheet["bus"].live, sheet.base_mva
-    gen.check_code("wmod", range(4))
+    gen.check_code("wmod", range(INFEED + 1))
     node, mode = gen["node"][0], gen["wmod"]
-    by_factor = mode >= WITHIN_POWER_FACTOR
+    by_factor, infeed = np.isin(mode, (WITHIN_POWER_FACTOR, AT_POWER_FACTOR)), mode == INFEED
+    sheet.remark("An infeed machine (WMOD 4) keeps its Q at QG", gen, infeed)
     gen.refuse(by_factor & ((gen["wpf"] == 0) | (abs(gen["wpf"]) > 1)), "WPF is {}, which is no power factor", "wpf")
     slope = q_per_p(gen["wpf"])
     unlimited = np.where(slope == 0, 0, np.inf)  # QT and QB then only repeat what PG and WPF give
@@ -52,9 +53,9 @@ def machines(sheet: Sheet) -> tuple[Generators, Couplings]:
         q=gen["qg"] / base,
         p_min=gen["pb"] / base,
         p_max=gen["pt"] / base,
-        q_min=np.where(by_factor, -unlimited, gen["qb"] / base),
-        q_max=np.where(by_factor, unlimited, gen["qt"] / base),
-        vm=np.where((bus["ide"][node] == LOAD_BUS) | (mode == AT_POWER_FACTOR) | (vm <= 0), np.nan, vm),
+        q_min=np.select([by_factor, infeed], [-unlimited, gen["qg"]], gen["qb"]) / base,
+        q_max=np.select([by_factor, infeed], [unlimited, gen["qg"]], gen["qt"]) / base,
+        vm=np.where((mode >= AT_POWER_FACTOR) | (vm <= 0), np.nan, vm),
     )
     within, at = (mode == WITHIN_POWER_FACTOR) & (slope != 0), (mode == AT_POWER_FACTOR) & (slope != 0)
     if (either_way := within & (gen["pb"] < 0) & (gen["pt"] > 0)).any():

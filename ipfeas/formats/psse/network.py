@@ -8,6 +8,7 @@ import numpy as np
 
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.psse import branches, buses, injections
+from ipfeas.formats.psse.converter_ratings import converter_ratings, with_converter_ratings
 from ipfeas.formats.psse.converters import dc_lines
 from ipfeas.formats.psse.records import TITLES, Sheet
 from ipfeas.formats.psse.substations import check_substations
@@ -15,6 +16,7 @@ from ipfeas.formats.psse.transformers import transformers
 from ipfeas.formats.psse.unstored import completed
 from ipfeas.network.islands import named
 from ipfeas.network.model import Branches, Buses, Couplings, Generators, Network, Ratings, Shunts
+from ipfeas.words import noted
 
 
 @np.errstate(all="ignore")
@@ -28,6 +30,8 @@ def to_network(sheet: Sheet, assumptions: Assumptions) -> Network:
     converters, losses = dc_lines(sheet)
     others = [statcoms, injections.distributed_generation(sheet), injections.swing_sources(sheet)]
     controls = buses.shunt_controls(sheet)
+    generators = Generators.joined([machines, converters, *others])
+    capacities = converter_ratings(sheet, generators)
     sheet.check()
     wired = [lines, switches, windings, links]
     tables = [part.branches for part in wired]
@@ -36,7 +40,7 @@ def to_network(sheet: Sheet, assumptions: Assumptions) -> Network:
         Buses.joined([own_buses, stars, inner_buses]),
         bands,
         injections.loads(sheet),
-        Generators.joined([machines, converters, *others]),
+        generators,
         Branches.joined(tables),
         Couplings.joined([power_factors, _after(losses, "generator", [machines])]),
         _after(taps, "branch", [lines.branches, switches.branches]),
@@ -46,7 +50,8 @@ def to_network(sheet: Sheet, assumptions: Assumptions) -> Network:
     )
     shunt = network.at_buses(network.shunts.bus, network.shunts.admittance)
     notes = (*sheet.notes, *_notes_on_branches(sheet, network.branches))
-    return completed(replace(network, buses=replace(network.buses, shunt=shunt), notes=notes))
+    network = replace(network, buses=replace(network.buses, shunt=shunt), notes=notes)
+    return with_converter_ratings(completed(network, capacities.most_q(network)), capacities)
 
 
 def _after(table: Any, pointer: str, earlier: Sequence[Any]) -> Any:
@@ -65,7 +70,7 @@ def _refuse_what_is_not_modelled(sheet: Sheet) -> None:
 
 
 def _notes_on_branches(sheet: Sheet, table: Branches) -> list[str]:
-    notes = []
+    notes = noted("The ratings of interfaces are not enforced", ("interface", sheet["interface"]["name"]))
     if sheet.version == 30 and np.isfinite([table.s_max, table.i_max]).any():
         notes.append("Version 30 gives ratings no unit: MVA is assumed for transformers, and current for lines.")
     if len(ties := np.flatnonzero(table.series[0] == 1 / branches.TIE_IMPEDANCE)):

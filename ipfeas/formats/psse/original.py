@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.psse import rawx, sections
 from ipfeas.formats.psse.layouts import layout, places
-from ipfeas.formats.psse.placing import place
+from ipfeas.formats.psse.placing import CIRCUITS, place
 from ipfeas.formats.psse.records import Edits, Sheet
 from ipfeas.formats.psse.syntax import with_fields
 from ipfeas.formats.text import decode, parse_json
@@ -22,10 +22,17 @@ class Original(NamedTuple):
     is_json: bool
     assumptions: Assumptions
 
-    def sheet(self) -> Sheet:
+    def sheet(self, before: Sheet | None = None, *, for_ledger: bool = False) -> Sheet:
+        """If this was patched from `before`, each record keeps its id there, which may depend on what is in service."""
         text = decode(self.data).content
-        sheet = rawx.read_sheet(parse_json(text)) if self.is_json else sections.read_sheet(text)
+        if self.is_json:
+            sheet = rawx.read_sheet(parse_json(text), for_ledger=for_ledger)
+        else:
+            sheet = sections.read_sheet(text, for_ledger=for_ledger)
         place(sheet)
+        if before:
+            for kind in CIRCUITS:
+                sheet[kind].columns["id"] = before[kind]["id"]
         return sheet
 
     def patched(self, sheet: Sheet, edits: Edits) -> Self:

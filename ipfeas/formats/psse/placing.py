@@ -14,6 +14,7 @@ from ipfeas.formats.psse.records import Records, Sheet
 
 LOAD_BUS, GENERATOR_BUS, SWING, ISOLATED = 1, 2, 3, 4
 WINDING_OUT = (4, 2, 3)  # the STAT of a transformer with winding 1, 2 or 3 open
+CIRCUITS = ("acline", "sysswd", "transformer")
 
 
 class Kind(NamedTuple):
@@ -51,11 +52,14 @@ def place(sheet: Sheet) -> None:
         sheet["swshunt"].columns["shntid"] = _counted(sheet["swshunt"]["ibus"])
     for name, kind in KINDS.items():
         _place(sheet[name], kind, sheet)
+    _leave_out_machines_on_load_buses(sheet)
     _check_unique([sheet["bus"]])
     for element in dict.fromkeys(kind.element for kind in KINDS.values()):
         names = [name for name, kind in KINDS.items() if kind.element == element]
         if KINDS[names[0]].id == "name":
             _tell_apart([sheet[name] for name in names])
+        elif names[0] in CIRCUITS:
+            _tell_circuits_apart(sheet, [sheet[name] for name in names])
         _check_unique([sheet[name].live for name in names])
     sheet.check()
 
@@ -118,7 +122,9 @@ def _place(records: Records, kind: Kind, sheet: Sheet) -> None:
         ends = numbers.clip(max=1e15).astype(np.int64).T.tolist()
         records.columns[kind.id] = np.array([own.replace(" ", "") for own in records[kind.id]], object)
         ids = ["-".join([*map(str, filter(None, at)), own]) for at, own in zip(ends, records[kind.id], strict=True)]
-        names = sheet["bus"]["name"][rows[0]] if len(kind.ends) == 1 else records["name"]
+        names = records["name"]
+        if len(kind.ends) == 1:
+            names = np.where(names == "", sheet["bus"]["name"][rows[0]], names)
     records.columns.update(
         element=element, id=np.array(ids, object), name=names, node=node, live=closed & (status != 0)
     )
@@ -133,6 +139,36 @@ def _place(records: Records, kind: Kind, sheet: Sheet) -> None:
         if kind.element != "dcline":
             repeated = stated & (numbers[end] == numbers[:end]).any(axis=0)
             records.refuse(repeated, "two of its ends are on bus {}", name)
+
+
+def _leave_out_machines_on_load_buses(sheet: Sheet) -> None:
+    """This adds the column "on_load_bus", for those that would be in service elsewhere."""
+    gen = sheet["generator"]
+    idle = gen["live"] & (sheet["bus"]["ide"][bus_rows(sheet, gen["ibus"])] == LOAD_BUS)
+    gen.columns.update(live=gen["live"] & ~idle, on_load_bus=idle)
+    text = "A machine on a bus of type 1 is left out, as in PSS/E; to let it run, give its bus type 2 (IDE)"
+    sheet.remark(text, gen, idle, "a machine on a bus of type 1 is left out")
+
+
+def _tell_circuits_apart(sheet: Sheet, tables: list[Records]) -> None:
+    """Of circuits in service with the same buses and CKT, the second "1-2-1" becomes "1-2-1#2"."""
+    seen = set[object]()
+    for records in tables:
+        rows, repeated = np.flatnonzero(records["live"]), np.zeros(len(records), bool)
+        ends = np.sort(abs(records.several("{}", KINDS[records.kind].ends)), axis=0)[:, rows].tolist()
+        circuits = list(zip(*ends, records["ckt"][rows].tolist(), strict=True))
+        if len(set(circuits) - seen) == len(circuits):
+            seen.update(circuits)
+            continue
+        used = Counter(name for other in tables[: tables.index(records)] for name in other.live["id"])
+        for row, circuit, name in zip(rows.tolist(), circuits, records["id"][rows].tolist(), strict=True):
+            used[name] += 1
+            if circuit in seen:
+                repeated[row], records["id"][row] = True, name + f"#{used[name]}" * (used[name] > 1)
+            seen.add(circuit)
+        sheet.remark(
+            "A circuit with the buses and the id of an earlier one is read as parallel to it", records, repeated
+        )
 
 
 def _tell_apart(tables: list[Records]) -> None:

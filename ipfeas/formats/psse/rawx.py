@@ -6,35 +6,45 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import KINDS, VERSIONS, Field, layout
+from ipfeas.formats.psse.layouts import BY_NAME, KINDS, Field, layout
 from ipfeas.formats.psse.records import TITLES, Edits, Sheet, known_version, number
 from ipfeas.formats.text import shown
 
 _SUBSTATION = Field("isub", float("nan"), required=True, read=True)
 _THRESHOLD = Field("thrshz", float("nan"), required=False, read=True)
 _OTHER_NAMES = {"dgenf": "dgenm"}
-_UNUSED_TABLES = "gauss newton adjust tysl solver rating ntermdcconv ntermdcbus ntermdclink"
+SETTINGS = ("general", "gauss", "newton", "adjust", "tysl", "solver", "rating")
+MULTI_TERMINAL_PARTS = ("ntermdcconv", "ntermdcbus", "ntermdclink")
 _BETWEEN_VALUES = re.compile(r"[\s,:]*")
 
 Span = tuple[int, int]
 
 
-def read_sheet(document: Mapping[str, Any]) -> Sheet:
-    tables, sheet = document["network"], Sheet(VERSIONS[-1])
+def read_sheet(document: Mapping[str, Any], *, for_ledger: bool = False) -> Sheet:
+    tables, sheet = document["network"], Sheet(BY_NAME)
     if "bus" not in tables:
         raise InputError('looks like RAWX, but its "network" has no table "bus"')
     for kind in KINDS:
-        fields = [spec for line in layout(kind, sheet.version) for spec in line if spec.read]
+        fields = [spec for line in layout(kind, BY_NAME) for spec in line if spec.read or (for_ledger and spec.counted)]
         _fill(sheet, kind, tables.get(kind), [*fields, _SUBSTATION] if kind.startswith("sub") else fields)
     _fill(sheet, "general", tables.get("general"), [_THRESHOLD])
     sheet.check()
-    if unknown := sorted(tables.keys() - {*TITLES, *_UNUSED_TABLES.split()}):
+    sheet.unread.update({kind: _row_count(table) for kind, table in tables.items() if kind not in KINDS})
+    if unknown := sorted(tables.keys() - {*TITLES, *SETTINGS, *MULTI_TERMINAL_PARTS}):
         sheet.notes.append(f"Tables that ipfeas does not know were not read: {', '.join(map(shown, unknown[:8]))}.")
     if (stated := sheet["caseid"]["rev"][0]) > 0:
         known_version(stated, "table caseid")
     if (threshold := number(sheet["general"]["thrshz"][0])) >= 0:
         sheet.tie_threshold = threshold
     return sheet
+
+
+def _row_count(table: Any) -> int:
+    """Of a table that is not read, and so may have any form."""
+    rows = table.get("data") if isinstance(table, dict) else table
+    return (
+        len(rows) if isinstance(rows, list) and all(isinstance(row, list | dict) for row in rows) else int(bool(rows))
+    )
 
 
 def _fill(sheet: Sheet, kind: str, table: Any, fields: list[Field]) -> None:

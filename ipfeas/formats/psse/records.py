@@ -1,5 +1,6 @@
 """The records of a file as columns, whether it was RAW or RAWX, and faults reported by their place in it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -8,10 +9,12 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import VERSIONS, Field, layout, places
+from ipfeas.formats.psse.layouts import BY_NAME, VERSIONS, Field, layout, places
 from ipfeas.formats.text import shown
+from ipfeas.words import few
 
 USUAL_TIE_THRESHOLD = 1e-4  # THRSHZ
+READABLE = f"ipfeas reads PSS/E versions {VERSIONS[0]} to {VERSIONS[-1]}"
 
 # For each kind of record, and each row of it, the new value of some fields.
 Edits = dict[str, dict[int, dict[str, float]]]
@@ -36,8 +39,8 @@ class Records:
         """A field that this version lacks has its default."""
         if name in self.columns:
             return self.columns[name]
-        line, place = places(self.kind, VERSIONS[-1])[name]
-        default = layout(self.kind, VERSIONS[-1])[line][place].default
+        line, place = places(self.kind, BY_NAME)[name]
+        default = layout(self.kind, BY_NAME)[line][place].default
         return np.full(len(self), default, object if isinstance(default, str) else float)
 
     def several(self, pattern: str, keys: Sequence[object]) -> Floats:
@@ -67,6 +70,10 @@ class Records:
         label = f"{self['element'][row]} {self['id'][row]}: " if "id" in self.columns else ""
         self.problems.append(f"{self.place(row, name)}: {label}{fault}")
 
+    def remark(self, text: str, chosen: Mask) -> list[str]:
+        names = few(np.flatnonzero(chosen), name=lambda row: f"{self['element'][row]} {self['id'][row]}")
+        return [f"{text}: {names}."] if names else []
+
     def refuse(self, faulty: Mask, fault: str, name: str = "") -> None:
         """`name` is the field at fault, whose value takes the place of {} in `fault`."""
         for row in np.flatnonzero(faulty).tolist():
@@ -80,12 +87,15 @@ class Records:
         """The values of `cells`, which are text from RAW or anything from JSON. "" stands for an absent one."""
         if isinstance(spec.default, str):
             return np.array([str(cell).strip() or spec.default for cell in cells], object)
+        if (absent := cells.count("")) == len(cells) and not spec.required:
+            return np.full(absent, spec.default)
         try:
-            values = np.array([spec.default if cell == "" else float(cell) for cell in cells], float)
+            stated = [spec.default if cell == "" else cell for cell in cells] if absent else cells
+            values = np.fromiter(map(float, stated), float, len(cells))
         except (ValueError, TypeError, OverflowError):
             values = np.array([spec.default if cell == "" else number(cell) for cell in cells], float)
         for row in np.flatnonzero(~(abs(values) < 1e30)).tolist():
-            if cells[row] != "" or spec.required:
+            if (cells[row] != "" or spec.required) and not spec.counted:
                 what = f"must be a number, not {shown(cells[row])}" if cells[row] != "" else "is missing"
                 self.complain(first_row + row, f"{spec.name.upper()} of the {TITLES[self.kind]} {what}", spec.name)
         return values
@@ -108,6 +118,8 @@ class Sheet:
     tables: dict[str, Records] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    read_differently: list[str] = field(default_factory=list)  # as in `Case`
+    unread: Counter[str] = field(default_factory=Counter)  # the records of each kind that has no table here
 
     def __getitem__(self, kind: str) -> Records:
         return self.tables[kind]
@@ -120,6 +132,12 @@ class Sheet:
         self.tables[kind] = Records(kind, self.version, {"row": np.arange(count), **columns}, self.problems)
         return self.tables[kind]
 
+    def remark(self, text: str, records: Records, chosen: Mask, unlike_before: str = "") -> None:
+        """A note that names the chosen records, if there are any. `unlike_before` is for `read_differently`."""
+        if chosen.any():
+            self.notes += records.remark(text, chosen)
+            self.read_differently += [unlike_before] * bool(unlike_before)
+
     def check(self) -> None:
         if self.problems:
             raise InputError(dict.fromkeys(self.problems))
@@ -127,7 +145,7 @@ class Sheet:
 
 def known_version(stated: float, place: str) -> int:
     if stated not in VERSIONS:
-        raise InputError(f"{place}: the file is of version {stated:g}, and ipfeas reads PSS/E versions 30 to 35")
+        raise InputError(f"{place}: the file is of version {stated:g}, and {READABLE}")
     return int(stated)
 
 
@@ -137,7 +155,10 @@ TITLES = {
     "bus": "bus",
     "load": "load",
     "fixshunt": "fixed shunt",
+    "voltagedroop": "voltage droop control",
     "generator": "generator",
+    "swdratnam": "unit of switch ratings",
+    "swdratset": "set of switch ratings",
     "acline": "branch",
     "sysswd": "switching device",
     "transformer": "transformer",
@@ -154,6 +175,9 @@ TITLES = {
     "swshunt": "switched shunt",
     "gne": "GNE device",
     "indmach": "induction machine",
+    "loadtype": "load type",
+    "interface": "interface",
+    "itfelmt": "interface element",
     "sub": "substation",
     "subnode": "substation node",
     "subswd": "substation switch",

@@ -8,8 +8,8 @@ from typing import NoReturn
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import KINDS, layout, sections
-from ipfeas.formats.psse.records import TITLES, Sheet, known_version, number
+from ipfeas.formats.psse.layouts import KINDS, counting, layout, sections
+from ipfeas.formats.psse.records import READABLE, TITLES, Sheet, known_version, number
 from ipfeas.formats.psse.syntax import (
     cells_of,
     fields_of,
@@ -19,29 +19,32 @@ from ipfeas.formats.psse.syntax import (
     unquoted,
     unseen_character,
 )
+from ipfeas.formats.psse.versions import are_of_version_26, guessed_version, misfit
 from ipfeas.formats.text import shown
 
-_STATED_VERSION = re.compile(r"(?:PSS\S{0,4}E|RAWD?|VER(?:SION)?|REV)[-_ .]*V?(\d\d)(?!\d)", re.IGNORECASE)
+_BUS_RECORD = re.compile(r"""\s*\d+[\s,]+(?:'.*'|".*")[\s,]+[\d.]+[\s,]+[1-4](?:[\s,]|$)""")
 _TIE_THRESHOLD = re.compile(r"THRSHZ\s*=\s*([^\s,/]*)", re.IGNORECASE)
-_MOST_NUMBERS = {"area": 5, "msline": 13, "zone": 2, "iatrans": 4, "owner": 2}  # in the records that play no part
+_MOST_NUMBERS = {"area": 5, "msline": 13, "zone": 2, "iatrans": 4, "owner": 2}  # a sign of a displaced section
 _TRIPLES_ON_A_LINE, _GNE_VALUES_ON_A_LINE = 6, 10
 _BATCH = 4096  # records whose cells are held as text at one time
 
 
-def read_sheet(text: str) -> Sheet:
+def read_sheet(text: str, *, for_ledger: bool = False) -> Sheet:
     reader = _Reader(text)
     try:
         reader.read()
     finally:  # a record that lost a line shows as a bad field first, and that is the better place to name
         for kind in KINDS:
-            _fill(reader.sheet, kind, reader.lines, reader.found[kind], reader.restated[kind])
+            _fill(reader.sheet, kind, reader.lines, reader.found[kind], reader.restated[kind], for_ledger)
     for kind, owners in reader.substations.items():
         reader.sheet[kind].columns["isub"] = np.array(owners, float)
     return reader.sheet
 
 
-def _fill(sheet: Sheet, kind: str, lines: list[str], found: Sequence[Sequence[int]], restated: list[str]) -> None:
-    lines_of_record = layout(kind, sheet.version)
+def _fill(
+    sheet: Sheet, kind: str, lines: list[str], found: Sequence[Sequence[int]], restated: list[str], for_ledger: bool
+) -> None:
+    lines_of_record = [counting(line) if for_ledger else line for line in layout(kind, sheet.version)]
     numbers = np.array(found, np.intp).reshape(len(found), len(lines_of_record)).T
     records = sheet.new(kind, len(found), line=numbers)
     for fields, chosen in zip(lines_of_record, numbers.tolist(), strict=True):
@@ -67,6 +70,7 @@ class _Reader:
         self.found: dict[str, list[Sequence[int]]] = defaultdict(list)
         self.restated: dict[str, list[str]] = defaultdict(list)  # records of varying form, put in that of their layout
         self.substations: dict[str, list[float]] = {"subnode": [], "subswd": [], "subterm": []}
+        self._is_guessed = False  # the version
         self.sheet = self._heading()
 
     def _fail(self, fault: str) -> NoReturn:
@@ -101,24 +105,17 @@ class _Reader:
         header, line = self._at, self.lines[self._at]
         self.found["caseid"].append([header])
         for _ in range(2):
-            self._take(is_title=True)
+            title = self.lines[self._take(is_title=True)]
+            if _BUS_RECORD.match(title) or (first_field(title).upper() == "GENERAL" and _TIE_THRESHOLD.search(title)):
+                self._fail("a title line is missing: two must follow the first line, even if blank, and this is data")
         self._at = header
         if stated := [*fields_of(line), "", "", ""][2]:
             if np.isnan(number(stated)):
                 self._fail(f"REV must be a number, not {shown(stated)}")
             if number(stated):
                 return Sheet(known_version(number(stated), f"line {header}"))
-        hint = _STATED_VERSION.search(line.partition("/")[2])
-        version = known_version(int(hint[1]), f"line {header}") if hint else self._version_of_first_bus()
+        version, self._is_guessed = guessed_version(line, self._ahead() or "", f"line {header}"), True
         return Sheet(version, notes=[f"The file has no field REV and was read as version {version}."])
-
-    def _version_of_first_bus(self) -> int:
-        """Version 30 has two shunt fields, so that its zone stands where later ones have the voltage."""
-        fields = fields_of(self._ahead() or "")
-        if fields and fields[0][:1].isalpha():
-            self._fail("REV, the third field, must say whether this is version 34 or 35")
-        has_zone_there = len(fields) > 8 and fields[7].isdigit()
-        return 30 if has_zone_there and ("." in fields[4] or len(fields) in (10, 11)) else 33
 
     def read(self) -> None:
         if self.sheet.version >= 34:
@@ -132,9 +129,16 @@ class _Reader:
                 return
             for first in self._records():
                 self._record(first)
+            if self._kind == "acline" and self._is_guessed and self.sheet.version == 30:
+                self._check_branches()
         while not self._quit and self._ahead() is not None:
             for _ in self._records():
                 self._fail(f"this follows the last section that version {self.sheet.version} has")
+
+    def _check_branches(self) -> None:
+        if are_of_version_26([self.lines[first] for first, *_ in self.found["acline"]]):
+            self._at = self.found["acline"][0][0]
+            self._fail(f"the branches have the layout of version 26 or earlier, and {READABLE}")
 
     def _system_wide(self) -> None:
         start = first_field(self._ahead() or "")
@@ -143,6 +147,10 @@ class _Reader:
         for line in self._records():
             if not first_field(self.lines[line]).strip("'\"")[:1].isalpha():
                 self._fail("the system-wide data must end with a line 0 before the buses")
+            if (cells := fields_of(self.lines[line]))[0].upper() == "SWDRATNAM":
+                self._restate("swdratnam", cells[1:4:2])
+            else:
+                self.sheet.unread["general"] += 1
             if stated := _TIE_THRESHOLD.search(self.lines[line]):
                 self.sheet.tie_threshold = number(stated[1])
                 if not 0 <= self.sheet.tie_threshold < np.inf:
@@ -159,16 +167,19 @@ class _Reader:
             yield self._at
 
     def _record(self, first: int) -> None:
-        kind = self._kind
-        if kind in _MOST_NUMBERS:
-            if sum(not np.isnan(number(cell)) for cell in fields_of(self.lines[first])) > _MOST_NUMBERS[kind]:
-                self._fail(f"this is no {TITLES[kind]} record; a line 0 that ends a section may be missing or extra")
-        elif kind == "impcor":
+        kind, line = self._kind, self.lines[first]
+        if fault := misfit(kind, line, self.sheet.version):
+            self._fail(fault)
+        if kind in _MOST_NUMBERS and sum(np.isfinite(list(map(number, fields_of(line))))) > _MOST_NUMBERS[kind]:
+            self._fail(f"this is no {TITLES[kind]} record; a line 0 that ends a section may be missing or extra")
+        if kind == "impcor":
             self._correction_table(first)
         elif kind == "sub":
             self._substation(first)
-        else:
+        elif kind in KINDS:
             self.found[kind].append([first, *self._later_lines(first)])
+        if kind not in KINDS:
+            self.sheet.unread[kind] += 1
 
     def _later_lines(self, first: int) -> list[int]:
         if self._kind == "transformer":

@@ -35,7 +35,7 @@ def check_substations(sheet: Sheet) -> None:
     ends = np.array([rows(switch, "inode"), rows(switch, "jnode")], np.intp)
     closed = (switch["stat"] != 0) & (node["stat"][ends] != 0).all(axis=0)
     part = components(len(node), ends[:, closed])
-    if switch.several("rate{}", (1, 2, 3))[:, closed].any():
+    if switch.several("rate{}", (1, 2, 3))[:, closed].any() or any(switch["rsetnam"][closed]):
         sheet.notes.append("The ratings of switches inside substations are not enforced.")
     out, part_of_bus, bus_of_part = _out_of_service(sheet), dict[float, int](), dict[int, float]()
     on_live_bus = nodes(sheet, terminal["ibus"]) >= 0

@@ -6,8 +6,8 @@ from functools import cache
 
 from ipfeas.formats.psse.layouts import Field
 
-# A quote before a letter is an apostrophe.
-_QUOTED = r"""'[^'\n]*(?:'(?=[A-Za-z'])[^'\n]*)*'(?![A-Za-z'])|"[^"\n]*\""""
+# A quote before a letter is an apostrophe, and so is a doubled one.
+_QUOTED = r"""'[^'\n]*(?:(?:''(?![ \t]*,)|'(?=[A-Za-z]))[^'\n]*)*''?(?![A-Za-z'])|"[^"\n]*\""""
 _VALUE = rf"""[^ \t\n,'"/]+|{_QUOTED}|"""
 _GAP = r"[ \t]*,?[ \t]*"
 _FIELD = re.compile(rf"({_VALUE}){_GAP}")
@@ -48,6 +48,10 @@ def _spans(line: str) -> list[tuple[int, int]]:
 
 def fields_of(line: str) -> list[str]:
     return [unquoted(line[start:end]) for start, end in _spans(line)]
+
+
+def quoted_places(line: str) -> list[int]:
+    return [place for place, (start, end) in enumerate(_spans(line)) if line[start:end].startswith(("'", '"'))]
 
 
 def unquoted(cell: str) -> str:

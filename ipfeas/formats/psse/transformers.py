@@ -28,6 +28,10 @@ class Transformers(NamedTuple):
 def transformers(sheet: Sheet, first_star: int) -> Transformers:
     windings = Windings(sheet)
     records, has_three, base = windings.records, windings.has_three, sheet.base_mva
+    unset = ((windings.each("windv") == 0) & windings.exists).any(axis=0)
+    sheet.remark("A WINDV of 0 is read as the nominal ratio", records, unset)
+    if (windings.table_in_degrees != windings.shifts)[windings.table != 0].any():
+        sheet.read_differently.append("a correction table's own points say whether it goes by the angle or the ratio")
     row, winding = np.nonzero((windings.is_full & (records["node"] >= 0)).T)
     is_leg, node = has_three[row], records["node"][winding, row]
     ratio = windings.ratio[winding, row]

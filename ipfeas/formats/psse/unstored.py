@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipfeas.arrays import totals
+from ipfeas.arrays import Floats, totals
 from ipfeas.formats.psse.branches import STATCOM_REACTANCE
 from ipfeas.formats.psse.injections import SWING_SOURCE
 from ipfeas.network.check import branch_flows, shortfall
@@ -13,8 +13,9 @@ from ipfeas.network.model import FROM, TO, TOLERANCE, Network
 _WIDE = 1e4  # stands for no limit where sources share a bus's reactive power
 
 
-def completed(network: Network) -> Network:
-    return _with_balancing_sources(_with_inner_voltages(network))
+def completed(network: Network, most_q: Floats) -> Network:
+    """`most_q` bounds the size of each generator's Q, beside its own limits."""
+    return _with_balancing_sources(_with_inner_voltages(network), most_q)
 
 
 def _with_inner_voltages(network: Network) -> Network:
@@ -33,7 +34,7 @@ def _with_inner_voltages(network: Network) -> Network:
     return replace(network, buses=replace(buses, vm=vm, va=va))
 
 
-def _with_balancing_sources(network: Network) -> Network:
+def _with_balancing_sources(network: Network, most_q: Floats) -> Network:
     """STATCOMs, VSCs and a swing bus with no machine give what their bus lacks, each the same share of its range."""
     sources, buses = network.generators, network.buses
     is_statcom, is_swing = sources.element == "facts", sources.element == SWING_SOURCE
@@ -43,7 +44,8 @@ def _with_balancing_sources(network: Network) -> Network:
     point = replace(network.stored_point, q=np.where(free, 0, sources.q))
     lacking = shortfall(network, point, branch_flows(network, point))
     links = network.branches.take(network.branches.element == "facts")
-    bus, least, most = sources.bus.copy(), np.fmax(sources.q_min, -_WIDE), np.fmin(sources.q_max, _WIDE)
+    bus, widest = sources.bus.copy(), np.fmin(most_q, _WIDE)
+    least, most = np.clip([-widest, widest], sources.q_min, sources.q_max)
     bus[is_statcom] = links.bus[FROM]
     most[is_statcom] = links.i_max[FROM] * buses.vm[links.bus[FROM]]
     least[is_statcom] = -most[is_statcom]

@@ -8,6 +8,7 @@ from ipfeas.formats.psse.placing import bus_rows
 from ipfeas.formats.psse.records import Sheet
 
 _WATTS_IN_A_MEGAWATT = 1e6
+_RATIOS = (0.5, 1.5)  # a correction table that reaches beyond these is one of angles
 
 
 class Windings:
@@ -31,13 +32,16 @@ class Windings:
         self._nominal = np.where(self.each("nomv") == 0, 1.0, self.each("nomv") / base_kv)  # per unit of the bus
         self.unit: Floats = np.select([records["cw"] == 2, records["cw"] == 3], [1 / base_kv, self._nominal], 1.0)
         self.neutral = np.where(records["cw"] == 2, base_kv, 1.0)  # the default of WINDV
-        self.windv = np.where(np.isnan(self.each("windv")), self.neutral, self.each("windv"))
+        self.windv = np.where(np.nan_to_num(self.each("windv")) == 0, self.neutral, self.each("windv"))
         self.ratio: Floats = self.windv * self.unit
         self._refuse_each("windv", ~np.isfinite(self.unit) & self.exists, "CW needs the BASKV of its buses, which is 0")
         self._refuse_each("windv", (self.ratio <= 0) & self.exists, "WINDV and NOMV must give a positive ratio")
         stated = records.several("sbase{}", PAIRS)
         self.own_base: Floats = np.where(stated > 0, stated, sheet.base_mva)
         self._tables = self._correction_tables()
+        self.table_in_degrees = np.zeros(self.table.shape, bool)  # told by its points, whatever COD is
+        for users, at, _ in self._tables:
+            self.table_in_degrees[users] = at[0] < _RATIOS[0] or at[-1] > _RATIOS[1]
 
     def each(self, name: str) -> Floats:
         return self.records.several(name + "{}", WINDINGS)
@@ -57,7 +61,7 @@ class Windings:
         self._refuse_each("x", too_lossy, "the load loss is more than the impedance allows (CZ 3)", PAIRS)
         x = np.where(from_losses, np.copysign(np.sqrt(x**2 - r**2), x), x)
         pairs = (r + 1j * x) * np.where(records["cz"] == 1, 1, base / self.own_base)
-        factor = self.correction(np.where(self.shifts, self.angle, self.ratio))
+        factor = self.correction(self.table_in_degrees)
         on_pairs = records["zcod"] == 1
         pairs = pairs * np.where(on_pairs, factor, 1)
         legs = np.where(self.has_three, (pairs + np.roll(pairs, 1, axis=0) - np.roll(pairs, -1, axis=0)) / 2, pairs)
@@ -87,8 +91,9 @@ class Windings:
                 tables.append((users, own["tap"], own.complex("refact", "imfact")))
         return tables
 
-    def correction(self, setting: Floats) -> Complexes:
-        """The factor on each impedance at this ratio, or this angle if the winding shifts the phase."""
+    def correction(self, by_angle: Mask) -> Complexes:
+        """The factor on each impedance at its winding's angle, or else at its ratio."""
+        setting = np.where(by_angle, self.angle, self.ratio)
         factor = np.ones(setting.shape, complex)
         for users, at, factors in self._tables:
             factor[users] = np.interp(setting[users], at, factors)
@@ -96,9 +101,9 @@ class Windings:
 
     def correction_varies(self, lowest: Floats, highest: Floats) -> Mask:
         """Whether any setting in this range has another factor than the present one."""
-        present = self.correction(np.where(self.shifts, self.angle, self.ratio))
+        present = self.correction(self.table_in_degrees)
         varies = np.zeros(present.shape, bool)
         for users, at, factors in self._tables:
             corners = np.clip(at[:, None], lowest[users], highest[users])
             varies[users] = (np.interp(corners, at, factors) != present[users]).any(axis=0)
-        return varies
+        return varies & (self.table_in_degrees == self.shifts)

@@ -30,7 +30,7 @@ _COMPARED: dict[str, dict[str, tuple[str, ...]]] = {
 def written(original: Original, before: Network, after: Network, point: Point) -> bytes:
     sheet, meant = original.sheet(), _as_a_file_states_it(after, point)
     new = original.patched(sheet, edits_for(sheet, before, meant, point))
-    again = as_asked(to_network(new.sheet(), original.assumptions), after)
+    again = as_asked(to_network(new.sheet(sheet), original.assumptions), after)
     lost = list(_differences(meant, again))
     if not lost and (label := broken_by_writing(after, point, again)):
         lost = [f"the state of {label}"]

@@ -18,6 +18,7 @@ ORDER = {
     34: f"system bus load shunt gen branch switch trafo area dc vsc {_TAIL} swshunt gne motor sub",
 }
 ORDER[35] = ORDER[34]
+ORDER[36] = ORDER[35].replace("gen ", "droop gen rating_set ").replace(" sub", " load_type interface member sub")
 THREE_BUSES = "1,'A',200.0,3\n2,'B',100.0\n3,'C',20.0"
 NINE_RATES = ",0" * 9
 

@@ -7,7 +7,7 @@ from pytest import approx
 import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.network.ratings import with_rating
-from tests.formats.psse.files import EVERYTHING, HARBOUR, NINE_RATES, SMALL_RAWX, case_of, network_of, raw
+from tests.formats.psse.files import EVERYTHING, HARBOUR, NINE_RATES, SMALL_RAWX, case_of, network_of, raw, rawx
 
 
 def labels(table):
@@ -84,6 +84,28 @@ def test_a_correction_table_scales_the_impedance_and_holds_its_tap():
         assert any("correction table" in note and "trafo 1-2-1" in note for note in network.notes) != free
 
 
+@pytest.mark.parametrize(
+    ("code", "table", "reactance", "free"),
+    [
+        (0, "1,-30,1.9,0,1,30,1.9", 0.16, 0),
+        (-3, "1,-30,1.9,0,1,30,1.9", 0.16, 0),
+        (1, "1,0,1,30,1.9", 0.16, 1),
+        (3, "1,0.9,1,1.1,2", 0.15, 1),
+    ],
+)
+def test_a_tables_own_points_say_whether_it_goes_by_angle(code, table, reactance, free):
+    case = case_of(raw(trafo=f"1,2\n0,0.1\n1,0,20,0,0,0,{code},0,1.1,0.9,1.1,0.9,33,1\n1", impcor=table))
+    assert (1 / case.network.branches.series[0, 0], len(case.network.taps)) == (approx(1j * reactance), free)
+    assert bool(case.read_differently) == (code != -3)
+
+
+@pytest.mark.parametrize("code", [1, 2])
+def test_a_windv_of_zero_is_the_nominal_ratio(code):
+    network = network_of(raw(trafo=f"1,2,0,'1',{code}\n0,0.1\n0,0,5\n0"))
+    assert network.branches.ratio[:, 0] == approx([np.exp(1j * np.radians(5)), 1])
+    assert "A WINDV of 0 is read as the nominal ratio: trafo 1-2-1." in network.notes
+
+
 def test_a_tap_whose_range_is_in_another_unit_is_held():
     network = network_of(raw(trafo="1,2,0,'1',2\n0,0.1\n205,0,0,0,0,0,1,2,1.1,0.9\n100"))
     assert not len(network.taps)
@@ -103,6 +125,9 @@ def test_taps_span_their_range_in_whole_positions():
         (30, "2,1,1,1,0,100,' ',7,1,-10,2,4,1,20", {-10, 0, 4, 8, 28}),
         (31, "2,1,1,1,0,100,' ',7,1,-10,2,4,1,20", {-10, 0, 4, 8, 28}),
         (33, "2,1,1,1,1,1,0,100,' ',7,1,-10,1,28", {-10, 0, 18, 28}),
+        (33, "2,1,0,1,1,1,0,100,' ',7,1,-10,1,28,0,5,2,9", {-10, 0, 28}),
+        (33, "2,1,0,1,1,1,0,100,' ',7,1,-10,1,28,3,0,2,-9", {-10, 0, 28}),
+        (36, "2,'1',1,0,1,1,1,0,0,100,' ',7,'NAME',1,1,-10,1,2,14", {-10, 0, 14, 28}),
         (33, "2,2,0,1,1,1,0,100,' ',7,1,-10,1,28", set()),
         (35, "2,'1',1,0,1,1,1,0,0,100,' ',7,1,1,-10,0,3,9,1,2,14", {-10, 0, 14, 28}),
     ],
@@ -127,6 +152,79 @@ def test_a_tie_keeps_its_rating():
     for load, status in ((49, "feasible"), (51, "infeasible")):
         assert verdict(branch="1,2,'1',0,0,0,50", load=f"2,,,,,{load}") == status
         assert verdict(34, switch="1,2,'@1',0.0001,50", load=f"2,,,,,{load}") == status
+
+
+def test_a_machine_on_a_load_bus_is_left_out():
+    for kind, status in ((1, "infeasible"), (2, "feasible")):
+        case = case_of(raw(bus=f"1,'A',9,3\n2,'B',9,{kind}", gen="1\n2", branch="1,2,'1',0,0.1,0,60", load="2,,,,,90"))
+        result = ipfeas.solve(case)
+        assert result.status == status
+        assert any("give its bus type 2 (IDE): gen 2-1" in note for note in result.notes) == (kind == 1)
+        assert bool(case.read_differently) == (kind == 1)
+
+
+def test_an_infeed_machine_keeps_its_q():
+    units = network_of(raw(gen="1,'1',10,7,50,-50,1,0,100,0,1,0,0,1,1,100,20,0,1,1,0,1,0,1,0,1,4,0")).generators
+    assert [*units.q_min, *units.q_max, *units.vm] == approx([0.07, 0.07, np.nan], nan_ok=True)
+
+
+def test_circuits_with_one_id_are_parallel(tmp_path):
+    lines = "1,2,'1',0,0.1,0,0,0,0,0,0,0,0,0\n1,2,'1',0,0.1\n1,2,'1',0,0.2\n2,1,'1',0,0.3"
+    case = case_of(raw(branch=lines, trafo="1,3\n0,0.1\n1\n1\n1,3\n0,0.1\n1\n1"))
+    assert case.network.branches.id.tolist() == ["1-2-1", "1-2-1#2", "2-1-1", "1-3-1", "1-3-1#2"]
+    assert any(
+        "parallel to it: branch 1-2-1#2 and branch 2-1-1" in note.replace(",", " and") for note in case.network.notes
+    )
+    ipfeas.solve(case, outage=["branch:1-2-1"]).write_case(tmp_path / "out.raw")
+    assert 1 / network_of((tmp_path / "out.raw").read_bytes()).branches.series[0, :2] == approx([0.2j, 0.3j])
+
+
+@pytest.mark.parametrize(
+    ("limits", "q", "status"),
+    [
+        ("100,0,1,900,-900", 59.9, "feasible"),
+        ("100,0,1,900,-900", 60.1, "infeasible"),
+        (f"0,{1e3 / 3**0.5 / 1.05},1,900,-900", 59.9, "feasible"),  # 100 MVA at the highest voltage
+        (f"0,{1e3 / 3**0.5 / 1.05},1,900,-900", 60.1, "infeasible"),
+        ("900,9000,1,500,-900", 500, "feasible"),
+        ("900,9000,1,500,-900", 501, "infeasible"),
+    ],
+)
+def test_a_converter_keeps_to_its_ratings(limits, q, status):
+    text = raw(
+        bus="1,'A',200,3\n2,'B',100,1,1,1,1,1,0,1.05,0.95",
+        load=f"2,,,,,80,{q}",
+        vsc=f"'V',1,1\n1,1,1,200\n2,2,1,80,1,0,0,0,{limits}",
+    )
+    assert ipfeas.solve(case_of(text), loading_percent=50).status == status
+
+
+def test_version_36():
+    text = raw(
+        36,
+        system='SWDRATNAM, 1, "A", 0, "MVA", "a"\nSWDRATNAM, 2, "B", 1, "AMP", "b"',
+        load="2,'1',1,1,1,40,10,0,0,0,0,1,1,0,0,0,0,'TYPE','MILL'",
+        droop="'D',1,0,10,-50,100,0.97,1.03,0.95,1.05",
+        rating_set="'S 50','breakers',50,200",
+        branch=f"1,3,'1',0,0.1,0,'',10,0,0{NINE_RATES},0,0,0,0,1,0,2,42",
+        switch="1,2,'@1',0.0001,'S 50  ',1\n1,2,'@2',0.0001,'S 50',0",
+        load_type="'TYPE','any'",
+        interface="'NORTH',1,1,100",
+        member="'NORTH',1,1,3,0,'1',1,1,1",
+    )
+    network = network_of(text)
+    assert (network.loads.name[0], network.branches.length_km[0]) == ("MILL", 42)
+    assert network.branches.s_max[0] == approx([0.1, 0.5])
+    assert with_rating(network, "B").branches.i_max[0, 1] == approx(3**0.5 * 200 * 0.2 / 100)
+    assert "The ratings of interfaces are not enforced: interface NORTH." in network.notes
+    with pytest.raises(InputError, match="branch 1-3-1: a bypass"):
+        network_of(text.replace(",1,0,2,42", ",1,1,2,42"))
+
+
+def test_a_switch_in_rawx_is_rated_by_its_set_or_noted():
+    tables = {"bus": [{"ibus": 1, "ide": 3}, {"ibus": 2}], "sysswd": [{"ibus": 1, "jbus": 2, "rsetnam": "S"}]}
+    assert network_of(rawx(**tables, swdratset=[{"rsetnam": "S", "rate1": 50}])).branches.s_max[0] == approx([0.5])
+    assert any("lacks the rating set that it names: branch 1-2-1" in note for note in network_of(rawx(**tables)).notes)
 
 
 def test_a_statcom_gives_its_current_times_the_voltage():

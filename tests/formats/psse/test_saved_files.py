@@ -60,6 +60,39 @@ def test_a_rawx_table_of_an_unknown_name_gets_a_note():
 
 def test_an_apostrophe_in_a_name():
     assert network_of(raw(bus="1,'O'NEIL 2/3',200,3")).buses.name[0] == "O'NEIL 2/3"
+    assert network_of(raw(bus="1,'1'' A',200,3\n2,'B'',100\n3,'C'")).buses.base_kv.tolist() == [200, 100, 0]
+
+
+OLD_BUSES = "1,'A',200.0,3,0.0,0.0,1,1,1.0,0.0,1\n2,'B',200.0,1,0.0,0.0,1,1,1.0,0.0,1"
+
+
+def without_rev(version, comment="", **sections):
+    return raw(version, **sections).replace(f",{version},0,0,50", comment, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (without_rev(30, bus="1,3,0.0,0.0,0.0,0.0,1,1.02,0.0,'ONE',138.0,1"), "line 1: .* version 23"),
+        (without_rev(30, bus=OLD_BUSES, branch="1,2,'1',0,0.1,0,9,9,9,0.0,0.0,0.0,0.0,0.0,0.0,1"), "version 26"),
+        (without_rev(30, bus=OLD_BUSES, trafo="1,2,'1',0,1.1,0.9\n0\n0\n0"), "version 26"),
+        (without_rev(30, bus=OLD_BUSES, swshunt="2,1,1.04,0.98,0,' ',40.0,4,10.0"), "no RMPCT, as in version 29"),
+        (without_rev(30, bus=OLD_BUSES, swshunt="2,1,1.04,0.98,0,,40.0,4,10.0"), "no RMPCT, as in version 29"),
+        (without_rev(30, " / PSS/E-29.0  MON", bus=OLD_BUSES), "is of version 29"),
+        (without_rev(31, swshunt="2,1,1,1,0,100,' ',7,1,7"), "layout of version 30 or 31, not 33"),
+        (raw().replace("title\n", ""), "line 3: a title line is missing"),
+        (raw(34, system="GENERAL, THRSHZ=0.01").replace("title\n", ""), "line 3: a title line is missing"),
+    ],
+)
+def test_another_layout_is_refused_as_what_it_is(text, message):
+    with pytest.raises(InputError, match=message):
+        network_of(text)
+
+
+@pytest.mark.parametrize("comment", ["rev 12 of the study", "version 30", "from PSS/E 35", "PSS/E 30 case, converted"])
+def test_a_number_in_a_free_comment_is_no_version(comment):
+    network = network_of(without_rev(33, f" / {comment}", bus="1,'A',200.0,3,1,1,1,1.02,0.0"))
+    assert "read as version 33" in network.notes[0]
 
 
 def test_a_file_cut_off_is_an_error_or_says_so():

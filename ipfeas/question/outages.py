@@ -200,25 +200,27 @@ def outage_texts(outages: Iterable[Which] | None, options: Options) -> list[str]
     return [*which_texts(() if outages is None else outages), *(options.outage or ())]
 
 
-def listed_outages(case: Case, elements: Elements, texts: list[str] | None, file: FilePath | None) -> list[Outage]:
-    """Those that `texts` and a file name. With neither, every branch and every generator."""
+def listed_outages(
+    case: Case, elements: Elements, texts: list[str] | None, file: FilePath | None, notes: list[str]
+) -> list[Outage]:
+    """Those that `texts` and a file name. With neither, every branch and every generator. The file may add `notes`."""
     if texts is None and file is None:
         return elements.screened()
     labelled: list[Outage] = []
     if file is not None:
         with blamed_on(str(file)):
-            labelled, lines = _read(case, elements, file)
+            labelled, lines = _read(case, elements, file, notes)
         texts = [*(texts or ()), *lines]
     if not (outages := elements.outages(texts or ()) + labelled):
         raise InputError("the list of outages is empty")
     return outages
 
 
-def _read(case: Case, elements: Elements, file: FilePath) -> tuple[list[Outage], list[str]]:
+def _read(case: Case, elements: Elements, file: FilePath, notes: list[str]) -> tuple[list[Outage], list[str]]:
     """The outages of a list in another tool's format, or the lines of a list in ours."""
     from ipfeas.formats.outage_lists import read_list
 
-    if (listed := read_list(file, case)) is not None:
+    if (listed := read_list(file, case, notes)) is not None:
         # An element on an island that is switched off is out already.
         found = ((each, [elements.label(*element) for element in each.elements]) for each in listed)
         return [Outage(tuple(dict.fromkeys(filter(None, labels))), each.label) for each, labels in found], []

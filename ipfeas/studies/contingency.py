@@ -72,7 +72,8 @@ def contingency(
     after = setup.asking(rating=outage_rating or settings.rating)
     network, weakened = setup.network(), intact(after.case, after.options)
     elements = Elements(weakened)
-    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file)
+    notes = [*network.notes, *weakened.notes]
+    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file, notes)
     keep, study = resume if keep is None else keep, f"contingency {after.options.rating} {settings.thorough}"
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         base, finding = sweep.base(network)
@@ -91,7 +92,7 @@ def contingency(
         options=setup.options.as_fields() | {"thorough": settings.thorough, "outage_rating": after.options.rating},
         counts=counts,
         seconds={"total": time.perf_counter() - began},
-        notes=list(dict.fromkeys(network.notes + weakened.notes)),
+        notes=list(dict.fromkeys(notes)),
         base=base,
         outages=entries,
         _finding=finding,

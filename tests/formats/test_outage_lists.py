@@ -5,9 +5,10 @@ import re
 
 import pytest
 
+import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.formats.outage_lists import Listed, read_list
-from tests.formats.psse.files import EVERYTHING, case_of
+from tests.formats.psse.files import EVERYTHING, case_of, raw
 
 RAW = case_of(EVERYTHING)
 MATPOWER = case_of("""function mpc = three
@@ -24,8 +25,10 @@ SUBSYSTEM 'HIGH V'
   END
 END
 SUBSYSTEM LOW
-  AREA 2
-  KVRANGE 100 120
+  JOIN
+    AREA 2
+    KVRANGE 100 120
+  END
 END
 END"""
 CON = """/PSS(R)E 34
@@ -60,11 +63,11 @@ end
 
 @pytest.fixture
 def read(tmp_path):
-    def listed(text, case=RAW, sub=SUB):
+    def listed(text, case=RAW, sub=SUB, notes=None):
         (tmp_path / "list.txt").write_text(text)
         if sub:
             (tmp_path / "list.sub").write_text(sub)
-        return read_list(tmp_path / "list.txt", case)
+        return read_list(tmp_path / "list.txt", case, notes)
 
     return listed
 
@@ -86,10 +89,17 @@ def test_events(read):
         ("SINGLE MACHINE IN AREA 1", "1-1 3-1 3-W"),
         ("DOUBLE UNIT IN SUBSYSTEM 'HIGH V'", "1-1+3-1 1-1+3-W 3-1+3-W"),
         ("SKIP\n3 TO 1 CKT 2\nEND\nSINGLE BRANCH IN SUBSYSTEM 'HIGH V'", "1-2-1 2-3-@1"),
+        ("SINGLE TIE FROM AREA 1 TO AREA 2", "2-4-1 3-5-6-1"),
+        ("SINGLE TIE FROM SUBSYSTEM LOW TO ZONE 3", "3-5-6-1"),
+        ("SINGLE TIE FROM ZONE 3 TO 1", "3-5-6-1"),
+        ("SINGLE BRANCH IN AREA 2", "4-5-1"),
+        ("SINGLE BRANCH IN AREA 2 3WLOWVOLTAGE", "4-5-1 3-5-6-1"),
+        ("SINGLE BRANCH IN SUBSYSTEM 'LOW' 3WLOWVOLTAGE", "4-5-1"),
+        ("SINGLE BUS IN SUBSYSTEM LOW", "4 5"),
     ],
 )
 def test_rules(read, rule, outages):
-    assert ["+".join(name for _, name in outage.elements) for outage in read(f"{rule}\nEND")] == outages.split()
+    assert ["+".join(str(name) for _, name in outage.elements) for outage in read(f"{rule}\nEND")] == outages.split()
 
 
 @pytest.mark.parametrize(
@@ -108,6 +118,43 @@ def test_rules(read, rule, outages):
 def test_an_event_that_cannot_be_applied_is_an_error_with_its_line(read, event, message):
     with pytest.raises(InputError, match=f"list.txt: line 2: .*{message}"):
         read(f"CONTINGENCY X\n{event}\nEND")
+
+
+@pytest.mark.parametrize(
+    ("sub", "buses"),
+    [
+        ("SUBSYSTEM S\nZONE 3\nKVRANGE 200 500\nEND", [1, 2, 3, 6]),
+        ("SUBSYSTEM S\nAREA 2\nSKIP BUS 5\nPARTICIPATE\nBUS 1 50\nEND\nEND", [4, 6]),
+        ("SUBSYSTEM\nBUS 1\nEND\nSUBSYSTEM S\nPARTICIPATE\nBUS 1 50\nBUS 3 0.5\nEND\nEND", [1, 3]),
+    ],
+)
+def test_subsystems(read, sub, buses):
+    notes = []
+    assert [each.elements[0][1] for each in read("SINGLE BUS IN SUBSYSTEM S", sub=sub, notes=notes)] == buses
+    assert ["in a JOIN" in note for note in notes] == [True] * ("KVRANGE" in sub)
+
+
+def test_multi_section_lines_and_parallel_circuits(read):
+    lines = "1,2,'1',0,0.1\n2,1,'2',0,0.1\n1,3,'1',0,0.1\n2,3,'1',0,0.1"
+    for version, group in ((33, "1,2,'&1',1,3"), (30, "1,-2,'&1',3")):
+        case = case_of(raw(version, branch=lines, msline=group))
+        outages = read("CONTINGENCY X\nOPEN LINE FROM BUS 2 TO BUS 1 CKT &1\nEND\nPARALLEL BRANCH IN AREA 1", case)
+        assert [[name for _, name in each.elements] for each in outages] == [["1-3-1", "2-3-1"], ["1-2-1", "2-1-2"]]
+    with pytest.raises(InputError, match="&1 needs one branch between buses 1 and 2, and the case has 2"):
+        read(
+            "CONTINGENCY X\nOPEN LINE FROM BUS 1 TO BUS 3 CKT &1\nEND",
+            case_of(raw(branch=lines, msline="1,3,'&1',1,2")),
+        )
+
+
+def test_a_study_notes_how_its_list_was_read(tmp_path):
+    (path := tmp_path / "a.con").write_text("CONTINGENCY BOTH\nREMOVE LOAD FROM BUS 1\nEND\nCONTINGENCY NONE\nEND")
+    case = case_of(raw(load="1,'1',,,,5\n1,'2',,,,7"))
+    result = ipfeas.contingency(case, outage_file=path, jobs=1)
+    assert [[each["id"] for each in entry["elements"]] for entry in result.outages] == [["1-1", "1-2"], []]
+    for notes in (result.notes, ipfeas.secure(case, outage_file=path, jobs=1).notes):
+        assert "An event with no id removes all of that kind from its bus: line 2 of a.con." in notes
+        assert "A contingency with no event is the base case: line 4 of a.con." in notes
 
 
 def test_faults_in_the_lists_form(read):

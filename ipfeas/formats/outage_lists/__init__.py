@@ -11,10 +11,13 @@ from ipfeas.formats.text import blamed_on, decode, read_bytes
 __all__ = ["Listed", "read_list"]
 
 
-def read_list(path: FilePath, case: Case) -> list[Listed] | None:
-    """The outages in the file, or None if it is of neither kind. An event that cannot be applied is an InputError."""
+def read_list(path: FilePath, case: Case, notes: list[str] | None = None) -> list[Listed] | None:
+    """The outages in the file, or None if it is of neither kind. An event that cannot be applied is an InputError.
+
+    Where a statement could be understood otherwise, `notes` gets a line on how it was.
+    """
     with blamed_on(str(path)):
         text = decode(read_bytes(path)).content
         if con.is_con(text):
-            return con.read_con(text, Path(path), case)
+            return con.read_con(text, Path(path), case, [] if notes is None else notes)
         return change_table.read_change_table(text, case) if change_table.is_change_table(text) else None

@@ -1,9 +1,10 @@
 """PSS/E's contingency lists: blocks of events, and rules that stand for many outages."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, permutations
 from math import comb
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.outage_lists.inventory import Inventory, Item
 from ipfeas.formats.outage_lists.listed import Element, Listed
 from ipfeas.formats.outage_lists.statements import Statement, statements
-from ipfeas.formats.outage_lists.subsystems import read_subsystems
+from ipfeas.formats.outage_lists.subsystems import Subsystem, read_subsystems
 from ipfeas.formats.text import shown
+from ipfeas.words import few
 
 MOST_FROM_A_RULE = 1_000_000
 _BUS = r"(?:BUS )?(\d{1,18})"
@@ -21,17 +23,25 @@ _ENDS = rf"(?:FROM )?{_BUS} TO {_BUS}(?: TO {_BUS})?(?: CIRCUIT (\S+))?"
 _OPEN, _SKIPPED = re.compile(rf"OPEN (?:BRANCH|THREEWINDING) {_ENDS}"), re.compile(rf"(?:(?:OPEN )?BRANCH )?{_ENDS}")
 _REMOVE = re.compile(rf"(?:REMOVE|OPEN) (MACHINE|LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {_BUS}")
 _DISCONNECT = re.compile(r"OPEN BUS (\d{1,18})")
-_RULE = re.compile(r"(SINGLE|DOUBLE) (?:(BRANCH|MACHINE) IN|TIE FROM) (SUBSYSTEM|AREA|ZONE|OWNER|KV) (.+)")
-_OPENINGS = ("CONTINGENCY", "SINGLE", "DOUBLE", "SKIP")
+_SCOPE = "(SUBSYSTEM|AREA|ZONE|OWNER|KV)"
+_RULE = re.compile(
+    rf"(SINGLE|DOUBLE|PARALLEL) (?:(BRANCH|MACHINE|BUS) IN|TIE FROM) {_SCOPE} (.+?)"
+    rf"(?: TO (?:{_SCOPE} )?(.+?))?( 3WLOWVOLTAGE)?"
+)
+_OPENINGS = ("CONTINGENCY", "SINGLE", "DOUBLE", "PARALLEL", "SKIP")
 _SUPPORTED = "ipfeas reads OPEN BRANCH, REMOVE MACHINE, LOAD, SHUNT or SWSHUNT, and DISCONNECT BUS, by bus numbers"
+_UNITED = "KV or KVRANGE adds its buses to those of the other selectors; to narrow them instead, put both in a JOIN"
 
 
 def is_con(text: str) -> bool:
     return any(statement.keyword in _OPENINGS for statement in statements(text))
 
 
-def read_con(text: str, path: Path, case: Case) -> list[Listed]:
-    return _List(text, path, Inventory(case)).outages()
+def read_con(text: str, path: Path, case: Case, notes: list[str]) -> list[Listed]:
+    listing = _List(text, path, Inventory(case))
+    outages = listing.outages()
+    notes += [f"{remark}: {few(list(where))}." for remark, where in listing.remarks.items()]
+    return outages
 
 
 class _List:
@@ -39,10 +49,14 @@ class _List:
         self._path, self._inventory = path, inventory
         self._problems: list[tuple[int, str]] = []
         self._skipped: set[Element] = set()
+        self.remarks: dict[str, dict[str, None]] = defaultdict(dict)  # for each, where it applies
         self._blocks = list(self._in_blocks(statements(text)))
 
     def _complain(self, statement: Statement, fault: str) -> None:
         self._problems.append((statement.line, fault))
+
+    def _remark(self, statement: Statement, remark: str) -> None:
+        self.remarks[remark][f"line {statement.line} of {self._path.name}"] = None
 
     def _in_blocks(self, lines: Iterator[Statement]) -> Iterator[tuple[Statement, list[Statement]]]:
         opening, inside = None, list[Statement]()
@@ -70,7 +84,7 @@ class _List:
         for opening, inside in self._blocks:
             if opening.keyword == "CONTINGENCY":
                 if not inside:
-                    self._complain(opening, f"{shown(str(opening))} has no event")
+                    self._remark(opening, "A contingency with no event is the base case")
                 label = " ".join(opening.words[1:]) or f"line {opening.line}"
                 outages.append(Listed(label, self._elements(inside, _OPEN), opening.line))
             elif opening.keyword != "SKIP":
@@ -95,39 +109,58 @@ class _List:
         if match := branch.fullmatch(event.text):
             return self._inventory.find("BRANCH", [int(bus) for bus in match.groups()[:3] if bus], match[4])
         if match := _REMOVE.fullmatch(event.text):
-            return self._inventory.find(match[1], [int(match[3])], match[2])
+            found = self._inventory.find(match[1], [int(match[3])], match[2])
+            if len(found) > 1 and not match[2]:
+                self._remark(event, "An event with no id removes all of that kind from its bus")
+            return found
         if match := _DISCONNECT.fullmatch(event.text):
             return self._inventory.find("BUS", [int(match[1])], None)
         raise InputError(f"{shown(str(event))} is not supported: {_SUPPORTED}")
 
     def _by_rule(self, rule: Statement) -> list[Listed]:
-        if not (match := _RULE.fullmatch(rule.text)):
+        if not (match := _RULE.fullmatch(rule.text)) or (match[2] and match[6]):
             raise InputError(
-                f"{shown(str(rule))} is not supported: outside a CONTINGENCY, ipfeas reads SKIP, and SINGLE or DOUBLE "
-                "with BRANCH IN, MACHINE IN or TIE FROM"
+                f"{shown(str(rule))} is not supported: outside a CONTINGENCY, ipfeas reads SKIP, and SINGLE, DOUBLE or "
+                "PARALLEL with BRANCH IN, MACHINE IN, BUS IN or TIE FROM"
             )
-        size, kind, buses = 1 + (match[1] == "DOUBLE"), match[2], self._buses(match[3], match[4])
+        order, kind, by, name, far_by, far_name, by_lowest = match.groups()
+        near, far = self._buses(by, name), far_name and self._buses(far_by or by, far_name)
+        base_kv = dict(zip(*(self._inventory.places[key].tolist() for key in ("BUS", "KV")), strict=True))
 
         def is_taken(item: Item) -> bool:
-            inside = sum(bus in buses for bus in item.buses)
-            return inside == len(item.buses) if kind else 0 < inside < len(item.buses)
+            inside = [bus in near for bus in item.buses]
+            if far:
+                return any(one in near and other in far for one, other in permutations(item.buses, 2))
+            if not kind:
+                return any(inside) and not all(inside)
+            return all(inside) or bool(
+                by_lowest and len(inside) == 3 and min(item.buses, key=base_kv.__getitem__) in near
+            )
 
         items = (item for item in self._inventory.items if item.kind == (kind or "BRANCH") and is_taken(item))
-        taken = dict.fromkeys(item.element for item in items)
+        taken = {item.element: frozenset(item.buses) for item in items}
         elements = [each for each in taken if each in self._inventory.live and each not in self._skipped]
-        if comb(len(elements), size) > MOST_FROM_A_RULE:
+        if order == "PARALLEL":
+            between = defaultdict(list)
+            for each in elements:
+                between[taken[each]].append(each)
+            groups = [tuple(group) for group in between.values() if len(group) > 1]
+        elif comb(len(elements), size := 1 + (order == "DOUBLE")) > MOST_FROM_A_RULE:
             raise InputError(f"{shown(str(rule))} stands for over {MOST_FROM_A_RULE:,} outages")
-        return [
-            Listed(" + ".join(f"{element} {number}" for element, number in chosen), chosen, rule.line)
-            for chosen in combinations(elements, size)
-        ]
+        else:
+            groups = list(combinations(elements, size))
+        if not groups:
+            self._remark(rule, "A rule stands for no outage")
+        return [Listed(" + ".join(f"{element} {n}" for element, n in group), group, rule.line) for group in groups]
 
     def _buses(self, by: str, name: str) -> set[int]:
         places = self._inventory.places
         if by == "SUBSYSTEM":
-            buses = self._subsystems.get(name.replace(" ", ""))
-            if buses is None:
+            if (subsystem := self._subsystems.get(name.replace(" ", ""))) is None:
                 raise InputError(f"the .sub file defines no subsystem {shown(name)}")
+            buses = subsystem.buses
+            if subsystem.unites_voltages:
+                self.remarks[_UNITED][f"subsystem {shown(name)}"] = None
         else:
             is_number = by in places and name.replace(".", "", 1).isdecimal()
             buses = set(places["BUS"][places[by] == float(name)].astype(int).tolist()) if is_number else set()
@@ -136,5 +169,5 @@ class _List:
         return buses
 
     @cached_property
-    def _subsystems(self) -> dict[str, set[int]]:
+    def _subsystems(self) -> dict[str, Subsystem]:
         return read_subsystems(self._path, self._inventory.places)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from ipfeas.errors import InputError
@@ -9,6 +10,7 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import Branch, Bus, Gen
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.outage_lists.listed import Element
+from ipfeas.formats.psse.layouts import DUMMY_BUSES
 from ipfeas.formats.psse.placing import KINDS
 from ipfeas.formats.psse.records import Sheet
 
@@ -35,11 +37,12 @@ class Inventory:
 
     def __init__(self, case: Case) -> None:
         self._has_circuits = case.format == "psse"
+        self._groups: dict[tuple[frozenset[int], str], list[int]] = {}
         if self._has_circuits:
             bus = (sheet := case.original.sheet())["bus"]
             columns = {name.upper(): bus[name] for name in ("area", "zone", "owner")}
             self.places = {"BUS": bus["ibus"], "KV": bus["baskv"], **columns}
-            self.items = list(_psse_items(sheet))
+            self.items, self._groups = list(_psse_items(sheet)), _multi_section_lines(sheet)
         elif isinstance(case.original, Struct):
             places = {"BUS": Bus.BUS_I, "AREA": Bus.BUS_AREA, "ZONE": Bus.ZONE, "KV": Bus.BASE_KV}
             self.places = {name: case.original.table("bus")[:, column] for name, column in places.items()}
@@ -55,11 +58,13 @@ class Inventory:
             self._at[item.kind, frozenset(item.buses)].append(item)
 
     def find(self, kind: str, buses: list[int], circuit: str | None) -> list[Item]:
-        """With no circuit: the first, or for switched shunts all on the bus."""
+        """With no circuit: a branch's first, and of any other kind all on the bus."""
+        if kind == "BRANCH" and (way := self._groups.get((frozenset(buses), circuit or "1"))):
+            return [self._section(ends, circuit) for ends in pairwise(way)]
         if kind.endswith("SHUNT") and not self._has_circuits:
             raise InputError("a MATPOWER case has only the sum of the shunts on a bus, so one cannot be taken out")
         there = self._at.get((kind, frozenset(buses)), []) if len(set(buses)) == len(buses) else []
-        if circuit is None and kind == "SWSHUNT" and there:
+        if circuit is None and kind != "BRANCH" and there:
             return there
         found = [item for item in there if item.circuit == (circuit or "1")]
         if not self._has_circuits and len(there) == 1 and kind in ("BRANCH", "MACHINE"):
@@ -73,6 +78,21 @@ class Inventory:
         if len({item.element for item in found} & self.live) > 1:
             raise InputError(f"the case has more than one {what}")
         return found
+
+    def _section(self, ends: tuple[int, int], circuit: str | None) -> Item:
+        if len(there := self._at.get(("BRANCH", frozenset(ends)), [])) != 1:
+            between = f"between buses {ends[0]} and {ends[1]}"
+            raise InputError(f"multi-section line {circuit} needs one branch {between}, and the case has {len(there)}")
+        return there[0]
+
+
+def _multi_section_lines(sheet: Sheet) -> dict[tuple[frozenset[int], str], list[int]]:
+    """By its ends and its id, the buses along each."""
+    lines = sheet["msline"]
+    names = ["ibus", *(f"dum{k}" for k in DUMMY_BUSES), "jbus"]
+    ways = ([int(bus) for bus in way if bus] for way in abs(lines.several("{}", names)).T.tolist())
+    ids = (own.replace(" ", "").upper() for own in lines["mslid"])
+    return {(frozenset(way[:1] + way[-1:]), own): way for way, own in zip(ways, ids, strict=True) if own[:1] == "&"}
 
 
 def _psse_items(sheet: Sheet) -> Iterator[Item]:

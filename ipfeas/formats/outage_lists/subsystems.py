@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,12 @@ _ONE = ("BUS", "AREA", "ZONE", "OWNER", "KV")
 _RANGES = {"BUSES": "BUS", "AREAS": "AREA", "ZONES": "ZONE", "OWNERS": "OWNER", "KVRANGE": "KV"}
 
 
-def read_subsystems(con: Path, places: Mapping[str, Floats]) -> dict[str, set[int]]:
+class Subsystem(NamedTuple):
+    buses: set[int]
+    unites_voltages: bool  # it has a range of voltages beside other selectors, which its author may mean to narrow them
+
+
+def read_subsystems(con: Path, places: Mapping[str, Floats]) -> dict[str, Subsystem]:
     """From the file that has the name of `con` and the extension .sub. Names are in capitals, without blanks."""
     beside = [path for suffix in (".sub", ".SUB", ".Sub") if (path := con.with_suffix(suffix)).is_file()]
     if not beside:
@@ -23,10 +29,10 @@ def read_subsystems(con: Path, places: Mapping[str, Floats]) -> dict[str, set[in
     try:
         lines = statements(decode(read_bytes(beside[0])).content)
         for statement in lines:
-            if statement.keyword == "SUBSYSTEM" and len(statement.words) > 1:
-                if (name := statement.text.partition(" ")[2].replace(" ", "")) in found:
+            if statement.keyword == "SUBSYSTEM":
+                if (name := statement.text.partition(" ")[2].replace(" ", "")) in found and name:
                     raise _fault(statement, "defines a subsystem for the second time")
-                found[name] = set(places["BUS"][_block(statement, lines, places)].astype(int).tolist())
+                found[name] = _subsystem(statement, lines, places)
             elif statement.text != "END":
                 raise _fault(statement, "stands outside a SUBSYSTEM")
     except InputError as error:
@@ -38,31 +44,52 @@ def _fault(statement: Statement, fault: str) -> InputError:
     return InputError(f"line {statement.line}: {shown(str(statement))} {fault}")
 
 
-def _block(opening: Statement, lines: Iterator[Statement], places: Mapping[str, Floats]) -> Mask:
-    """Lines of one kind unite. A JOIN intersects its kinds; a SUBSYSTEM unites them, and voltages narrow it."""
-    kinds: dict[str, Mask] = {}
-    joins = []
+def _inside(opening: Statement, lines: Iterator[Statement]) -> Iterator[Statement]:
     for statement in lines:
         if statement.text == "END":
-            break
-        if statement.keyword == "JOIN" and opening.keyword != "JOIN":
-            joins.append(_block(statement, lines, places))
-            continue
+            return
+        yield statement
+    raise _fault(opening, "has no END; the file may be cut off")
+
+
+def _subsystem(opening: Statement, lines: Iterator[Statement], places: Mapping[str, Floats]) -> Subsystem:
+    """Its selectors unite. With none, it is the buses that participate in it."""
+    selected: list[tuple[str, Mask]] = []
+    participating: list[tuple[str, Mask]] = []
+    skipped = np.zeros(len(places["BUS"]), bool)
+    for statement in _inside(opening, lines):
+        if statement.keyword == "JOIN":
+            selected.append(("JOIN", _join(statement, lines, places)))
+        elif statement.keyword == "PARTICIPATE":
+            for line in _inside(statement, lines):  # the weight, which ends it, plays no part in an outage
+                participating += _selections(line._replace(text=" ".join(line.text.split()[:2])), places)
+        elif statement.keyword == "SKIP":
+            for _, chosen in _selections(statement._replace(text=statement.text.removeprefix("SKIP")), places):
+                skipped |= chosen
+        else:
+            selected += _selections(statement, places)
+    if not selected and not participating:
+        raise _fault(opening, "selects nothing")
+    kinds, masks = zip(*selected or participating, strict=True)
+    buses = places["BUS"][np.any(masks, axis=0) & ~skipped]
+    return Subsystem(set(buses.astype(int).tolist()), "KV" in kinds and len(set(kinds)) > 1)
+
+
+def _join(opening: Statement, lines: Iterator[Statement], places: Mapping[str, Floats]) -> Mask:
+    """Selectors of one kind unite, and the kinds intersect."""
+    kinds: dict[str, Mask] = {}
+    for statement in _inside(opening, lines):
         for kind, chosen in _selections(statement, places):
             kinds[kind] = kinds.get(kind, False) | chosen
-    else:
-        raise _fault(opening, "has no END; the file may be cut off")
-    if not kinds and not joins:
+    if not kinds:
         raise _fault(opening, "selects nothing")
-    if opening.keyword == "JOIN":
-        return np.asarray(np.all(list(kinds.values()), axis=0))
-    voltages = kinds.pop("KV", True)
-    united = [*kinds.values(), *joins]
-    return np.asarray((np.any(united, axis=0) if united else True) & voltages)
+    return np.asarray(np.all(list(kinds.values()), axis=0))
 
 
 def _selections(statement: Statement, places: Mapping[str, Floats]) -> Iterator[tuple[str, Mask]]:
     words = statement.text.split()
+    if not words:
+        raise _fault(statement, "names no bus")
     while words:
         keyword, count = words[0], 2 if words[0] in _RANGES else 1
         numbers, words = words[1 : 1 + count], words[1 + count :]

@@ -66,9 +66,9 @@ def secure(
     began = time.perf_counter()
     copies = Copies(setup, outage_rating or settings.rating, float(ramp))
     weakened = intact(setup.case, copies.after.options)
-    copies.base = replace(copies.base, notes=tuple(dict.fromkeys(copies.base.notes + weakened.notes)))
-    elements = Elements(weakened)
-    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file)
+    elements, notes = Elements(weakened), [*copies.base.notes, *weakened.notes]
+    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file, notes)
+    copies.base = replace(copies.base, notes=tuple(dict.fromkeys(notes)))
     aim = _Aim(copies.base, cheapest) if nearest or cheapest else None
     with Sweep(setup, "secure", jobs=jobs, scheduler=scheduler, keep=keep, progress=progress) as sweep:
         rounds = Rounds(copies, setup.options, sweep, chosen, bool(skip_unsurvivable), keep is not None, aim)

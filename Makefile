@@ -11,16 +11,20 @@ OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
 # Not those that compare with other solvers, which are slow and parse little.
 READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Of what is installed, only what is imported gets compiled, and that once.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint test-oldest bytecode bench bench-all clean
+.PHONY: run test lint test-all test-oldest bytecode bench bench-all clean
 
 run: .venv/.run
 	$(BIN)/ipfeas solve cases/ieee118.json
 
-test: .venv/.test bytecode
-	$(MAKE) --no-print-directory -j2 lint test-oldest
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+test: .venv/.test
+	$(MAKE) --no-print-directory -j3 lint test-oldest test-all
 	$(BIN)/ipfeas batch cases --expect cases/expected.json
+
+test-all: .venv/.test
+	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -41,7 +45,7 @@ bench-all: bench
 	$(BIN)/python -m benchmarks.band --thorough
 	for name in $(OTHER_BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit; done
 
-# As an installed copy has it, even where Python is told to write none.
+# As an installed copy has it, so that no benchmark pays for it.
 bytecode: | $(BIN)/python
 	$(BIN)/python -m compileall -q ipfeas
 
@@ -60,5 +64,5 @@ $(OLDEST): | $(BIN)/python
 	touch $@
 
 .venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@ .venv/.run

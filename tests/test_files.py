@@ -20,6 +20,7 @@ WRITING_STUDIES = {
     "compare": lambda: ipfeas.compare("harbour.raw", methods="primal-dual", schemes="sparse"),
     "contingency": lambda: ipfeas.contingency("harbour.raw", **LISTED),
     "secure": lambda: ipfeas.secure("harbour.raw", skip_unsurvivable=True, **LISTED),
+    "powerflow": lambda: ipfeas.powerflow("harbour.raw", remedy=False),
     "series": lambda: ipfeas.series("harbour.raw", "day.csv", jobs=1),
     "headroom": lambda: ipfeas.headroom("harbour.raw", bus=201, jobs=1),
     "batch": lambda: ipfeas.batch("harbour.raw", jobs=1),
@@ -45,7 +46,7 @@ def refused(capsys, line, words="is an input"):
 def test_every_study_whose_result_can_be_written_is_tried_below():
     functions = {name: each for name in ipfeas.__all__ if inspect.isfunction(each := getattr(ipfeas, name))}
     writing = {name for name, each in functions.items() if hasattr(each.__annotations__["return"], "write_json")}
-    assert writing == WRITING_STUDIES.keys()
+    assert writing | {"margin"} == WRITING_STUDIES.keys()  # which returns one of two results
 
 
 @pytest.mark.parametrize("study", WRITING_STUDIES)
@@ -55,7 +56,7 @@ def test_a_result_is_not_written_over_what_its_study_read(study, tmp_path, monke
     for name in ("harbour.raw", *SIDECARS.get(study, ())):
         (tmp_path / f"soft-{name}").symlink_to(name)
         (tmp_path / f"hard-{name}").hardlink_to(tmp_path / name)
-        for write in [result.write_json, *([result.write_case] if isinstance(result, ipfeas.Result) else [])]:
+        for write in [result.write_json, *([result.write_case] if hasattr(result, "write_case") else [])]:
             for way in ("", "soft-", "hard-"):
                 with pytest.raises(ipfeas.InputError, match="is an input"):
                     write(tmp_path / (way + name))

@@ -38,6 +38,11 @@ class Ledger:
                 raise InputError(_IS_INPUT if "input" in (earlier, role) else _IS_OWN, str(path))
         self._known |= dict.fromkeys(keys, (real, role))
 
+    @property
+    def inputs(self) -> list[str]:
+        """Their real paths, in the order in which they were read."""
+        return list(dict.fromkeys(name for name, role in self._known.values() if role == "input"))
+
 
 _IS_INPUT = "is an input, which is never overwritten; choose another name"
 _IS_OWN = "is kept by the study itself; each output needs a file of its own"

@@ -11,6 +11,8 @@ from ipfeas.cli.many import (
     jobs_option,
     junit_option,
     keep_option,
+    operated_options,
+    outputs_of,
     resumable,
     resume_option,
     scheduler_option,
@@ -18,7 +20,7 @@ from ipfeas.cli.many import (
 from ipfeas.cli.options import F, as_flags, case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice, as_typed, input_file
-from ipfeas.question.options import RATINGS, SearchOptions
+from ipfeas.question.options import RATINGS, OperatedSearchOptions, PowerFlowOptions, SearchOptions
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -57,7 +59,8 @@ def outage_options(function: F) -> F:
 @html_option
 @jobs_option
 @scheduler_option
-@study_options(SearchOptions, without=("outage", "thorough"))
+@operated_options
+@study_options(OperatedSearchOptions, without=("outage", "thorough"))
 def command(case: str, **arguments: Any) -> int:
     """After each outage, has CASE an operating point? By default, each branch and each generator goes in turn.
 
@@ -65,16 +68,18 @@ def command(case: str, **arguments: Any) -> int:
     network is judged island by island, and those that fail are ranked by the load to shed. The exit code is the first
     of 2 (error), 3 (infeasible), 4 (unresolved) and 0 that the base case or any outage has.
 
+    With --as-operated nothing moves, and each outage is a power flow, which is violated (3) if it breaks a limit.
+
     \b
     Examples:
       ipfeas contingency example:ieee118 --html outages.html
       ipfeas contingency example:ieee30 --outage gen:1-3 --outage branch:1+gen:2
+      ipfeas contingency example:ieee30 --as-operated --violations violations.csv
       ipfeas contingency grid.raw --outage-file n-1.con --outage-rating B
     """
     from ipfeas.studies.contingency import contingency
 
-    files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
-    outputs = Outputs(**files)
+    outputs = outputs_of(arguments)
     with resumable("outages", arguments["resume"]) as progress:
         result = contingency(case, progress=progress, **arguments)
     _deliver(outputs, result, _next_steps(result, as_typed(case)))
@@ -82,13 +87,17 @@ def command(case: str, **arguments: Any) -> int:
 
 
 def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
-    from ipfeas.results.entries import which_of, worst_first
+    from ipfeas.results.entries import PASSING, which_of, worst_first
 
     def line(command: str, keywords: type, entry: "OutageEntry | None" = None, **changed: Any) -> str:
         if entry:
             changed |= {"outage": [which_of(entry)], "rating": result.options["outage_rating"]}
         return shlex.join(["ipfeas", command, case, *as_flags(result.options | changed, keywords)])
 
+    if result.classes:
+        failing = (each for each in worst_first(result.outages) if each["elements"] and each["status"] not in PASSING)
+        first = next(failing, None)
+        return {"all about the worst one": line("powerflow", PowerFlowOptions, first)} if first else {}
     if result.base["status"] != "feasible":
         return {"the base case first": line("solve", SearchOptions)}
     steps, failures = {}, [outage for outage in worst_first(result.outages) if outage["elements"]]
@@ -102,7 +111,7 @@ def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
 
 
 def _deliver(outputs: Outputs, result: "ContingencyResult", next_steps: dict[str, str]) -> None:
-    from ipfeas.report.csv_table import contingency_csv
+    from ipfeas.report.csv_table import contingency_csv, outage_violations_csv
     from ipfeas.report.junit import contingency_junit
 
     def show(console: "Console") -> None:
@@ -114,13 +123,18 @@ def _deliver(outputs: Outputs, result: "ContingencyResult", next_steps: dict[str
 
     def page() -> str:
         from ipfeas.report.html.pages import contingency_page
+        from ipfeas.report.html.survey import survey_page
+        from ipfeas.report.survey import Survey
 
+        if result.classes:
+            return survey_page(result._fields(), Survey.of_outages(result), result._flow)
         return contingency_page(result.to_dict(), result._finding)
 
     outputs.deliver(
         show,
-        result.to_dict,
-        csv=lambda: contingency_csv(result.outages),
-        junit=lambda: contingency_junit(result.to_dict()),
+        result._fields,
+        csv=lambda: contingency_csv(result.outages, as_operated=bool(result.classes)),
+        violations=lambda: outage_violations_csv(result.base, result.outages),
+        junit=lambda: contingency_junit(result._fields()),
         html=page,
     )

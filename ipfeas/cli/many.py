@@ -4,10 +4,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import click
 
-from ipfeas.cli.options import output_option
+from ipfeas.cli.options import F, as_operated_option, output_option
+from ipfeas.cli.output import Outputs
+from ipfeas.errors import InputError
 
 LOG_EVERY_SECONDS = 30.0
 
@@ -21,6 +24,22 @@ keep_option = click.option("--keep", metavar="DIR", help="Save a result file for
 resume_option = click.option("--resume", metavar="DIR", help="Save each entry in DIR, and repeat none that is there.")
 csv_option = output_option("csv", "Write a table with a row for each verdict.")
 junit_option = output_option("junit", "Write JUnit XML, for a CI system.")
+
+
+def operated_options(function: F) -> F:
+    violations = output_option("violations", "As operated: write a table with a row for each violation.")
+    no_remedy = click.option(
+        "--no-remedy", "remedy", flag_value=False, default=True, help="As operated: skip the search for cures."
+    )
+    return as_operated_option(no_remedy(violations(function)))
+
+
+def outputs_of(arguments: dict[str, Any]) -> Outputs:
+    """Takes the options that name files out of `arguments`."""
+    files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html", "violations")}
+    if files["violations"] is not None and not arguments["as_operated"]:
+        raise InputError("--violations needs --as-operated: only a power flow has violations")
+    return Outputs(**files)
 
 
 @contextmanager

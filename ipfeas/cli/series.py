@@ -11,14 +11,15 @@ from ipfeas.cli.many import (
     jobs_option,
     junit_option,
     keep_option,
+    operated_options,
+    outputs_of,
     resumable,
     resume_option,
     scheduler_option,
 )
 from ipfeas.cli.options import as_flags, case_argument, html_option, json_option, study_options
-from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import as_typed, input_file
-from ipfeas.question.options import SearchOptions
+from ipfeas.question.options import OperatedSearchOptions, PowerFlowOptions, SearchOptions
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -38,26 +39,26 @@ if TYPE_CHECKING:
 @html_option
 @jobs_option
 @scheduler_option
-@study_options(SearchOptions)
+@operated_options
+@study_options(OperatedSearchOptions)
 def command(case: str, profile: str | None, **arguments: Any) -> int:
     """At each step of PROFILE, has CASE an operating point? No storage level or ramp links the steps.
 
     PROFILE is CSV or a workbook, with a row for each step and its time in the first column. Every other header is
     scale_load, or ELEMENT:ID:FIELD with * for every id. A field is p_mw, q_mvar, scale, p_max_mw, p_min_mw or
     in_service. A SimBench net needs no PROFILE. The exit code is the first of 2 (error), 3 (infeasible),
-    4 (unresolved) and 0 that any step has.
+    4 (unresolved) and 0 that any step has. With --as-operated nothing moves, and each step is a power flow.
 
     \b
     Examples:
       ipfeas series example:pandapower-feeder example:profiles/day --html day.html
       ipfeas series simbench-net.json --resume year
     """
-    from ipfeas.report.csv_table import series_csv
+    from ipfeas.report.csv_table import entry_violations_csv, series_csv
     from ipfeas.report.junit import series_junit
     from ipfeas.studies.series.study import series
 
-    files = {option: arguments.pop(f"{option}_path") for option in ("json", "csv", "junit", "html")}
-    outputs = Outputs(**files)
+    outputs = outputs_of(arguments)
     with resumable("steps", arguments["resume"]) as progress:
         result = series(case, profile, progress=progress, **arguments)
     next_steps = _next_steps(result, case, profile)
@@ -74,8 +75,14 @@ def command(case: str, profile: str | None, **arguments: Any) -> int:
 
         return series_page(result, next_steps)
 
-    texts = {"csv": lambda: series_csv(result.steps), "junit": lambda: series_junit(result._fields()), "html": page}
-    outputs.deliver(show, result._fields, None, **texts)
+    outputs.deliver(
+        show,
+        result._fields,
+        csv=lambda: series_csv(result.steps, as_operated=bool(result.classes)),
+        violations=lambda: entry_violations_csv(result.steps, "step", "time"),
+        junit=lambda: series_junit(result._fields()),
+        html=page,
+    )
     return exit_code(result.status)
 
 
@@ -83,5 +90,6 @@ def _next_steps(result: "SeriesResult", case: str, profile: str | None) -> dict[
     if result.worst_step is None:
         return {}
     step = [*(["--profile", as_typed(profile)] if profile else []), "--step", str(result.worst_step)]
-    words = ["ipfeas", "solve", as_typed(case), *step, *as_flags(result.options, SearchOptions)]
+    study, keywords = ("powerflow", PowerFlowOptions) if result.classes else ("solve", SearchOptions)
+    words = ["ipfeas", study, as_typed(case), *step, *as_flags(result.options, keywords)]
     return {"solve just the worst step": shlex.join(words)}

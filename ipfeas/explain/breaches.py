@@ -37,7 +37,7 @@ def _breach(network: Network, violation: Violation) -> dict[str, Any]:
             f"{end}_name": buses.name[bus] for end, bus in zip(("from", "to"), at, strict=True) if buses.name[bus]
         }
     elif entry["element"] != "bus":
-        entry["bus"] = buses.id[at[0]]
+        entry |= {"bus": buses.id[at[0]]} | ({"bus_name": buses.name[at[0]]} if buses.name[at[0]] else {})
     if "from_bus" not in entry and buses.base_kv[at[0]] > 0:
         entry["kv"] = float(buses.base_kv[at[0]])
     if areas := [buses.area[bus] for bus in at if buses.area[bus] != ""]:

@@ -92,6 +92,9 @@ def rows_in(whole: Table, part: Table) -> Indices:
             seen[key] += 1
         return labels
 
+    wanted, known = keys(part), dict(zip(keys(whole), range(len(whole)), strict=True))
+    if len(known) == len(whole) and len(set(wanted)) == len(wanted):  # the usual case, and far faster
+        return np.array([known.get(key, -1) for key in wanted], np.intp)
     row_of = {label: row for row, label in enumerate(numbered(whole))}
     return np.array([row_of.get(label, -1) for label in numbered(part)], np.intp)
 

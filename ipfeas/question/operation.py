@@ -52,6 +52,11 @@ class Operation:
         live = with_references(live, options)
         return cls(left, live, operated(live, options), load, generation)
 
+    @property
+    def network(self) -> Network:
+        """The one that a result's tables and notes are about."""
+        return self.controls.network if self.controls else self.left
+
     def to_correct(self, options: Options) -> Network:
         """The question for `solve`. It is no cure to trip load, so then it has the islands too."""
         if self.asked and not self.load_lost_mw:

@@ -3,11 +3,15 @@
 from typing import NotRequired, Required, TypedDict
 
 from ipfeas.network.records import Element, Id, LimitEntry
+from ipfeas.records.operated import Area, Breach, Collapse, Correction, Lost, Totals
 from ipfeas.records.result import Cost, Iterations, OutageName, Room, Typed
 
 
 class Entry(TypedDict, total=False):
-    """`status` is feasible, infeasible, unresolved or error. `result` is the path of a kept file."""
+    """`status` is feasible, infeasible, unresolved or error; as operated, the first two are within_limits and violated.
+
+    `result` is the path of a kept file.
+    """
 
     status: Required[str]
     reason: str
@@ -20,6 +24,25 @@ class Entry(TypedDict, total=False):
     cost: Cost
     seconds: float
     result: str
+    notes: list[str]
+    # As operated.
+    violations: list[Breach]
+    lost: Lost
+    hunting: list[Element]
+    collapse: Collapse
+    corrected: Correction
+    totals: Totals
+    areas: list[Area]
+
+
+class Classes(TypedDict):
+    """How many entries as operated fall into each class."""
+
+    fine: int
+    cured: int
+    possible: int
+    impossible: int
+    undecided: int
 
 
 class Island(Entry):
@@ -40,7 +63,7 @@ class StepEntry(Entry):
 
 
 class Cause(Element):
-    """A limit, and the number of infeasible steps that blame it."""
+    """A limit, and the number of infeasible steps that blame it, or as operated of the steps that break it."""
 
     limit: str
     steps: int
@@ -60,7 +83,6 @@ class BusEntry(BusName, BusVerdict):
 
 class CaseVerdict(Entry, total=False):
     name: str
-    notes: list[str]
 
 
 class CaseEntry(CaseVerdict):

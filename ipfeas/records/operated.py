@@ -17,6 +17,7 @@ class Breach(LimitEntry, total=False):
     severity: Required[float]
     rating: str
     bus: Id
+    bus_name: str
     kv: float
     area: Id
     from_name: str
@@ -32,13 +33,18 @@ class Action(Element):
     unit: str
 
 
-class Corrected(TypedDict, total=False):
+class Correction(TypedDict, total=False):
+    """As an entry of a study has it."""
+
     status: Required[Status]
     summary: Required[str]
     actions: list[Action]
-    point: StateTables
     shed_mw: float | None
     conflict: list[LimitEntry]
+
+
+class Corrected(Correction, total=False):
+    point: StateTables
     certificate: StoredCertificate
 
 

@@ -42,6 +42,7 @@ class StoredOptions(TypedDict, total=False):
     settings: dict[str, float]
     connection: Connection
     cheapest: bool
+    remedy: bool
     as_operated: bool
     slack: str
     ignore_q_limits: bool

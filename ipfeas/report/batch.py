@@ -21,8 +21,23 @@ MOST_ROWS = 30
 def print_batch(console: Console, result: "BatchResult") -> None:
     expectations = result.expectations
     outcome = result.status if expectations is None else "passed" if expectations["passed"] else "failed"
-    remarks = [duration(result.seconds["total"]), *[f"{result.resumed:,} from saved results"] * bool(result.resumed)]
+    remarks = [
+        *["as operated"] * bool(result.classes),
+        duration(result.seconds["total"]),
+        *[f"{result.resumed:,} from saved results"] * bool(result.resumed),
+    ]
     headline(console, outcome, f"{result.summary.removesuffix('.')} ({', '.join(remarks)})")
+    if result.classes:
+        from ipfeas.report.survey import Survey, print_survey
+
+        print_survey(console, Survey.of_cases(result.cases))
+    else:
+        _print_verdicts(console, result)
+    if expectations:
+        _print_differences(console, expectations, result.cases)
+
+
+def _print_verdicts(console: Console, result: "BatchResult") -> None:
     ranked = sorted(result.cases, key=lambda case: WORST_FIRST.index(case["status"]))
     rows = [(case["case"], status_text(case["status"]), duration(case["seconds"]), cause(case)) for case in ranked]
     last = "Cost, or main cause" if any("cost" in case for case in ranked) else "Main cause"
@@ -32,8 +47,6 @@ def print_batch(console: Console, result: "BatchResult") -> None:
         if case["status"] == "error":
             console.print()
             say(console, f"{case['case']}: {' '.join(case['summary'].splitlines()[:2])}", prefix="error: ")
-    if expectations:
-        _print_differences(console, expectations, result.cases)
 
 
 def cause(entry: Entry) -> str:

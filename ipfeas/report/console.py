@@ -32,7 +32,10 @@ def make_console(*, stderr: bool = False) -> Console:
 
 
 def status_text(status: str, words: str = "") -> Text:
-    return Text(safe(words or status), next((style for style, names in _STATUS_STYLES.items() if status in names), ""))
+    return Text(
+        safe(words or status.replace("_", " ")),
+        next((style for style, names in _STATUS_STYLES.items() if status in names), ""),
+    )
 
 
 def headline(console: Console, status: str, rest: str, words: str = "") -> None:

@@ -9,6 +9,7 @@ from ipfeas.explain.naming import label, limit_text
 from ipfeas.records.entries import Entry
 from ipfeas.report.console import headline, say, say_left_out, status_text
 from ipfeas.report.screening import conditions
+from ipfeas.report.survey import Survey, print_survey
 from ipfeas.report.terminal import print_notes
 from ipfeas.report.text import safe
 from ipfeas.results.entries import worst_first
@@ -27,6 +28,16 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
     facts += [f"{result.resumed:,} from saved results"] * bool(result.resumed)
     headline(console, result.status, f"{result.name} ({', '.join(facts)})")
     say(console, result.summary)
+    if result.classes:
+        if result.base["status"] not in ("within_limits", "violated") or "corrected" in result.base:
+            say(console, result.base["summary"], prefix="base case: ")
+        print_survey(console, Survey.of_outages(result))
+    else:
+        _print_failures(console, result)
+    print_notes(console, result.notes)
+
+
+def _print_failures(console: Console, result: "ContingencyResult") -> None:
     failures = [outage for outage in worst_first(result.outages) if outage["status"] != "feasible"]
     if failures or result.status != "feasible":
         console.print()
@@ -35,7 +46,6 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
     for outage in failures[:MOST_FAILURES]:
         _print_failure(console, label(outage), outage)
     say_left_out(console, len(failures) - MOST_FAILURES, " that fail, which --csv, --json and --html list", "")
-    print_notes(console, result.notes)
 
 
 def _print_failure(console: Console, name: str, entry: Entry) -> None:

@@ -3,35 +3,28 @@
 import csv
 import io
 from collections.abc import Sequence
+from typing import Any
 
-from ipfeas.explain.naming import Row
+from ipfeas.explain.naming import Row, label
 from ipfeas.records.entries import BusEntry, CaseEntry, Entry, OutageEntry, StepEntry
 from ipfeas.records.operated import Breach
 from ipfeas.report.text import safe
+from ipfeas.results.classes import class_of, new_violations
 from ipfeas.results.entries import which_of, worst_first
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict
-_VIOLATION: tuple[str, ...] = (
-    "element",
-    "id",
-    "name",
-    "part",
-    "bus",
-    "kv",
-    "from_bus",
-    "from_name",
-    "from_kv",
-    "to_bus",
-    "to_name",
-)
-_VIOLATION += ("to_kv", "area", "limit", "end", "rating", "unit", "value", "base", "actual", "new", "severity")
+_PLACE = ("bus", "bus_name", "kv", "from_bus", "from_name", "from_kv", "to_bus", "to_name", "to_kv", "area")
+_FIGURES = ("limit", "end", "rating", "unit", "value", "base", "actual", "new", "severity")
+_VIOLATION = ("element", "id", "name", "part", *_PLACE, *_FIGURES)
 
 
-def batch_csv(cases: Sequence[CaseEntry]) -> str:
+def batch_csv(cases: Sequence[CaseEntry], *, as_operated: bool = False) -> str:
+    if as_operated:
+        return _operated_table(["case", "name", "expected"], cases)
     return _table(["case", "name", "status", "reason", "expected", "seconds"], cases, _costs(cases))
 
 
-def contingency_csv(outages: Sequence[OutageEntry]) -> str:
+def contingency_csv(outages: Sequence[OutageEntry], *, as_operated: bool = False) -> str:
     """The worst first. Columns that are newer than a script may be come last."""
     rows = [
         {
@@ -41,11 +34,15 @@ def contingency_csv(outages: Sequence[OutageEntry]) -> str:
         }
         for outage in worst_first(outages)
     ]
+    if as_operated:
+        return _operated_table(["element", "id", "name", "elements", "label", "from_bus", "to_bus"], rows)
     later = ["shed_mw", "elements", "label", "from_bus", "to_bus"]
     return _table(["element", "id", "name", "status", "reason", "islands", "seconds"], rows, later)
 
 
-def series_csv(steps: Sequence[StepEntry]) -> str:
+def series_csv(steps: Sequence[StepEntry], *, as_operated: bool = False) -> str:
+    if as_operated:
+        return _operated_table(["step", "time"], steps)
     return _table(["step", "time", "status", "reason", "shed_mw", "curtailed_mw", "seconds"], steps, _costs(steps))
 
 
@@ -62,6 +59,39 @@ def violations_csv(entries: Sequence[tuple[Row, Sequence[Breach]]]) -> str:
     for name, found in entries:
         writer.writerows(map(_cell, [*name.values(), *map(each.get, _VIOLATION)]) for each in found)
     return text.getvalue()
+
+
+def outage_violations_csv(base: Entry, outages: Sequence[OutageEntry]) -> str:
+    """Those of the base case, and then the worst outage first."""
+    named = [({"outage": which_of(each), "outage_name": label(each)}, each) for each in worst_first(outages)]
+    entries = [({"outage": "", "outage_name": "base case"}, base), *named]
+    return violations_csv([(name, entry.get("violations", ())) for name, entry in entries])
+
+
+def entry_violations_csv(entries: Sequence[Row], *naming: str) -> str:
+    return violations_csv([({key: entry[key] for key in naming}, entry.get("violations", ())) for entry in entries])
+
+
+def _operated_table(naming: list[str], entries: Sequence[Any]) -> str:
+    """The limit that a row names is the worst of its new violations, or else of all."""
+
+    def row(entry: Any) -> Row:
+        found, new, corrected = entry.get("violations", []), new_violations(entry), entry.get("corrected", {})
+        counts = {"violations": len(found), "new_violations": len(new)}
+        return {
+            **entry,
+            **(counts if entry["status"] in ("within_limits", "violated") else dict.fromkeys(counts)),
+            **{f"lost_{key}": mw for key, mw in entry.get("lost", {}).items()},
+            "class": class_of(entry),
+            "corrected": corrected.get("status"),
+            "actions": len(corrected["actions"]) if "actions" in corrected else None,
+            "shed_mw": corrected.get("shed_mw"),
+            "violation": new or found,
+        }
+
+    counts = ["violations", *["new_violations"] * ("elements" in naming), "lost_load_mw", "lost_generation_mw"]
+    columns = [*naming, "status", "reason", "class", *counts, "corrected", "actions", "shed_mw", "seconds"]
+    return _table(columns, list(map(row, entries)), limits="violation")
 
 
 def _costs(entries: Sequence[Entry]) -> list[str]:

@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 from ipfeas.explain.naming import Row, label, limit_text
 from ipfeas.records.entries import CaseEntry, Entry
 from ipfeas.report.text import safe
-from ipfeas.results.entries import is_accident
+from ipfeas.results.entries import PASSING, is_accident
 
+MOST_VIOLATIONS = 20
 _NOT_XML = re.compile("[\ufffe\uffff]")  # `safe` takes care of the rest
 
 
@@ -38,7 +39,7 @@ def series_junit(document: Row) -> str:
 
 
 def _unless_feasible(entry: Entry) -> str | None:
-    return None if entry["status"] == "feasible" else f"{entry['status']}: {entry['summary']}"
+    return None if entry["status"] in PASSING else f"{entry['status']}: {entry['summary']}"
 
 
 def _unless_expected(case: CaseEntry) -> str | None:
@@ -55,8 +56,17 @@ def _test(name: str, entry: Entry, complaint: str | None) -> ElementTree.Element
         kind = "error" if entry["status"] == "error" else "failure"
         fault = ElementTree.SubElement(test, kind, message=_text(complaint.split("\n")[0]), type=entry["status"])
         limits = (f"{label(limit)}: {limit_text(limit)}" for limit in entry.get("conflict", ()))
-        fault.text = "\n".join(map(_text, [*entry["summary"].split("\n"), *limits]))
+        fault.text = "\n".join(map(_text, [*entry["summary"].split("\n"), *limits, *_violations(entry)]))
     return test
+
+
+def _violations(entry: Entry) -> list[str]:
+    if not (found := entry.get("violations")):
+        return []
+    from ipfeas.report.operated import new_first, violation_text
+
+    more = [f"and {len(found) - MOST_VIOLATIONS:,} more"] * (len(found) > MOST_VIOLATIONS)
+    return [*map(violation_text, new_first(found)[:MOST_VIOLATIONS]), *more]
 
 
 def _suite(name: str, tests: Sequence[ElementTree.Element], document: Row) -> str:

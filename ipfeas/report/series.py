@@ -10,6 +10,7 @@ from ipfeas.records.entries import StepEntry
 from ipfeas.report.console import headline, say
 from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.screening import Verdict, conditions, main_cause
+from ipfeas.report.survey import Survey, print_survey
 from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.studies.series.failures import failures_by_severity, severity_mw
 from ipfeas.words import duration, number
@@ -24,6 +25,10 @@ def print_series(console: Console, result: "SeriesResult") -> None:
     facts = [*conditions(result.options), duration(result.seconds["total"])]
     headline(console, result.status, f"{result.name} ({', '.join(facts)})")
     say(console, result.summary)
+    if result.classes:
+        print_survey(console, Survey.of_steps(result.steps))
+        print_notes(console, result.notes)
+        return
     for step in [step for step in result.steps if step["status"] == "error"][:MOST_ERRORS]:
         say(console, step["summary"], prefix=f"step {step['step']}: ")
     print_listing(console, causes_listing(result))

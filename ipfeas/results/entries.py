@@ -18,7 +18,10 @@ AnyEntry = TypeVar("AnyEntry", bound=Entry)
 # Called with the number of entries done, and the number of all.
 Progress = Callable[[int, int], None]
 
-WORST_FIRST = ("error", "infeasible", "unresolved", "feasible")
+WORST_FIRST = ("error", "infeasible", "violated", "unresolved", "feasible", "within_limits")
+PASSING = ("feasible", "within_limits")
+_COUNTED = {False: ("feasible", "infeasible"), True: ("within_limits", "violated")}
+_COUNT_WORDS = {"error": "with an error", "within_limits": "within limits"}
 
 
 def status_of(finding: "Finding") -> Entry:
@@ -39,8 +42,11 @@ def only(record: Mapping[str, Any], kind: type[AnyRecord]) -> AnyRecord:
     return cast(AnyRecord, {key: record[key] for key in kind.__annotations__ if key in record})
 
 
-def failure_entry(failure: Failure) -> Entry:
+def failure_entry(failure: Failure, *, as_operated: bool = False) -> Entry:
     reason, detail, seconds = failure
+    if reason == "time_limit" and as_operated:
+        summary = f"The time limit ran out, and {detail}."
+        return {"status": "unresolved", "reason": reason, "summary": summary, "violations": [], "seconds": seconds}
     if reason == "time_limit":
         summary = f"Neither a point nor a proof was found: the time limit ran out, and {detail}."
         return {"status": "unresolved", "reason": reason, "summary": summary, "conflict": [], "seconds": seconds}
@@ -58,22 +64,29 @@ def worst_status(entries: Iterable[Entry]) -> str:
 
 
 def worst_first(entries: Iterable[AnyEntry]) -> list[AnyEntry]:
-    """Failures by the load to shed, most first, and then those that no shedding was found to cure."""
+    """Failures by the load to shed, most first, and then those that no shedding was found to cure.
 
-    def rank(entry: Entry) -> tuple[bool, bool, float, int]:
+    As operated: those with no power flow, and then by the load cut off, the worst new violation, and the worst of all.
+    """
+
+    def rank(entry: Entry) -> tuple[float, ...]:
         status, shed = entry["status"], entry.get("shed_mw")
+        if (found := entry.get("violations")) is not None:
+            new = next((each["severity"] for each in found if each.get("new", True)), 0.0)
+            harm = entry["lost"]["load_mw"] if "lost" in entry else 0.0, new, found[0]["severity"] if found else 0.0
+            return True, status in PASSING, status != "unresolved", *(-each for each in harm)
         return status != "error", status == "feasible", 1.0 if shed is None else -shed, WORST_FIRST.index(status)
 
     return sorted(entries, key=rank)
 
 
-def count_statuses(entries: Iterable[Entry]) -> dict[str, int]:
+def count_statuses(entries: Iterable[Entry], *, as_operated: bool = False) -> dict[str, int]:
     counts = Counter(entry["status"] for entry in entries)
-    return {status: counts[status] for status in ("feasible", "infeasible", "unresolved", "error")}
+    return {status: counts[status] for status in (*_COUNTED[as_operated], "unresolved", "error")}
 
 
 def tally(counts: dict[str, int], noun: str) -> str:
     """Such as "7 cases: 6 feasible, 1 infeasible."."""
     total = sum(counts.values())
-    parts = [f"{count:,} {'with an error' if name == 'error' else name}" for name, count in counts.items() if count]
+    parts = [f"{count:,} {_COUNT_WORDS.get(name, name)}" for name, count in counts.items() if count]
     return plural(total, noun) + (f": {', '.join(parts)}." if parts else ".")

@@ -75,10 +75,16 @@ def reached_words(reached: Reached) -> str:
 def _broken(entry: OperatedEntry) -> str:
     if not (found := entry["violations"]):
         return f"The power flow{' of the rest' * ('lost' in entry)} meets every limit."
-    worst = found[0]
+    new = [each for each in found if each.get("new", True)]
+    worst = (new or found)[0]
     digits = digits_to_tell(worst["value"], worst["actual"])
     actual, value = (amount(each, worst["unit"], digits) for each in (worst["actual"], worst["value"]))
     which = f"breaks {plural(len(found), 'limit')}, worst of all" if len(found) > 1 else "breaks"
+    if len(new) < len(found):
+        which = f"breaks {plural(len(found), 'limit')}, " + {
+            0: "none of them new. The worst is" if len(found) > 1 else "as the base case does:",
+            1: "one of them new:",
+        }.get(len(new), f"{len(new):,} of them new. The worst of those is")
     return sentence(f"the power flow {which} {limit_of(worst)}: {actual} against {value}")
 
 

@@ -23,7 +23,7 @@ FORMAT = "ipfeas.batch-record/1"
 LONGEST_STEM = 60
 # Those that read a case or take part in a verdict.
 LIBRARIES = ("clarabel", "msgspec", "numpy", "openpyxl", "pandapower", "pandas", "pypowsybl", "qdldl", "scipy")
-_STATUSES = ("error", "infeasible", "unresolved", "feasible")
+_STATUSES = ("error", "infeasible", "unresolved", "feasible", "violated", "within_limits")
 
 Entry = Any  # a dict with a status, a summary and seconds, whose other fields are the study's own
 

@@ -11,7 +11,7 @@ Bounds = list[float | None] | float | None
 
 class Expected(TypedDict):
     case: str
-    status: Literal["feasible", "infeasible", "unresolved", "error"]
+    status: Literal["feasible", "infeasible", "unresolved", "error", "within_limits", "violated"]
 
 
 class ExpectationsFile(TypedDict):

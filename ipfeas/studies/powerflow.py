@@ -93,16 +93,24 @@ def powerflow(
 
         setup = at_step(setup, profile, step)
     began, judge, operation = time.perf_counter(), Judge(setup.options, setup.options.deadline()), Operation.of(setup)
-    intact = Operation.of(setup.asking(outage=None)).controls if setup.options.outage else None
-    before = power_flow(judge, intact) if intact else None
-    start = carried(before.controls.network, before.point, operation.asked) if before and operation.asked else None
-    operated = judge_operation(judge, operation, start, before=before, remedy=remedy)
+    operated = judge_after(judge, operation, flow_before(judge, setup) if setup.options.outage else None, remedy=remedy)
     return result_of(setup, operation, operated, judge, time.perf_counter() - began)
+
+
+def flow_before(judge: Judge, setup: Setup) -> Flow | None:
+    """The power flow with nothing out."""
+    controls = Operation.of(setup.asking(outage=None)).controls
+    return power_flow(judge, controls) if controls else None
+
+
+def judge_after(judge: Judge, operation: Operation, before: Flow | None, *, remedy: bool) -> Operated:
+    start = carried(before.controls.network, before.point, operation.asked) if before and operation.asked else None
+    return judge_operation(judge, operation, start, before=before, remedy=remedy)
 
 
 def result_of(setup: Setup, operation: Operation, operated: Operated, judge: Judge, seconds: float) -> PowerFlowResult:
     (entry, flow), effort = operated, judge.effort
-    network = operation.controls.network if operation.controls else operation.left
+    network = operation.network
     further: dict[str, Any] = {**entry, **tables_of(network, flow.point if flow else None)}
     if flow:
         further["totals"], further["areas"] = totals_of(network, flow.point)

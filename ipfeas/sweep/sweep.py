@@ -61,11 +61,15 @@ class Sweep(ExitStack):
     def base(self, network: Network) -> tuple[Entry, Finding | None]:
         """The verdict on the network that the questions start from."""
         began = time.perf_counter()
-        runner = self._runner if self._scheduler or self._seconds is not None else InThisProcess()
-        ((_, answer),) = runner.run(JudgeBase(self._setup.options), [network], self._seconds)
+        ((_, answer),) = self._runner_for_one().run(JudgeBase(self._setup.options), [network], self._seconds)
         if isinstance(answer, Failure):
             return failure_entry(answer), None
         return entry_of(answer) | {"seconds": time.perf_counter() - began}, answer
+
+    def entry(self, asker: Asker, question: Question) -> Entry:
+        """That of a question which stands apart from those that are counted. It is saved, and never recalled."""
+        ((_, answer),) = self._runner_for_one().run(asker, [question], self._seconds)
+        return self._received(question, answer).entry
 
     def entries(self, asker: Asker, questions: Iterable[Question], count: int) -> dict[str, Entry]:
         """The entry of each of `count` questions, by its name."""
@@ -96,10 +100,7 @@ class Sweep(ExitStack):
         advance(0)
         chunk_size = min(BUSES_IN_A_CHUNK // len(self._setup.case.network.buses), LARGEST_CHUNK, count // 16)
         for question, answer in self._runner.run(asker, to_ask(), self._seconds, max(chunk_size, 1)):
-            yield (
-                question,
-                self.save(question, Answer(failure_entry(answer)) if isinstance(answer, Failure) else answer),
-            )
+            yield question, self._received(question, answer)
             advance()
         yield from recalled
 
@@ -113,6 +114,14 @@ class Sweep(ExitStack):
             return answer
         entry = self._saved.save(question.name, self._origin(question), answer.entry, answer.result)
         return Answer(entry, None, answer.point)
+
+    def _runner_for_one(self) -> Runner:
+        return self._runner if self._scheduler or self._seconds is not None else InThisProcess()
+
+    def _received(self, question: Question, answer: Answer | Failure) -> Answer:
+        if isinstance(answer, Failure):
+            answer = Answer(failure_entry(answer, as_operated=self._setup.options.as_operated))
+        return self.save(question, answer)
 
     def _origin(self, question: Question) -> bytes:
         if not self._resuming:

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache
 from hashlib import sha256
 from importlib.util import find_spec
@@ -13,9 +14,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ipfeas.explain.naming import load_text
+from ipfeas.files import ledger
 from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network
-from ipfeas.question.options import FALLBACKS
+from ipfeas.question.options import FALLBACKS, Options
 from ipfeas.report import screening
 from ipfeas.report.html import diagram
 from ipfeas.report.html.readings import Readings
@@ -34,7 +36,7 @@ from ipfeas.report.listings import (
 from ipfeas.report.text import safe
 from ipfeas.results.entries import worst_first
 from ipfeas.version import __version__
-from ipfeas.words import duration, number, plural
+from ipfeas.words import duration, few, number, plural
 
 if TYPE_CHECKING:
     from ipfeas.results.result import Result
@@ -121,7 +123,32 @@ def charts_of(network: Network, readings: Readings, history: Sequence[float]) ->
 
 
 def render(template: str, **context: object) -> str:
-    return _environment().get_template(template).render(context)
+    """Inputs go by their names alone, since a page is passed on and a path tells of the machine."""
+    inputs = few([Path(path).name for path in ledger().inputs])
+    return _environment().get_template(template).render(context, inputs=inputs, date=date.today().isoformat())
+
+
+def _stated(options: Mapping[str, Any]) -> str:
+    """Each option that is in force."""
+
+    def text(value: object) -> str:
+        if isinstance(value, Mapping):
+            return f"({few([f'{key} {text(each)}' for key, each in value.items()])})"
+        return (
+            " ".join(map(text, value))
+            if isinstance(value, list)
+            else f"{value:.10g}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    return ", ".join(
+        name if value is True else f"{name} {text(value)}"
+        for name, value in options.items()
+        if value is not None
+        and (value is not False or name == "remedy")
+        and (name not in FALLBACKS or value != getattr(Options, name))
+    )
 
 
 @cache
@@ -140,13 +167,12 @@ def _environment() -> Environment:
         "script": Markup(script),
         "script_hash": Markup(b64encode(sha256(script.encode()).digest()).decode()),
         "version": __version__,
-        "fallbacks": FALLBACKS,
         "no_charts": NO_CHARTS,
         "voltage_steps": diagram.VOLTAGE_STEPS,
         "loading_steps": diagram.LOADING_STEPS,
         "badge_radius": diagram.BADGE_RADIUS,
     }
-    environment.filters |= {"number": number, "duration": duration, "plural": plural}
+    environment.filters |= {"number": number, "duration": duration, "plural": plural, "stated": _stated}
     environment.tests |= {
         "figure": lambda cell: isinstance(cell, Figure),
         "verdict": lambda cell: isinstance(cell, screening.Verdict),

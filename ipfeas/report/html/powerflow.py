@@ -1,5 +1,6 @@
 """The page of one power flow."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ipfeas.explain.naming import load_text
@@ -15,10 +16,10 @@ if TYPE_CHECKING:
 
 
 def power_flow_page(result: "PowerFlowResult") -> str:
-    flow, (violations, *more) = result._flow, listings(result)
+    flow, (violations, *more) = result._flow, listings(result, wide=True)
     network, point = (flow.controls.network, flow.point) if flow else (result._operation.left, None)
     readings = Readings.of(network, point)
-    lead = extremes(network, point) if point and not violations.rows else violations
+    lead = replace(extremes(network, point), caption="") if point and not violations.rows else violations
     marked = result.collapse["buses"] if result.collapse else lead.entries[: diagram.MOST_MARKS]
     return render(
         "powerflow.html",

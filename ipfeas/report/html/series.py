@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 from ipfeas.explain.naming import label, limit_name
 from ipfeas.records.entries import Cause, StepEntry
 from ipfeas.report.html.pages import render
+from ipfeas.report.html.survey import survey_page
 from ipfeas.report.html.times import moments
 from ipfeas.report.screening import MOST_ROWS, conditions
 from ipfeas.report.series import causes_listing, steps_listing
+from ipfeas.report.survey import Survey
 from ipfeas.results.entries import WORST_FIRST
-from ipfeas.studies.series.failures import cause_of, failures_by_severity
+from ipfeas.studies.series.failures import cause_of, failures_by_severity, limits_at_fault
 
 if TYPE_CHECKING:
     from ipfeas.studies.series.study import SeriesResult
@@ -46,9 +48,16 @@ class Chart(NamedTuple):
     across: list[tuple[float, str]]
     down: list[tuple[float, str]]
     caption: str
+    width: int = WIDTH
 
 
 def series_page(result: "SeriesResult", commands: Mapping[str, str]) -> str:
+    charts = {
+        "calendar": calendar(result.steps),
+        "over_time": causes_over_time(result.steps, result.causes[:MOST_CAUSES]),
+    }
+    if result.classes:
+        return survey_page(result._fields(), Survey.of_steps(result.steps), None, **charts)
     failures = [step for step in result.steps if step["status"] == "error"] + failures_by_severity(result.steps)
     listing = steps_listing(f"Steps with no point found, the worst first ({len(failures):,})", failures[:MOST_ROWS])
     caption = "The cure is that of a checked repair. For an unresolved step the cause is only a hint."
@@ -57,9 +66,7 @@ def series_page(result: "SeriesResult", commands: Mapping[str, str]) -> str:
         result=result,
         conditions=conditions(result.options),
         commands=commands,
-        width=WIDTH,
-        calendar=calendar(result.steps),
-        over_time=causes_over_time(result.steps, result.causes[:MOST_CAUSES]),
+        **charts,
         causes=causes_listing(result),
         failures=replace(listing, caption=f"The first {MOST_ROWS:,}. " * (len(failures) > MOST_ROWS) + caption),
     )
@@ -79,7 +86,9 @@ def calendar(steps: Sequence[StepEntry]) -> Chart:
         x, y, wide, tall = (line, first, 1, len(run)) if upright else (first, line, len(run), 1)
         times = " to ".join(dict.fromkeys((run[0]["time"], run[-1]["time"])))
         status = run[0]["status"]
-        boxes.append(Box(x * width, y * height, wide * width, tall * height, status, f"{times}: {status}"))
+        boxes.append(
+            Box(x * width, y * height, wide * width, tall * height, status, f"{times}: {status.replace('_', ' ')}")
+        )
     rows = _ticks(down, height, 18)
     return Chart(
         len(down) * height, boxes, _ticks(across, width), [(y + height / 2, text) for y, text in rows], caption
@@ -125,10 +134,7 @@ def causes_over_time(steps: Sequence[StepEntry], causes: Sequence[Cause]) -> Cha
     span = ceil(len(steps) / MOST_SPANS)
     width, pitch = WIDTH / len(steps), 40
     counts = Counter(
-        (cause, at // span)
-        for at, step in enumerate(steps)
-        if step["status"] == "infeasible"
-        for cause in set(map(cause_of, step["conflict"]))
+        (cause, at // span) for at, step in enumerate(steps) for cause in set(map(cause_of, limits_at_fault(step)))
     )
     boxes, names = [], []
     for row, cause in enumerate(causes):
@@ -139,5 +145,6 @@ def causes_over_time(steps: Sequence[StepEntry], causes: Sequence[Cause]) -> Cha
                 tip = f"{count} of the {size} steps from {steps[first]['time']}" if span > 1 else steps[first]["time"]
                 shade = 0.25 + 0.75 * count / size
                 boxes.append(Box(first * width, row * pitch + 20, size * width, 16, "infeasible", tip, shade))
-    caption = "The steps in which each limit is blamed." + " The darker, the more of them." * (span > 1)
+    verb = "broken" if any("violations" in step for step in steps) else "blamed"
+    caption = f"The steps in which each limit is {verb}." + " The darker, the more of them." * (span > 1)
     return Chart(len(causes) * pitch, boxes, _ticks([step["time"] for step in steps], width), names, caption)

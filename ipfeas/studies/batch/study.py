@@ -7,22 +7,26 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Unpack, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack, cast
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs, ledger
 from ipfeas.formats.archives import folder_parts, packed_folder
 from ipfeas.formats.text import read_bytes
-from ipfeas.question.options import Options, SearchOptions
-from ipfeas.records.entries import CaseEntry, CaseVerdict, Differences, Entry
+from ipfeas.question.options import OperatedSearchOptions, Options
+from ipfeas.records.entries import CaseEntry, CaseVerdict, Classes, Differences, Entry
 from ipfeas.records.result import Cost, StoredOptions
+from ipfeas.results.classes import own_options, summed_up
 from ipfeas.results.document import Document
-from ipfeas.results.entries import Progress, count_statuses, failure_entry, is_accident, only, tally, worst_status
+from ipfeas.results.entries import Progress, failure_entry, is_accident, only, worst_status
 from ipfeas.runner.job import Failure
 from ipfeas.runner.running import check_placement, open_runner
 from ipfeas.runner.saved import SavedResults, way_to
 from ipfeas.studies.batch.case_files import CaseFiles, as_first_released, find_cases, no_cases, portable_names
 from ipfeas.studies.batch.expectations import Expectations
+
+if TYPE_CHECKING:
+    from ipfeas.question.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,7 @@ class BatchResult(Document):
     summary: str
     options: StoredOptions = field(repr=False)
     counts: dict[str, int] = field(repr=False)
+    classes: Classes | None = field(default=None, repr=False, kw_only=True)
     seconds: dict[str, float] = field(repr=False)
     resumed: int = field(repr=False)
     expectations: Differences | None = field(repr=False)
@@ -52,20 +57,24 @@ def batch(
     expect: FilePath | None = None,
     update: bool = False,
     cheapest: bool = False,
+    as_operated: bool = False,
+    remedy: bool = True,
     resume: FilePath | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Unpack[SearchOptions],
+    **options: Unpack[OperatedSearchOptions],
 ) -> BatchResult:
     """Judge every case in some files, folders and patterns, on `jobs` processes or on a Dask `scheduler`.
 
     The verdicts are compared with the file `expect`, which `update` rewrites. Results are saved in the folder `resume`
     as they finish, and those already there are not repeated. `progress` is called with the counts done and in all.
-    With `cheapest`, a feasible entry has the `cost` of its cheapest point.
+    With `cheapest`, a feasible entry has the `cost` of its cheapest point. With `as_operated`, an entry is what
+    `powerflow` says of its case, with or without a `remedy`.
     Raises InputError for bad usage; a bad case is an entry with the status "error".
     """
-    began, settings = time.perf_counter(), Options.of(options)
+    began, settings = time.perf_counter(), Options.of(options, OperatedSearchOptions, as_operated=as_operated)
+    own = own_options(as_operated=as_operated, remedy=remedy, cheapest=cheapest)
     check_placement(jobs, scheduler)
     if update and expect is None:
         raise InputError("--update needs --expect FILE, the file to write")
@@ -74,14 +83,16 @@ def batch(
     _enter_inputs(files.cases)
     if expectations and not update:
         files = as_first_released(files, expectations.expected)
-    recorded = settings.as_fields() | {"cheapest": bool(cheapest)}
+    recorded = settings.as_fields() | {"cheapest": bool(cheapest)} | own
     saved = None if resume is None else SavedResults(resume, resume, recorded, settings.seconds_allowed)
     run = _Run(files, saved, resume or "", progress)
     with open_runner(jobs, scheduler) as runner:
         for case, answer in runner.run(
-            SolveFile(settings, resume is not None, bool(cheapest)), run.to_do(), settings.seconds_allowed
+            SolveFile(settings, resume is not None, bool(cheapest), remedy), run.to_do(), settings.seconds_allowed
         ):
-            run.finish(case, Solved(failure_entry(answer)) if isinstance(answer, Failure) else answer)
+            if isinstance(answer, Failure):
+                answer = Solved(failure_entry(answer, as_operated=as_operated))
+            run.finish(case, answer)
     cases = [cast(CaseEntry, {"case": path, **run.entries[path]}) for path in files.cases if path in run.entries]
     if not cases:
         raise no_cases(files.roots[0] or ".")
@@ -90,10 +101,20 @@ def batch(
         names = portable_names(files, Path(expect).parent)
         comparison = expectations.check({names[entry["case"]]: entry for entry in cases})
         cases = [entry | {"expected": expectations.expected.get(names[entry["case"]])} for entry in cases]
-    counts, seconds = count_statuses(cases), {"total": time.perf_counter() - began}
-    skipped = sorted(files.skipped + run.skipped)
-    summary = tally(counts, "case")
-    return BatchResult(worst_status(cases), summary, recorded, counts, seconds, run.resumed, comparison, skipped, cases)
+    counts, classes, summary = summed_up(cases, "case", as_operated=as_operated)
+    seconds, skipped = {"total": time.perf_counter() - began}, sorted(files.skipped + run.skipped)
+    return BatchResult(
+        worst_status(cases),
+        summary,
+        recorded,
+        counts,
+        seconds,
+        run.resumed,
+        comparison,
+        skipped,
+        cases,
+        classes=classes,
+    )
 
 
 def _enter_inputs(cases: list[str]) -> None:
@@ -123,11 +144,12 @@ class SolveFile:
     options: Options
     with_result: bool
     cheapest: bool = False
+    remedy: bool = True
 
     def prepare(self, item: CaseFile) -> None:
         from ipfeas.formats.reading import FORMATS
 
-        import_module("ipfeas.studies.solve.study")
+        import_module("ipfeas.studies.as_operated" if self.options.as_operated else "ipfeas.studies.solve.study")
         for each in FORMATS:
             each.preload(item.data)
 
@@ -141,7 +163,10 @@ class SolveFile:
         began = time.perf_counter()
         try:
             case = parse_case(item.data, item.path, assumptions_of(self.options))
-            result = solve_setup(Setup(case, self.options, time.perf_counter() - began), cheapest=self.cheapest)
+            setup = Setup(case, self.options, time.perf_counter() - began)
+            if self.options.as_operated:
+                return self._operated(setup, began)
+            result = solve_setup(setup, cheapest=self.cheapest)
         except NotACaseError:
             return Solved(None)
         except InputError as error:
@@ -153,6 +178,14 @@ class SolveFile:
         stated = cast(CaseVerdict, {key: value for key, value in (entry | details).items() if value is not None})
         text = file_of(result) if self.with_result else None
         return Solved(stated | {"seconds": time.perf_counter() - began}, text)
+
+    def _operated(self, setup: "Setup", began: float) -> Solved:
+        from ipfeas.studies.as_operated import Operate
+        from ipfeas.sweep.jobs import Question
+
+        answer = Operate(setup, None, self.with_result, self.remedy).operate(Question("", {}))
+        entry: CaseVerdict = {"name": setup.case.network.name, **answer.entry, "seconds": time.perf_counter() - began}
+        return Solved(entry, answer.result)
 
 
 def _bad_input(error: InputError) -> Entry:

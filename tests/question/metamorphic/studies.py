@@ -8,6 +8,7 @@ from tests.question.metamorphic.cases import row_of, typed
 
 OUTAGES = ["branches 1", "branches 6", "branches 8", "generators 3"]
 STEPS = [(30, 1), (95, 1), (55, 0)]  # the P of load 2, and whether branch 6 is in service
+OPERATED = {"as_operated": True, "remedy": False, "slack": "shared", "jobs": 1}
 
 
 def profile(case):
@@ -63,6 +64,21 @@ def series(case, **options):
     return {step["step"]: step["status"] for step in ipfeas.series(case, profile(case), jobs=1, **options).steps}
 
 
+def operated(entry):
+    broken = sorted((each["name"], each["limit"]) for each in entry["violations"])
+    return entry["status"], broken, {key: round(mw, 6) for key, mw in entry.get("lost", {}).items()}
+
+
+def operated_outages(case, **options):
+    outages = [typed(case, name) for name in OUTAGES]
+    result = ipfeas.contingency(case, outages=outages, outage_rating="C", **OPERATED, **options)
+    return {entry["name"]: operated(entry) for entry in result.outages}
+
+
+def operated_steps(case, **options):
+    return {step["step"]: operated(step) for step in ipfeas.series(case, profile(case), **OPERATED, **options).steps}
+
+
 def batch(case, **options):
     Path("case.json").write_text(json.dumps(case))
     return {"status": ipfeas.batch("case.json", jobs=1, **options).cases[0]["status"]}
@@ -89,7 +105,7 @@ def check(case, **options):
 # Each with the public function whose options it takes.
 STUDIES = {each: each.__name__ for each in (solve, margin, headroom, repair, contingency, secure, series, batch)}
 STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert: "convert", check: "check"}
-STUDIES |= {powerflow: "powerflow"}
+STUDIES |= {powerflow: "powerflow", operated_outages: "contingency", operated_steps: "series"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
 USED |= {"outages", "outage_file", "outage_rating", "ramp", "skip_unsurvivable", "as_operated"}

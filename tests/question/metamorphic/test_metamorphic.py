@@ -26,6 +26,7 @@ RULES = {"as_operated", "slack", "ignore_q_limits"}
 # A profile's values are scaled too. In `secure` a window holds only before the outage.
 NOT_IN_THE_CASE = {
     studies.series: ["scale_load"],
+    studies.operated_steps: ["scale_load"],
     studies.cheapest_step: ["scale_load"],
     studies.secure: ["redispatch_percent", "references"],
 }
@@ -62,7 +63,7 @@ def roughly(answer):
 def test_every_study_and_option_has_an_entry():
     public = [name for name in ipfeas.__all__ if inspect.isfunction(getattr(ipfeas, name))]
     on_cases = {name for name in public if parameters(name).keys() & {"case", "paths"}}
-    assert on_cases == {study.__name__ for study in STUDIES} - {"cheapest_step"}
+    assert on_cases == {study.__name__ for study in STUDIES} - {"cheapest_step", "operated_outages", "operated_steps"}
     own = {key for name in on_cases for key, each in parameters(name).items() if each.kind is each.KEYWORD_ONLY}
     assert own == USED | NO_BEARING
     assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys() | RULES

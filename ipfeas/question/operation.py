@@ -40,6 +40,8 @@ class Operation:
     def after(cls, whole: Network, left: Network, options: Options) -> "Operation":
         """`left` is what an outage leaves of `whole`. Of each island, the supplied part with the most load stays."""
         left = left if options.connection is None else with_connection(left, options.connection)
+        if not whole.buses.reference.any():  # the first bus stands in, as in every study
+            left = replace(left, buses=replace(left.buses, reference=left.fixed_angle))
         kept = _kept(whole, left)
         live = subnetwork(left, buses=kept, generators=~_on_links_to(left, ~kept)) if kept.any() else None
         injected = left.base_mva * np.r_[-left.loads.nominal.real, left.generators.p * ~link_ends(left)]

@@ -11,7 +11,7 @@ from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 
 MOST_LISTED = 10
-EASING = 0.01
+EASING = 0.01  # a small share, since a price holds only at the margin
 LEAST_SHARE = 1e-5  # of the largest saving
 
 

@@ -15,7 +15,7 @@ from ipfeas.network.records import LimitEntry
 
 MOST_ENTRIES = 10
 IN_TROUBLE = 0.5  # the least `strain` of a bus that counts as part of the trouble
-MOST_HOPS = 8
+MOST_HOPS = 8  # a limit further than this from any strained load is not tied to it
 
 Group = tuple[Limit, ...]
 

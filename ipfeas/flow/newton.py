@@ -15,7 +15,7 @@ from ipfeas.linear.system import EPSILON
 from ipfeas.stall import Stall
 
 SUFFICIENT_FALL = 0.1  # of the fall in cost that the slope promises
-MOST_HALVINGS = 40
+MOST_HALVINGS = 40  # a step shorter than this is lost in rounding
 STIFFNESS_RANGE = 1e15  # either side of a typical stiffness, since an arc's own may vanish or be infinite
 MOST_IDLE_STEPS = 30
 

@@ -31,7 +31,7 @@ __all__ = ["Cheapest", "cheapen", "refuse_unmodelled_costs", "with_floor"]
 BARRIER_COST = 1e-6
 # Other stops are tried while rounding has cost more than this, against the cost.
 ROUNDING_COST, MOST_FLIPS = 1e-4, 6
-PATIENCE_ON_STOPS = 25
+PATIENCE_ON_STOPS = 25  # rounded stops often have no point, and the next choice needs the time
 LEAST_MIRRORED = 5e-5  # against the cost
 LOSSES_NOTE = "The case has no costs, so the losses are minimised. A price is then the MW lost for one MW more load."
 

@@ -20,7 +20,7 @@ from ipfeas.records.result import Way
 from ipfeas.search.effort import log
 from ipfeas.words import sentence
 
-LEAST_SECONDS = 1.0
+LEAST_SECONDS = 1.0  # a wait that a user at a terminal does not mind
 MOST_OF_ANOTHER = 2  # changes, for a second remedy to be told in the summary
 # A search notices its deadline only between steps, so it is told to stop a little early.
 SPENT = 0.92

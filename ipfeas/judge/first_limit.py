@@ -18,7 +18,7 @@ from ipfeas.network.records import LimitEntry
 
 WIDTH = 1e-5  # of the amount
 GROWTH = 10.0  # of a step, against the way that has been gone
-MOST_FLOWS = 120
+MOST_FLOWS = 120  # enough for halving alone to close any bracket
 
 
 class Reached(NamedTuple):

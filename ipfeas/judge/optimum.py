@@ -17,8 +17,8 @@ from ipfeas.search.steps import until_breakdown
 from ipfeas.search.stops import held_at_nearest_stops, stepped
 from ipfeas.stall import Stall
 
-MOST_ITERATIONS = 150
-SHARPER, MOST_SHARPENING = 1e4, 25
+MOST_ITERATIONS = 150  # several times what a descent that converges needs
+SHARPER, MOST_SHARPENING = 1e4, 25  # the barrier keeps variables off their bounds, which would list crumbs as changes
 
 
 class Optimum(NamedTuple):

@@ -11,13 +11,13 @@ from ipfeas.linear.operator import Breakdown
 # A two-dimensional NumPy array or a SciPy sparse array.
 Matrix = Any
 
-MOST_REFINEMENTS = 12
-REFINED = 1e-8
+MOST_REFINEMENTS = 12  # each costs a solve, and one that converges needs few
+REFINED = 1e-8  # the root of the precision: a step needs no more
 LEAST_EFFECT = 1e-4
-SMALL_BLOCK = 48
+SMALL_BLOCK = 48  # below this, splitting a block costs more calls than it saves work
 # Dense algebra wins until forming B D Bᵀ takes about this many multiplications, or while B is this full.
 DENSE_WORK = 2e6
-DENSE_SHARE = 0.1
+DENSE_SHARE = 0.1  # beyond it, dense arithmetic beats a sparse factor's bookkeeping
 
 
 class MatrixOperator(ABC):

@@ -6,7 +6,7 @@ from ipfeas.arrays import Floats, Mask
 from ipfeas.linear.operator import Operator
 from ipfeas.linear.system import EPSILON, BoundedSystem
 
-FIRST_REACH = 10.0
+FIRST_REACH = 10.0  # wide enough that a stand-in for an absent bound seldom binds
 # A bound this many reaches away is as good as infinite, and the middle of its range would be a useless start.
 DISTANT = 1e4
 NARROWEST = 1e-100  # the square of a narrower width would underflow in a solve

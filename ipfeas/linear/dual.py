@@ -8,7 +8,7 @@ from ipfeas.arrays import Floats
 from ipfeas.linear.primal import advance
 from ipfeas.linear.system import STEP_SHARE, BoundedSystem, Iterate, longest_step
 
-LEAST_DISTANCE = 1e-10
+LEAST_DISTANCE = 1e-10  # a weight is divided by it
 FLOOR_SHARE = 0.2
 
 

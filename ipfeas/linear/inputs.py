@@ -13,7 +13,7 @@ from ipfeas.linear.backends import Matrix
 
 # As in most solvers, a bound this large means none. Other numbers must stay small enough to be squared.
 NO_BOUND = 1e20
-LARGEST = 1e100
+LARGEST = 1e100  # so that squares and products stay finite
 
 
 def require(holds: Mask, name: str, rule: str) -> None:

@@ -17,7 +17,7 @@ from ipfeas.stall import Stall
 
 WIDENING = 30.0  # of a box whose stand-in bounds proved too near
 MOST_RESTARTS = 12
-NEARLY_SOLVED = 1e-5
+NEARLY_SOLVED = 1e-5  # a stall this near is taken for rounding, which a change of scale may cure
 MOST_IDLE = 6
 MOST_ZOOMS = 2
 ZOOM = 30.0  # the reach of the small box, against the error that is left

@@ -15,7 +15,7 @@ from ipfeas.linear.methods import run
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.system import BoundedSystem, Outcome, Status
 
-STEP_SHARE = 0.9
+STEP_SHARE = 0.9  # of the way to the boundary, so that the next weights stay positive
 MODIFIED_SHARE = 0.99
 FIRST_GUESS = 64
 MOST_GUESSES = 6

@@ -17,7 +17,7 @@ from ipfeas.linear.system import STEP_SHARE, longest_step
 
 # When the cone would allow μ = 0, a step still stops short of the boundary.
 GREATEST_FALL = 1e-4
-PROVED_NORM = 4
+PROVED_NORM = 4  # the widest cone for which convergence is proved
 
 
 @dataclass(frozen=True)

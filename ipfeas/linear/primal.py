@@ -8,7 +8,7 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.linear.system import STEP_SHARE, BoundedSystem, Iterate
 
-LEAST_MULTIPLIER = 1e-10
+LEAST_MULTIPLIER = 1e-10  # a weight is divided by it
 ITERATIONS_BEFORE_SWITCH = 3
 
 

@@ -17,11 +17,11 @@ from ipfeas.linear.system import BoundedSystem, Iterate
 STEP_SHARE = 0.95  # of the way to the boundary
 KEPT = 0.2  # of a distance or a multiplier, by a stride
 HARM = 0.5  # of the way to a bound
-LEAST_CENTRING = 0.1
-SHORT_STEP = 0.1
-CORRECTIONS = 2
+LEAST_CENTRING = 0.1  # with less, a linearisation's error drives variables onto their bounds
+SHORT_STEP = 0.1  # a predictor that gets no further says little about the second-order term
+CORRECTIONS = 2  # each costs a solve on the same factor
 CORRECTION_AIM = 0.3  # how much longer a step each correction tries for
-WORTHWHILE_GAIN = 1.1
+WORTHWHILE_GAIN = 1.1  # a correction that lengthens the step by less is the last
 CENTRED_WITHIN = 10.0  # products within this factor of the target are left alone
 
 

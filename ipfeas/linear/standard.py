@@ -17,7 +17,7 @@ from ipfeas.linear.system import STEP_SHARE, longest_step
 MOST_ENTRY_ITERATIONS = 40
 # An interior that the entry reaches only below this share of its largest entry is too thin to start in.
 THIN = 1e-9
-LEAST_PIVOT = 1e-10
+LEAST_PIVOT = 1e-10  # a smaller one is rounding, and its row depends on the others
 
 
 class Standardised:

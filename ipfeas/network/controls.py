@@ -15,7 +15,7 @@ from ipfeas.network.table import Label
 
 # A device with no steps holds the middle of a band that is narrower than this, and follows a wider one in small steps.
 NARROW_BAND = 0.005
-SMALL_STEPS = 64
+SMALL_STEPS = 64  # over its range; finer than any band that is worth stating
 NO_BUS = -1
 
 

@@ -12,8 +12,8 @@ from ipfeas.network.model import Loads, Network
 from ipfeas.records.result import Connection
 
 ELEMENT = "connection"
-LARGEST = 1e12
-LOWEST_POWER_FACTOR = 0.01
+LARGEST = 1e12  # MW; beyond it no balance can be checked to the tolerance
+LOWEST_POWER_FACTOR = 0.01  # Q is P divided by it, roughly
 
 
 class Offer(NamedTuple):

@@ -23,7 +23,7 @@ REFERENCES = ("all", "one")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
 # These say how an answer is looked for, and have no bearing on whether it is true.
 EFFORT = ("method", "scheme", "time_limit", "thorough")
-THOROUGH_SECONDS = 60.0
+THOROUGH_SECONDS = 60.0  # a proof by splitting has no end of its own
 
 # Such as "branch:8", "branch:1-20,51", "branch:8+gen:2", "gen", "generators" or ("line", 3).
 Which = str | tuple[str, int | str]

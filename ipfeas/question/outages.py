@@ -23,7 +23,7 @@ BRANCHES, GENERATORS = "branches", "generators"
 _OTHER_SOURCES, _PASSIVE = "other sources", "passive"
 _EQUIVALENTS = ("ward", "xward")  # they stand for a whole grid, which does not trip as one
 _RANGE = re.compile(r"(\d{1,18})-(\d{1,18})")
-MOST_COMBINATIONS = 1_000_000
+MOST_COMBINATIONS = 1_000_000  # the list is built in memory before any is judged
 
 
 class _Quoted(Label):

@@ -15,7 +15,7 @@ from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import shown
 from ipfeas.network.model import Network
 
-MOST_SWITCHINGS_KEPT = 16
+MOST_SWITCHINGS_KEPT = 16  # each holds a whole network
 
 
 def with_settings(case: Case, assumptions: Assumptions, settings: Mapping[str, Any]) -> tuple[Network, float]:

@@ -20,7 +20,7 @@ from ipfeas.runner.job import Failure
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # A search stops by itself at its time limit. These allow for reading the case and for the step under way.
 GRACE_SECONDS = 5.0
-GRACE_SHARE = 0.1
+GRACE_SHARE = 0.1  # a search notices its deadline only between steps
 PREPARING_SECONDS = 20.0
 MOST_FALSE_STARTS = 3
 

@@ -13,7 +13,7 @@ from ipfeas.errors import InputError
 from ipfeas.runner.job import Failure, Job
 from ipfeas.runner.processes import Chunk, Pool, Reply
 
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.5  # so that Ctrl-C and an overdue worker are noticed
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

@@ -20,7 +20,7 @@ from ipfeas.files import FilePath, check_output, json_text, write_atomically
 from ipfeas.version import __version__
 
 FORMAT = "ipfeas.batch-record/1"
-LONGEST_STEM = 60
+LONGEST_STEM = 60  # leaves room for the hash within any file system's limit on a name
 # Those that read a case or take part in a verdict.
 LIBRARIES = ("clarabel", "msgspec", "numpy", "openpyxl", "pandapower", "pandas", "pypowsybl", "qdldl", "scipy")
 _STATUSES = ("error", "infeasible", "unresolved", "feasible", "violated", "within_limits")

@@ -16,9 +16,9 @@ from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.start import cold_start
 from ipfeas.search.steps import precision, trusted_length
 
-MOST_ITERATIONS = 25
-SHORTEST_STEP = 0.02
-MOST_ROUNDS = 300
+MOST_ITERATIONS = 25  # Newton's method needs a handful, or else does not converge
+SHORTEST_STEP = 0.02  # with no gain on a longer one, there is no solution nearby
+MOST_ROUNDS = 300  # a guard only: a circle of sides, or a tap that hunts, ends it sooner
 # A tap or a shunt that has turned back this often has a band narrower than its step, and is left where it is.
 MOST_REVERSALS = 3
 # A limit counts as passed from here on, far inside the tolerance.

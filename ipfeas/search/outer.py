@@ -15,7 +15,7 @@ from ipfeas.search.formulation.problem import State
 from ipfeas.search.steps import Scheme, Step, precision, until_breakdown
 from ipfeas.stall import Stall
 
-MOST_ITERATIONS = 500
+MOST_ITERATIONS = 500  # a guard only: each attempt ends far sooner by its own patience
 # The criterion has to hold this many times running before the search is doubted.
 DOUBT_AFTER = 2
 

@@ -22,8 +22,8 @@ SNAPSHOT = 0.05
 # Far from balance, a rating below this share of a typical flow only blocks the way. A load alone often sets its flow.
 TINY = 1e-2
 PATIENCE = 8  # iterations without progress, after which the next start is tried
-GUARDED_PATIENCE = 15
-LEAST_VIOLATION_PATIENCE = 80
+GUARDED_PATIENCE = 15  # a trust region spends some steps on finding its size
+LEAST_VIOLATION_PATIENCE = 80  # it is the last resort, and follows a whole central path
 # The trust region of a second try from the cold start.
 CAUTIOUS_RADIUS = 0.03
 

@@ -8,8 +8,8 @@ from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.pattern import SymmetricPattern
 
 LOSSES = 0.02  # the share of the load that the first dispatch adds
-DISPATCH_MARGIN = 0.05
-NEARLY_BALANCED = 0.05
+DISPATCH_MARGIN = 0.05  # of a range; an interior method jams if it starts on a bound
+NEARLY_BALANCED = 0.05  # a stored dispatch this near the load is likely to be a real one
 WIDE_ANGLE = 0.5  # radians: no branch, whatever its rating, is counted on to carry more
 WIDE_SPREAD = np.pi  # radians between any two buses
 DROOP = 4.0  # radians of lead at which a unit would give up its whole range

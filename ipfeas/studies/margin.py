@@ -24,7 +24,7 @@ from ipfeas.search.effort import log
 if TYPE_CHECKING:
     from ipfeas.studies.powerflow import PowerFlowResult
 
-LARGEST_SCALE = 1e6
+LARGEST_SCALE = 1e6  # a descent needs a bound, even where no limit gives one
 MOST_BINDING = 10
 _CAUSES = {"time_limit": "The time limit ran out", "interrupted": "The run was interrupted"}
 

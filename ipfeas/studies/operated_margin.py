@@ -15,7 +15,7 @@ from ipfeas.results.operated import judge_operation, reached_words
 from ipfeas.rounding import rounded
 from ipfeas.studies.powerflow import PowerFlowResult, result_of
 
-FIRST_STEP = 1e-3
+FIRST_STEP = 1e-3  # it only measures how fast each limit comes nearer
 # Where the case's own load breaks a limit, these shares of it are tried for a start.
 LOWER_SCALES = (0.98, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 

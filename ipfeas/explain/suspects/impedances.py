@@ -19,7 +19,7 @@ PLACEHOLDER_MVA = 9000.0  # a rating from here up stands for none
 DROP_AT_LOAD = 1.0  # along a whole feeder
 # One branch stands out by this drop across it, if it has so many times the impedance of nearly all of its like.
 LONE_DROPS = ((0.08, 5.0), (0.02, 15.0))
-FEWEST_ALIKE = 5
+FEWEST_ALIKE = 5  # fewer lines say little of what is usual
 _TOO_LONG = ("length_in_metres", "impedance_too_large")
 
 

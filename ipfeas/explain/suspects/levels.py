@@ -12,7 +12,7 @@ from ipfeas.network.model import Branches
 from ipfeas.words import figure
 
 WIDEST_RATIO = 1.9  # off nominal, taps included. Sound files that round their base voltages reach 1.82
-LARGEST_WINDING_KA = 50.0
+LARGEST_WINDING_KA = 50.0  # beyond any low-voltage winding that is built
 
 
 def mismatches(wiring: Wiring) -> Iterator[Suspect]:

@@ -23,7 +23,7 @@ REACTIVE_COST = 1e-3
 SMALLEST_SHARE = 1e-4
 # Often no cut helps, and the other ways to repair need the time.
 PATIENCE = 30
-NEARLY = 1.01
+NEARLY = 1.01  # a short list may cut this many times the least
 
 
 def least_cut(judge: Judge, network: Network, cuttable: Mask, start: Point | None) -> tuple[Floats, Optimum] | None:

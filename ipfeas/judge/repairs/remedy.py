@@ -23,7 +23,7 @@ from ipfeas.records.result import Way
 
 # A repair lies on the very edge, where a search may find nothing. These shares of it are added, until one does.
 RESERVES = (1e-3, 1e-2, 5e-2)
-WIDEST_VOLTAGE_MOVE = 0.15
+WIDEST_VOLTAGE_MOVE = 0.15  # p.u.; no equipment bears a band moved further
 _SURPLUS = ("vm_max", "p_min", "q_min")
 
 

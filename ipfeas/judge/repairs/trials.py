@@ -20,9 +20,9 @@ from ipfeas.question.amendments import with_limit
 from ipfeas.search.optimisation.weights import binding_limits
 
 STEP = 0.2  # a limit is eased by this share of its unit
-MOST_TRIED = 6
+MOST_TRIED = 6  # each trial costs an optimisation
 MOST_PROVED = 2  # of those, from the certificate
-MOST_TOGETHER = 4
+MOST_TOGETHER = 4  # a larger group is no advice that anyone can act on
 LEAST_SAVING = 0.01  # of the load to be shed
 # Limits are a group if together they save this many times what they save apart.
 SYNERGY = 3.0

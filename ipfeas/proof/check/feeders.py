@@ -8,7 +8,7 @@ import numpy as np
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.proof.check.domain import SLACK, Domain, by_terminal
 
-_ROUNDED_UP = 1 + 1e-9
+_ROUNDED_UP = 1 + 1e-9  # far more than the rounding of the sums, so that a bound stays a bound
 _DOUBT = 1e-9  # of a bundle's admittances: far more than the rounding error of their differences
 
 

@@ -22,8 +22,8 @@ log = logging.getLogger("ipfeas")
 CLOSE_ENOUGH = {"local": 5e-3, "wide": 1e-3, "thorough": 1e-3}  # as a share of the value at the known point
 DECIDED, AIMED_AT = 0.01, 0.0099  # lemmas hold beyond the second share, and are sought until the first is proved
 NEARLY = 1.15  # a region that leaves this many times the least gap is nearly as good as the best
-MOST_LOCAL_BUSES, MOST_QUICK_BUSES = 60, 400
-MOST_FEEDER_BUSES = 40
+MOST_LOCAL_BUSES, MOST_QUICK_BUSES = 60, 400  # a semidefinite relaxation grows far faster than its buses
+MOST_FEEDER_BUSES = 40  # lemmas go branch by branch, so they are tried unasked only on a small feeder
 MOST_RELAXATIONS = 4
 
 

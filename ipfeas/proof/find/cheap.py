@@ -11,7 +11,7 @@ from ipfeas.proof.check.checker import crossable
 from ipfeas.proof.check.domain import SLACK, by_terminal
 from ipfeas.proof.check.families import passive
 
-MOST_TRIES = 3
+MOST_TRIES = 3  # this stage runs before every search, and each try costs a check
 MOST_CUT = 6  # branches; a wider cut explains less than a relaxation does
 
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.proof.check.certificate import Squares, flushed
 
-SHIFTS = 10.0 ** np.arange(-5, 1.1, 0.4)
+SHIFTS = 10.0 ** np.arange(-5, 1.1, 0.4)  # the least that lets a block be factorised costs the proof least
 
 
 def nearest_squares(

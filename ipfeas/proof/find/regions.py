@@ -8,8 +8,8 @@ from ipfeas.arrays import Floats, Mask
 from ipfeas.network.graph import components
 from ipfeas.network.model import Network
 
-FIRST_SIZE = 16
-GROWTH = 4
+FIRST_SIZE = 16  # a small region is quick, and gives a short proof
+GROWTH = 4  # so that all the smaller regions together cost less than the last
 # A part is not worth trying if it is more than this share of the network.
 LARGEST_SHARE = 0.4
 PRICE_SHARES = (1e-2, 1e-3, 1e-4)  # of the largest

@@ -15,10 +15,10 @@ from ipfeas.proof.find.reading import Reading
 
 log = logging.getLogger("ipfeas")
 
-TERMINALS_A_ROUND = 3
+TERMINALS_A_ROUND = 3  # each lemma costs a relaxation, and changes which is worth most next
 SLOW, MOST_STALLS = 0.03, 2  # so many rounds in a row that gain less than this share of what is left lead to a split
 BRISK = 0.1  # ranges still shrink if a round's lemmas cut off this share of them, on average
-MOST_PROBES = 4
+MOST_PROBES = 4  # each costs two relaxations
 MOST_SPLITS = 200  # on the way to one branch
 
 Parts = tuple[Bound, Branch, Branch]

@@ -11,12 +11,12 @@ from ipfeas.search.inner.subproblem import COLD_METHODS, Answer
 
 # The residual has to fall below the worst of this many before it, which lets a step cut across a curved limit.
 MEMORY = 3
-SUFFICIENT = 0.05
+SUFFICIENT = 0.05  # of the predicted gain; asking for none would let a search creep for ever
 MOST_HALVINGS = 8
 POOR_GAIN, GOOD_GAIN = 0.25, 0.6  # of the reduction that the linearisation promised
 GROWTH = 3.0
 CLOSING = 4.0
-SMALLEST_RADIUS = 1e-12
+SMALLEST_RADIUS = 1e-12  # a smaller move is lost in rounding
 # A limit's value may cross its whole range in one step.
 LIMIT_SPAN = 2.0
 # A variable that is out of bounds by this share of its unit weighs as much as a doubled rating.

@@ -12,7 +12,7 @@ from ipfeas.linear.system import BoundedSystem, Outcome
 
 # These do not begin at the present point, so a run that is cut short gives nothing to step to.
 COLD_METHODS = ("dual", "dual-multiplier", "two-sided", "central-path")
-WARM_ITERATIONS = 4
+WARM_ITERATIONS = 4  # a linearisation is soon out of date, so it is not solved to the end
 COLD_ITERATIONS = 15
 MOST_RELAXATIONS = 6
 # The next try asks for this much of the largest share that is not ruled out, so that its system has an interior.
@@ -20,7 +20,7 @@ RETREAT = 0.6
 UNDECIDED_RETREAT = 0.4
 # A solution may leave this much of the residual: the next linearisation takes up the rest.
 ROUGH = 1e-2
-LEAST_MARGIN = 1e-6
+LEAST_MARGIN = 1e-6  # an interior method cannot start on a bound
 MIDDLE = 0.5
 
 

@@ -21,19 +21,19 @@ from ipfeas.search.steps import Scheme, Step, precision, trusted_length
 FIRST_GAP, LAST_GAP = 5.0, 1e-7
 # The same for each bound of an elastic problem, whose prices are about 1.
 FIRST_ELASTIC_PRODUCT, LAST_ELASTIC_PRODUCT = 0.05, 1e-10
-YIELDING_PRICE = 1e-3
+YIELDING_PRICE = 1e-3  # next to nothing against the others' 1, yet enough to keep the excess least
 SHORT_STEP, LONG_STEP = 0.3, 0.85
 # Shares of a limit's room, and of its range.
 WATCH_WITHIN, LEAST_SLACK_MARGIN = 0.5, 0.01
-MOST_RESTORATIONS = 8
+MOST_RESTORATIONS = 8  # each is a solve on the last factor, which soon stops paying
 # In typical flows. Further out, multipliers are too poor to build a Hessian from. No step leads out there, since
 # first-order steps may wander for good.
 TOLERATED_MISMATCH = 1.0
 MOST_HALVINGS = 6
 # Damping, against the typical size of the true Hessian.
 FIRST_ORDER_STIFFNESS, LEAST_STIFFNESS = 0.03, 1e-5
-STIFFENING, MOST_STIFFENINGS = 8.0, 8
-SOFTENING, SOFTENING_AFTER_RETRY = 4.0, 1.5
+STIFFENING, MOST_STIFFENINGS = 8.0, 8  # each try costs a factorisation, so the damping grows fast
+SOFTENING, SOFTENING_AFTER_RETRY = 4.0, 1.5  # slower after a retry, or every other factorisation would fail
 # Further damping of a concave branch, against its own curvature: for each unit of the former, and at most.
 CONVEXING, MOST_CONVEXING = 3e3, 4.0
 

@@ -13,7 +13,7 @@ from ipfeas.search.formulation.branch_limits import QUANTITIES
 from ipfeas.search.formulation.problem import Problem
 from ipfeas.search.sparse.engine import Engine
 
-VOLTAGE_UNIT = 0.1
+VOLTAGE_UNIT = 0.1  # half of the usual band
 # For bounds that describe what a device is, not how far it may be driven: tap ranges and couplings.
 RIGID_UNIT = 1e-4
 # A bound binds if the point is within this share of a unit of it.

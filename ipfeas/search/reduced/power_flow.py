@@ -12,10 +12,10 @@ from ipfeas.search.formulation.problem import State
 from ipfeas.search.reduced.basis import Basis
 from ipfeas.search.steps import precision, trusted_length
 
-MOST_FACTORISATIONS = 10
+MOST_FACTORISATIONS = 10  # Newton's method needs a handful, or else does not converge
 # A factorisation is used again while a step on it leaves less than this share of the mismatch.
 CONTRACTION = 0.25
-SHORTEST_STEP = 0.1
+SHORTEST_STEP = 0.1  # the outer loop had better retreat than go on with less
 # Rounding may keep the mismatch this many times above the precision.
 ROUNDING = 10.0
 # Right sides solved at once: each is as long as the basis.

@@ -21,7 +21,7 @@ from ipfeas.search.start import warm_start
 from ipfeas.search.steps import newly_watched
 from ipfeas.stall import Stall
 
-MOST_STEPS = 25
+MOST_STEPS = 25  # beyond it a new factorisation is the cheaper
 # Steps go on until this many in a row have not lowered the least mismatch so far by a fifth.
 MOST_IDLE, CONTRACTION = 5, 0.8
 ENOUGH = TOLERANCE / 2

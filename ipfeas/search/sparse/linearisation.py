@@ -17,11 +17,11 @@ from ipfeas.search.pattern import SymmetricPattern
 # δ, against the square of a row of J over the stiffness of H. LDLᵀ does not pivot, so a smaller δ loses H to rounding.
 REGULARISATION = 1e-12
 MOST_RAISES = 4
-RAISE = 100.0
+RAISE = 100.0  # each try costs a factorisation, so the regularisation grows fast
 # A step may leave this share of its residual: the next linearisation takes up the rest.
 ROUGH = 1e-2
 NEGLIGIBLE = 1e-11
-MOST_REFINEMENTS = 4
+MOST_REFINEMENTS = 4  # each costs a solve, and the next linearisation mends the rest
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from ipfeas.sweep.jobs import carried
 from ipfeas.sweep.outage_job import JudgeOutage, judge_outages, question_of
 from ipfeas.sweep.sweep import Sweep
 
-MOST_JOINED_IN_A_ROUND = 4
+MOST_JOINED_IN_A_ROUND = 4  # each adds a copy of the network, and one often cures several outages
 
 
 @dataclass

@@ -158,7 +158,7 @@ class _Levers:
         """A unit at its limit lets its voltage go with no one's help. So also, for each member, that limit or NaN."""
         members, values, holds = self._controls.members, settings(point), self._holds
         rise = point.vm[members.bus[self._first]] - members.vm[self._first]
-        end = np.where(rise[self._group] > 0, *self._controls.ends(point.p)[:, holds])
+        end = np.where(rise[self._group] > 0, *self._controls.ends(point)[:, holds])
         place = members.place[holds]
         to_end = totals(self._group, np.abs(end - values[place]) / self._unit[place], len(rise))
         of_groups = np.minimum(np.abs(rise) / VOLTAGE_UNIT, to_end)

@@ -39,7 +39,7 @@ def _members_obey(controls: Controls, point: Point) -> Mask:
     def in_all(marked: Mask) -> Mask:
         return np.bincount(group, ~marked)[group] == 0
 
-    above, below = (value - controls.ends(point.p)) * np.sign(members.weight) * [[1], [-1]]
+    above, below = (value - controls.ends(point)) * np.sign(members.weight) * [[1], [-1]]
     at_least, at_most = above <= TOLERANCE, below <= TOLERANCE
     overrun = members.last_resort & (in_all(at_least) | in_all(at_most))
     within = (np.minimum(above, below) >= -TOLERANCE) | overrun

@@ -5,12 +5,13 @@ Most stay at their set-points.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask, totals
-from ipfeas.network.model import Network, Point
+from ipfeas.network.model import FROM, Branches, Network, Point
 from ipfeas.network.table import Label
 
 # A device with no steps holds the middle of a band that is narrower than this, and follows a wider one in small steps.
@@ -65,10 +66,15 @@ class Controls:
     def set_points(self) -> Floats:
         return settings(self.network.stored_point)
 
-    def ends(self, p: Floats) -> Floats:
-        """Each member's setting at the least t and at the greatest. A capability curve counts at these outputs `p`."""
-        members, couplings, count = self.members, self.network.couplings, len(p)
+    def ends(self, point: Point) -> Floats:
+        """Each member's setting at the least t and at the greatest. Curves and converters' ratings count at `point`."""
+        members, couplings, p, count = self.members, self.network.couplings, point.p, len(point.p)
         lower, upper = np.full((2, len(self.set_points)), [[-np.inf], [np.inf]])
+        for unit, link, reactance in self._converters:
+            vm = point.vm[link.bus[FROM, 0]]
+            power = min(link.s_max[FROM, 0], link.i_max[FROM, 0] * vm)
+            most, loss = np.sqrt(max(power**2 - p[unit] ** 2, 0)), reactance * (power / vm) ** 2
+            lower[count + unit], upper[count + unit] = loss - most, loss + most
         curve = couplings.take(np.equal(*couplings.generator) & np.not_equal(*couplings.reactive))
         of_q, of_p = ((curve.weight * marked).sum(axis=0) for marked in (curve.reactive, ~curve.reactive))
         with np.errstate(all="ignore"):
@@ -79,6 +85,16 @@ class Controls:
         low = np.where(free, -np.inf, np.fmax(members.lower, lower[members.place]))
         high = np.maximum(low, np.where(free, np.inf, np.fmin(members.upper, upper[members.place])))
         return np.where(members.weight > 0, [low, high], [high, low])
+
+    @cached_property
+    def _converters(self) -> list[tuple[int, Branches, float]]:
+        """Each source behind a rated branch with its own label: its row, that branch, and all the reactance between."""
+        units, branches, found = self.network.generators, self.network.branches, []
+        for unit in np.flatnonzero(np.isin(units.element, ("facts", "dcline"))).tolist():
+            own = branches.take((branches.element == units.element[unit]) & (branches.id == units.id[unit]))
+            link = own.take((own.part == units.part[unit]) & np.isfinite(np.minimum(own.s_max, own.i_max)[FROM]))
+            found += [(unit, link, float((1 / own.series[FROM]).imag.sum()))] * len(link)
+        return found
 
     def label(self, place: int) -> Label:
         network = self.network

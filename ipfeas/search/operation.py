@@ -106,13 +106,13 @@ class PowerFlow:
     def _sides_kept(self, point: Point) -> Floats:
         """For each member -1 or 1 if the start has it at that end, with its voltage let go the right way; or else 0."""
         members = self._controls.members
-        at_end = np.abs(settings(point)[members.place] - self._controls.ends(point.p)) <= 100 * TOLERANCE
+        at_end = np.abs(settings(point)[members.place] - self._controls.ends(point)) <= 100 * TOLERANCE
         short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
         return np.asarray(1.0 * (at_end[1] & (short > TOLERANCE)) - (at_end[0] & (short < -TOLERANCE)))
 
     def _sides_wanted(self, point: Point, side: Floats) -> tuple[Floats, Floats]:
         """The side that each member should have next, and how far it is from obeying its rule."""
-        members, ends = self._controls.members, self._controls.ends(point.p)
+        members, ends = self._controls.members, self._controls.ends(point)
         value, moves = settings(point)[members.place], self._has_free(side)[members.group]
         asked = members.offset + members.weight * self._t(value, members.offset, side == 0)[members.group]
         under, over = (ends - asked) * np.sign(members.weight) * [[1], [-1]]
@@ -128,8 +128,8 @@ class PowerFlow:
         return np.where(moves, by_limit, side * ~called), urgency
 
     def _stands(self, point: Point, side: Floats) -> bool:
-        """A limit from a capability curve moves with P."""
-        members, ends = self._controls.members, self._controls.ends(point.p)
+        """A limit from a capability curve moves with P, and one on a converter's current with the voltage."""
+        members, ends = self._controls.members, self._controls.ends(point)
         gap = settings(point)[members.place] - np.where(side > 0, ends[1], ends[0])
         return bool((np.abs(gap[(side != 0) & (members.bus != NO_BUS)]) <= HAIR).all())
 
@@ -152,7 +152,7 @@ class PowerFlow:
 
     def _newton(self, state: State, side: Floats) -> State | None:
         """Solve the balances with each member at the end that `side` says, or else free."""
-        members, ends, x = self._controls.members, self._controls.ends(state.point.p), state.x.copy()
+        members, ends, x = self._controls.members, self._controls.ends(state.point), state.x.copy()
         free = (side == 0) | (members.last_resort & ~self._has_free(side)[members.group])
         offset, columns = (
             np.where(side == 0, members.offset, np.where(side > 0, *ends[::-1])),

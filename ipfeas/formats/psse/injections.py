@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipfeas.arrays import Floats
-from ipfeas.formats.psse.placing import SWING
+from ipfeas.formats.psse.placing import SWING, held_nodes
 from ipfeas.formats.psse.records import Sheet
 from ipfeas.network.islands import named
 from ipfeas.network.model import Couplings, Generators, Loads
@@ -43,8 +43,7 @@ def machines(sheet: Sheet) -> tuple[Generators, Couplings]:
     gen.refuse(by_factor & ((gen["wpf"] == 0) | (abs(gen["wpf"]) > 1)), "WPF is {}, which is no power factor", "wpf")
     slope = q_per_p(gen["wpf"])
     unlimited = np.where(slope == 0, 0, np.inf)  # QT and QB then only repeat what PG and WPF give
-    regulates_itself = (gen["ireg"] == 0) | (abs(gen["ireg"]) == gen["ibus"])
-    vm = np.where(regulates_itself, gen["vs"], bus["vm"][node])
+    vm = np.where(held_nodes(sheet, node, gen["ireg"]) == node, gen["vs"], bus["vm"][node])
     generators = Generators.of(
         len(gen),
         **gen.labels,

@@ -8,6 +8,7 @@ import numpy as np
 
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.psse import branches, buses, injections
+from ipfeas.formats.psse.controls import with_controls
 from ipfeas.formats.psse.converter_ratings import converter_ratings, with_converter_ratings
 from ipfeas.formats.psse.converters import dc_lines
 from ipfeas.formats.psse.records import TITLES, Sheet
@@ -51,7 +52,8 @@ def to_network(sheet: Sheet, assumptions: Assumptions) -> Network:
     shunt = network.at_buses(network.shunts.bus, network.shunts.admittance)
     notes = (*sheet.notes, *_notes_on_branches(sheet, network.branches))
     network = replace(network, buses=replace(network.buses, shunt=shunt), notes=notes)
-    return with_converter_ratings(completed(network, capacities.most_q(network)), capacities)
+    network = with_converter_ratings(completed(network, capacities.most_q(network)), capacities)
+    return with_controls(network, sheet)
 
 
 def _after(table: Any, pointer: str, earlier: Sequence[Any]) -> Any:

@@ -92,6 +92,13 @@ def nodes(sheet: Sheet, numbers: Floats) -> Indices:
     return np.where(rows < 0, -1, sheet["bus"]["node"][0, rows])
 
 
+def held_nodes(sheet: Sheet, own: Indices, remote: Floats) -> Indices:
+    """A control holds its own bus unless it names another of type 1 or 2. A swing bus always holds its own."""
+    bus, node = sheet["bus"], nodes(sheet, remote)
+    swings = bus["ide"][bus["live"]] == SWING
+    return np.where((node < 0) | swings[node] | swings[own], own, node)
+
+
 def _shunts_from_buses(sheet: Sheet) -> None:
     buses = sheet["bus"].take(sheet["bus"].complex("gl", "bl") != 0)
     sheet.new("fixshunt", len(buses), **{name: buses[name] for name in ("row", "line", "ibus", "gl", "bl")})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.formats.psse.controls import rows_of
 from ipfeas.formats.psse.converters import ENDS, HOLDS_AC_VOLTAGE
 from ipfeas.formats.psse.injections import SWING_SOURCE, WITHIN_POWER_FACTOR
 from ipfeas.formats.psse.layouts import WINDINGS, places
@@ -14,6 +15,7 @@ from ipfeas.formats.psse.records import Edits, Records, Sheet
 from ipfeas.formats.psse.transformers import LEGS
 from ipfeas.formats.psse.windings import Windings
 from ipfeas.formats.state import keys, rows_in, tidy
+from ipfeas.network.controls import held_buses
 from ipfeas.network.model import FROM, RATING_SETS, Network, Point
 from ipfeas.network.table import Table
 
@@ -32,18 +34,13 @@ def edits_for(sheet: Sheet, before: Network, after: Network, point: Point) -> Ed
     return {kind: dict(rows) for kind, rows in update.edits.items()}
 
 
-def _rows(table: Table, records: Records, part: str = "") -> Indices:
-    """For each record its row in `table`, or -1."""
-    row_of = {key: row for row, key in enumerate(keys(table))}
-    labels = zip(records["element"], records["id"], strict=True)
-    return np.array([row_of.get((element, identifier, part), -1) for element, identifier in labels], np.intp)
-
-
 class _Update:
     def __init__(self, sheet: Sheet, before: Network, after: Network, point: Point) -> None:
         self.sheet, self.before, self.after, self.point, self.base = sheet, before, after, point, after.base_mva
         self.edits: Edits = defaultdict(lambda: defaultdict(dict))
         self.new_bus = np.append(rows_in(after.buses, before.buses), -1)  # so that -1 stays -1
+        bus, stated = held_buses(after)
+        self.set_points = np.where(np.isnan(stated) | point.keeps_set_points, stated, point.vm[bus])  # by generator
 
     def put(self, records: Records, name: str, values: Any, chosen: Mask | bool = True) -> None:
         """What a version has no field for is left for the check of the written file to name."""
@@ -57,7 +54,7 @@ class _Update:
     def kept(self, kind: str, table: Table, part: str = "") -> tuple[Records, Indices]:
         """The records of a kind that `table` still has, and their rows there."""
         records = self.sheet[kind].live
-        rows = _rows(table, records, part)
+        rows = rows_of(table, records, part)
         return records.take(rows >= 0), rows[rows >= 0]
 
     def at_nodes(self, values: Floats, node: Indices) -> Floats:
@@ -99,7 +96,7 @@ class _Update:
         band = "nv" if self.after.rating == RATING_SETS[0] else "ev"
         for name, column in (("lo", "vm_min"), ("hi", "vm_max")):
             values = new.columns[column][rows]
-            self.put(bus, band + name, values, values != old.columns[column][_rows(old, bus)])
+            self.put(bus, band + name, values, values != old.columns[column][rows_of(old, bus)])
 
     def loads(self) -> None:
         loads = self.after.loads
@@ -119,8 +116,9 @@ class _Update:
             self.put(gen, name, values[rows] * self.base)
         for name, values in (("qb", sources.q_min), ("qt", sources.q_max)):
             self.put(gen, name, values[rows] * self.base, gen["wmod"] < WITHIN_POWER_FACTOR)
-        remote = self.at_nodes(self.point.vm, nodes(self.sheet, gen["ireg"]))
-        self.put(gen, "vs", np.where(np.isnan(remote), self.point.vm[sources.bus[rows]], remote))
+        self.put(gen, "vs", self.set_points[rows])
+        device, rows = self.kept("facts", sources)
+        self.put(device, "vset", self.set_points[rows])
 
     def shunts(self) -> None:
         shunt, rows = self.kept("swshunt", self.after.shunt_controls)
@@ -146,7 +144,7 @@ class _Update:
         windings, ratio = Windings(self.sheet), self.after.ratio_at(self.point.taps)[FROM]
         records = windings.records
         for winding, part in ((0, ""), *enumerate(LEGS)):
-            rows = _rows(self.after.branches, records, part)
+            rows = rows_of(self.after.branches, records, part)
             stated = windings.ratio[winding] * np.exp(1j * np.radians(windings.angle[winding]))
             factor = np.append(ratio, np.nan)[rows] / stated
             grown, turned = abs(factor), np.angle(factor, deg=True)
@@ -163,6 +161,7 @@ class _Update:
             risen = self.point.vm[sources.bus[rows]] / self.before.buses.vm[line["node"][end]]
             self.put(line, f"tap{letter}", line[f"tap{letter}"] * risen)
             line, rows = self.kept("vscdc", sources, part)
+            self.put(line, f"acset{end + 1}", self.set_points[rows])
             for name, values in (("minq", sources.q_min), ("maxq", sources.q_max)):
                 self.put(line, f"{name}{end + 1}", values[rows] * self.base, line[f"mode{end + 1}"] == HOLDS_AC_VOLTAGE)
 
@@ -180,7 +179,7 @@ class _Update:
             self._switch_off(records.take(gone), kind.status)
         three = self.sheet["transformer"].live
         three = three.take(three["kbus"] != 0)
-        closed = np.array([_rows(self.after.branches, three, leg) >= 0 for leg in LEGS])
+        closed = np.array([rows_of(self.after.branches, three, leg) >= 0 for leg in LEGS])
         opened = (~closed & (three["node"] >= 0)).any(axis=0)
         self.put(three, "stat", np.array(WINDING_OUT)[closed.argmin(axis=0)], opened & (closed.sum(axis=0) == 2))
 

@@ -33,9 +33,9 @@ def _breach(network: Network, violation: Violation) -> dict[str, Any]:
     entry = {**limit.describe(network, actual=violation.actual), "severity": violation.excess / _size(network, limit)}
     at = limit.buses(network)
     if "from_bus" in entry:
-        entry |= {
-            f"{end}_name": buses.name[bus] for end, bus in zip(("from", "to"), at, strict=True) if buses.name[bus]
-        }
+        for end, bus in zip(("from", "to"), at, strict=True):  # a star point has no kV, but its winding's bus has
+            known = {f"{end}_name": buses.name[bus], f"{end}_kv": float(buses.base_kv[bus])}
+            entry |= {key: value for key, value in known.items() if value}
     elif entry["element"] != "bus":
         entry |= {"bus": buses.id[at[0]]} | ({"bus_name": buses.name[at[0]]} if buses.name[at[0]] else {})
     if "from_bus" not in entry and buses.base_kv[at[0]] > 0:

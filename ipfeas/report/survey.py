@@ -28,15 +28,20 @@ if TYPE_CHECKING:
 
 MOST_ENTRIES, MOST_VIOLATIONS = 6, 3  # in the terminal
 NOISE = 1e-4  # an excess that grows by less than this share of itself is no worse
-_LIMIT = ("element", "id", "part", "limit", "end")
+_LIMIT = ("element", "id", "part", "limit")
 
 
 class Worst(NamedTuple):
     """The worst violation of one limit, the entry that has it, and how many entries break that limit."""
 
     violation: Breach
-    entry: Entry
+    entry: Entry | None
     entries: int
+
+
+class Section(NamedTuple):
+    title: str
+    rows: Sequence[Worst]
 
 
 @dataclass(frozen=True)
@@ -69,40 +74,38 @@ class Survey:
         found = [(each, entry) for entry in self.entries for each in new_violations(entry)]
         found.sort(key=lambda pair: -pair[0]["severity"])
         title = f"{'New violations' if self.compared else 'Violations'} ({len(found):,})"
-        listing = self._listing(title, found[:MOST_ROWS], self.noun.capitalize(), wide=True)
+        listing = self._listing(title, found[:MOST_ROWS], self.noun.capitalize())
         more = f" The first {MOST_ROWS:,}; --violations writes all." * (len(found) > MOST_ROWS)
         return replace(listing, caption=listing.caption + more)
 
-    def worst_for_each_element(self, *, wide: bool) -> Listing:
+    @cached_property
+    def worst_for_each_element(self) -> Section:
         """Cases need not share any element."""
         found = [] if self.noun == "case" else self._worst(new_violations).values()
-        ranked = sorted(found, key=lambda each: -each.violation["severity"])[:MOST_ROWS]
-        title = f"The worst {self.noun} for each element" + ", of the new violations" * self._base_breaks_limits
-        listing = self._listing(title, [each[:2] for each in ranked], f"Worst {self.noun}", wide=wide)
-        if not wide:
-            return listing
-        counts = (Figure(f"{each.entries:,}", each.entries) for each in ranked)
+        title = f"The worst {self.noun} for each element" + ", of the new violations" * bool(self._of_base)
+        return Section(title, sorted(found, key=lambda each: -each.violation["severity"]))
+
+    @cached_property
+    def already_broken(self) -> Section:
+        """Each violation of the base case, with the outage that makes most of it."""
+        worst = self._worst(lambda entry: filter(_has_grown, entry.get("violations", ()))) if self._of_base else {}
+        found = [
+            worst.get(_key(each)) or Worst(each | {"base": each["actual"], "actual": None}, None, 0)
+            for each in self._of_base
+        ]
+        return Section(f"Already broken in the base case ({len(found):,})", found)
+
+    def table(self, section: Section, counted: str) -> Listing:
+        """`counted` says what the entries of the last column do to a limit."""
+        shown = section.rows[:MOST_ROWS]
+        listing = self._listing(section.title, [each[:2] for each in shown], f"Worst {self.noun}")
         return replace(
             listing,
             headers=[*listing.headers, f"{self.noun.capitalize()}s"],
-            rows=[[*row, count] for row, count in zip(listing.rows, counts, strict=True)],
-            caption=f"The last column counts the {self.noun}s that break this limit.",
-        )
-
-    def already_broken(self, *, wide: bool) -> Listing:
-        """Each violation of the base case, with the outage that makes most of it."""
-        own = self.base.get("violations", [])[:MOST_ROWS] if self.base else []
-        worst = self._worst(lambda entry: entry.get("violations", ())) if own else {}
-        found: list[tuple[Breach, Entry | None]] = []
-        for each in own:
-            after = worst.get(_key(each))
-            actual, entry = (
-                (after.violation["actual"], after.entry) if after and _is_worse(after.violation, each) else (None, None)
-            )
-            found.append((each | {"base": each["actual"], "actual": actual}, entry))
-        listing = self._listing(f"Already broken in the base case ({len(own):,})", found, "Worst outage", wide=wide)
-        return replace(
-            listing, caption="Before is the base case. After is the worst violation after any outage, if that is worse."
+            rows=[
+                [*row, Figure(f"{each.entries:,}", each.entries)] for row, each in zip(listing.rows, shown, strict=True)
+            ],
+            caption=f"The last column counts the {self.noun}s that {counted}.",
         )
 
     def cut_off(self) -> Listing:
@@ -120,7 +123,8 @@ class Survey:
         found = [entry for entry in self.entries if entry["status"] in ("unresolved", "error")]
         rows = [[self.name(entry), entry["summary"].replace("\n  ", " · ")] for entry in found[:MOST_ROWS]]
         caption = "Their violations are not known, so no table of violations has them."
-        title = f"No power flow found ({plural(len(found), self.noun)})"
+        errors = ", or an error" * any(entry["status"] == "error" for entry in found)
+        title = f"No power flow found{errors} ({plural(len(found), self.noun)})"
         return Listing(title, [self.noun.capitalize(), "What is known"], rows, caption=caption)
 
     def totals(self) -> Listing:
@@ -154,9 +158,9 @@ class Survey:
         title = f"All {self.noun}s ({len(self.entries):,})"
         return Listing(title, headers + ["With the controls free"] * cured, rows, caption=caption)
 
-    @cached_property
-    def _base_breaks_limits(self) -> bool:
-        return bool(self.base and self.base.get("violations"))
+    @property
+    def _of_base(self) -> list[Breach]:
+        return self.base.get("violations", []) if self.base else []
 
     def _worst(self, violations: Callable[[Entry], Iterable[Breach]]) -> dict[Hashable, Worst]:
         worst: dict[Hashable, tuple[Breach, Entry]] = {}
@@ -168,8 +172,8 @@ class Survey:
                     worst[key] = each, entry
         return {key: Worst(*pair, counts[key]) for key, pair in worst.items()}
 
-    def _listing(self, title: str, found: Sequence[tuple[Breach, Entry | None]], header: str, *, wide: bool) -> Listing:
-        listing = violations_listing(title, [each for each, _ in found], wide=wide)
+    def _listing(self, title: str, found: Sequence[tuple[Breach, Entry | None]], header: str) -> Listing:
+        listing = violations_listing(title, [each for each, _ in found], wide=True)
         names = (self.name(entry) if entry else "" for _, entry in found)
         rows = [[*row, name] for row, name in zip(listing.rows, names, strict=True)]
         return replace(listing, headers=[*listing.headers, header], rows=rows)
@@ -179,9 +183,8 @@ def _key(violation: Row) -> Hashable:
     return tuple(map(violation.get, _LIMIT))
 
 
-def _is_worse(after: Row, before: Row) -> bool:
-    """By the values, since another set of ratings may hold after an outage."""
-    return bool((after["actual"] - before["actual"]) / (before["actual"] - before["value"]) > NOISE)
+def _has_grown(each: Row) -> bool:
+    return each.get("base") is not None and (each["actual"] - each["base"]) / (each["actual"] - each["value"]) > NOISE
 
 
 def _outage_name(outage: Row) -> str:
@@ -220,14 +223,22 @@ def print_survey(console: Console, survey: Survey) -> None:
         _print_entry(console, survey.name(entry), entry)
     which = "break a new limit" if survey.compared else "break a limit"
     say_left_out(console, len(harmful) - MOST_ENTRIES, f" that {which} or cut off load; see --violations or --html", "")
-    for listing in (
-        survey.worst_for_each_element(wide=False),
-        survey.already_broken(wide=False),
-        survey.cut_off(),
-        survey.unsolved(),
-        survey.totals(),
-    ):
+    for section in (survey.worst_for_each_element, survey.already_broken):
+        _print_section(console, survey, section)
+    for listing in (survey.cut_off(), survey.unsolved(), survey.totals()):
         print_listing(console, listing)
+
+
+def _print_section(console: Console, survey: Survey, section: Section) -> None:
+    """As lines, since a terminal is too narrow for the page's table."""
+    if section.rows:
+        console.print()
+        say(console, section.title, "bold")
+    for violation, entry, _ in section.rows[:MOST_ENTRIES]:
+        cause = f"; {'after' if survey.base else 'in'} {survey.name(entry)}" if entry else "; no outage makes it worse"
+        shown: Breach = violation if entry else violation | {"base": None, "actual": violation["base"]}
+        say(console, violation_text(shown | {"new": False}) + cause, prefix="  - ")
+    say_left_out(console, len(section.rows) - MOST_ENTRIES, ", which --html lists", "    ")
 
 
 def _print_entry(console: Console, name: str, entry: Entry) -> None:

@@ -63,7 +63,7 @@ def about_base(base: Entry, outages: Sequence[Entry]) -> str:
     if base["status"] == "within_limits":
         return ""
     if base["status"] != "violated":
-        return " The base case itself has no power flow, so no violation can be told to be new."
+        return " No power flow was found for the base case, so no violation can be told to be new."
     faults = [f"breaks {plural(len(base['violations']), 'limit')}"] * bool(base["violations"])
     faults += ["has load that is cut off"] * bool("lost" in base and base["lost"]["load_mw"])
     count = sum(map(adds_harm, outages))

@@ -84,7 +84,7 @@ def _broken(entry: OperatedEntry) -> str:
         which = f"breaks {plural(len(found), 'limit')}, " + {
             0: "none of them new. The worst is" if len(found) > 1 else "as the base case does:",
             1: "one of them new:",
-        }.get(len(new), f"{len(new):,} of them new. The worst of those is")
+        }.get(len(new), f"{len(new):,} of them new. The worst new one is")
     return sentence(f"the power flow {which} {limit_of(worst)}: {actual} against {value}")
 
 

@@ -101,6 +101,8 @@ def test_what_a_planner_hands_in_keeps_new_violations_apart_from_those_of_the_ba
     assert "breaks 1 limit; 1 outage breaks a new limit" in shown
     assert "new: branch 2, bus 1 (Plant) to 2 (" in shown
     assert "new: branch 3" not in shown
+    assert "rating 60 MVA (set A); after branch 1 (1 to 2)" in shown
+    assert "rating 2 MVA (set A); no outage makes it worse" in shown
     assert "infeasible" not in shown + Path("r.json").read_text() + Path("j.xml").read_text()
     rows = rows_of("v.csv")
     assert [(row["outage"], row["id"], row["new"]) for row in rows] == [

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def survey_page(document: Mapping[str, Any], survey: Survey, flow: "Flow | None" = None, **drawn: object) -> str:
     """`flow` is that of the base case, and gives the diagram. `drawn` are the charts of a series."""
-    lead, drawing, expectations = survey.worst_for_each_element(wide=True), None, document.get("expectations")
+    lead = survey.table(survey.worst_for_each_element, "break this limit")
+    drawing, expectations = None, document.get("expectations")
     if flow:
         network = flow.controls.network
         drawing = diagram.draw(network, Readings.of(network, flow.point), lead.entries[: diagram.MOST_MARKS])

@@ -42,3 +42,11 @@ def test_files_that_only_scripts_read_keep_their_fields():
         "slip.m.check": ipfeas.check(folder / "slip.m"),
     }.items():
         assert keys_of(json.loads((folder / name).read_text())) <= keys_of(result.to_dict()), name
+
+
+def test_outages_as_operated_keep_their_fields():
+    folder = RELEASES[2]
+    result = ipfeas.contingency(folder / "town.json", outages=["branch:1,3", "gen:2"], as_operated=True, jobs=1)
+    stored = json.loads((folder / "town.json.contingency").read_text())
+    assert keys_of(stored) <= keys_of(result.to_dict())
+    assert (stored["counts"], stored["classes"]) == (result.counts, result.classes)

@@ -17,7 +17,8 @@ def misplaced(controls: Controls, point: Point) -> Indices:
     values = settings(point)
     wrong = ~(np.abs(values - controls.set_points) <= TOLERANCE)
     wrong[controls.members.place] = ~_members_obey(controls, point)
-    wrong[controls.steppers.place] = False
+    for place, stops in zip(controls.steppers.place, controls.steppers.stops, strict=True):
+        wrong[place] &= not np.abs(stops - values[place]).min() <= TOLERANCE
     return np.flatnonzero(wrong)
 
 

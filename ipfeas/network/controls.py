@@ -4,7 +4,7 @@ A point's *settings* are every P, every Q, every tap and every shunt control, in
 Most stay at their set-points.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -133,6 +133,12 @@ def controls_of(network: Network, slacks: Members, *, q_limits: bool) -> Control
         np.array(stops[k]) if len(stops[k]) else np.linspace(lower[k], upper[k], SMALL_STEPS + 1) for k in stepping
     ]
     steppers = Steppers(place[stepping], bus[stepping], low[stepping], high[stepping], raising[stepping], ladders)
+    # A file may leave one between two steps, so the ladders answer for the steps, and the network for the rest.
+    network = replace(
+        network,
+        taps=replace(taps, discrete=np.zeros(len(taps), bool)),
+        shunt_controls=replace(shunts, stops=np.full(len(shunts), frozenset())),
+    )
     return Controls(network, members._replace(group=np.unique(members.group, return_inverse=True)[1]), steppers)
 
 

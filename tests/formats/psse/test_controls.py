@@ -60,6 +60,12 @@ def test_a_switched_shunt_holds_a_remote_bus(mode, band, low, high):
     assert low - 1e-8 <= flow(text, shunts="auto")[1][2] <= high + 1e-8
 
 
+def test_what_the_file_leaves_between_two_steps_stays_there_while_its_voltage_is_in_the_band():
+    trafo, shunt = "1,2\n0,0.1\n1.001,0,0,0,0,0,1,2\n1", "3,1,0,1,1.1,0.9,0,100,' ',2.5,2,7"
+    text = raw(**GRID, trafo=trafo, swshunt=shunt)
+    assert flow(text, taps="auto", shunts="auto")[1] == approx(flow(text)[1])
+
+
 def test_a_written_power_flow_keeps_its_set_points_and_a_solved_point_gets_new_ones(tmp_path):
     text = raw(**GRID, gen=f"1\n{plant(3, 100, most=5)}", facts="'S',4,0,1,0,0,1.07,3")
     flow(text)[0].write_case(tmp_path / "flow.raw")

@@ -8,6 +8,7 @@ import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.network.ratings import with_rating
 from tests.formats.psse.files import EVERYTHING, HARBOUR, NINE_RATES, SMALL_RAWX, case_of, network_of, raw, rawx
+from tests.formats.psse.random_files import voltage_gap
 
 
 def labels(table):
@@ -294,6 +295,11 @@ def test_what_is_out_of_service_is_not_refused():
         "motor": "2,'1',0",
     }
     assert len(network_of(raw(34, sub=SPLIT, load="2,'1'\n2,'2',0", swshunt="2", **off)).shunts) == 1
+
+
+def test_random_files_have_the_power_flow_that_pypowsybl_finds(tmp_path):
+    pytest.importorskip("pypowsybl")
+    assert max(voltage_gap(seed, tmp_path) for seed in range(6)) < 1e-6
 
 
 def test_pypowsybl_reproduces_the_point_that_is_written(tmp_path):

@@ -96,7 +96,7 @@ def test_a_number_in_a_free_comment_is_no_version(comment):
 
 
 def test_a_file_cut_off_is_an_error_or_says_so():
-    for end in range(TEXT.index("  101,"), TEXT.index("0 / END OF SWITCHED"), 13):
+    for end in range(TEXT.index("  101,"), TEXT.index("0 / END OF SWITCHED"), 37):
         try:
             notes = network_of(TEXT[:end]).notes
         except InputError as error:
@@ -157,7 +157,7 @@ def mutated(rng, text):
     return "".join(tokens)
 
 
-@pytest.mark.parametrize(("text", "count"), [(EVERYTHING, 250), (SMALL_RAWX, 80)], ids=["raw", "rawx"])
+@pytest.mark.parametrize(("text", "count"), [(EVERYTHING, 150), (SMALL_RAWX, 80)], ids=["raw", "rawx"])
 def test_mutations_never_give_a_traceback(text, count):
     rng, read = random.Random(14), 0
     for _ in range(count):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ipfeas.arrays import Indices
-from ipfeas.network.ids import id_of
+from ipfeas.network.ids import id_of, in_words
 from ipfeas.network.kinds import NAMES
 from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry, NamedLimit
@@ -25,8 +25,7 @@ def label(entry: Row, *details: str) -> str:
         return entry.get("label") or " + ".join(map(label, entry["elements"]))
     if entry.get("label"):
         return f"{entry['label']} ({entry['element']} {id_of(entry)})"
-    inside = ", ".join(map(str, filter(None, [entry.get("name"), entry.get("part"), *details])))
-    return f"{entry.get('element', 'bus')} {id_of(entry)}" + (f" ({inside})" if inside else "")
+    return in_words(entry.get("element", "bus"), id_of(entry), entry.get("name", ""), entry.get("part"), *details)
 
 
 def between(entry: Row) -> str:
@@ -34,7 +33,8 @@ def between(entry: Row) -> str:
     if "from_bus" not in entry:
         return ""
     levels = "/".join(dict.fromkeys(number(entry[key]) for key in ("from_kv", "to_kv") if key in entry))
-    return f"{entry['from_bus']} to {entry['to_bus']}" + (f", {levels} kV" if levels else "")
+    ends = (str(entry.get(f"{end}_name", entry[f"{end}_bus"])) for end in ("from", "to"))
+    return " to ".join(ends) + (f", {levels} kV" if levels else "")
 
 
 def element(entry: Row) -> str:
@@ -44,6 +44,10 @@ def element(entry: Row) -> str:
 
 def buses(network: Network, rows: Indices) -> str:
     return listed(rows.tolist(), "buses", network.buses.label)
+
+
+def first_bus(island: Row) -> str:
+    return f"bus {island.get('first_name', island['first_bus'])}"
 
 
 def limit_name(entry: Row) -> str:

@@ -1,5 +1,7 @@
 """Zip archives and folders, within a limit on their unpacked size. Nothing is unpacked onto the disk."""
 
+import bz2
+import gzip
 import io
 import lzma
 import zipfile
@@ -7,6 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
@@ -21,6 +24,11 @@ MOST_INNER_BYTES = 100 * 2**20
 TIGHTEST_PACKING, MOST_TIGHT_BYTES = 200, 2**20
 PIECE_BYTES = 2**18
 _START, _LISTING = b"PK\x03\x04", b"PK\x01\x02"
+_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (b"\x1f\x8b", gzip),
+    "bzip2": (b"BZh", bz2),
+    "xz": (b"\xfd7zXZ", lzma),
+}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 
 
@@ -114,6 +122,29 @@ def _leaves(data: bytes, allowance: Allowance, depth: int) -> Iterator[tuple[Arc
 
 def is_zip(data: bytes) -> bool:
     return data.startswith(_START)
+
+
+def compression_of(data: bytes) -> str:
+    """How a lone file is compressed, or ""."""
+    return next((name for name, (start, _) in _COMPRESSIONS.items() if data.startswith(start)), "")
+
+
+def decompressed(data: bytes) -> bytes:
+    """Such a file states no size, so it is unpacked only up to the limit."""
+    name, most = compression_of(data), min(MOST_UNPACKED_BYTES, max(MOST_TIGHT_BYTES, TIGHTEST_PACKING * len(data)))
+    try:
+        with _COMPRESSIONS[name][1].open(io.BytesIO(data)) as stream:
+            content: bytes = stream.read(most + 1)
+    except _DAMAGE as error:
+        raise InputError(f"is a {name} file that cannot be read: {error}") from None
+    if len(content) > most:
+        limit = f"{most / 2**20:,.0f} MiB" if most == MOST_UNPACKED_BYTES else f"{TIGHTEST_PACKING} times its size"
+        raise InputError(f"unpacks to over {limit}, the limit")
+    return content
+
+
+def compressed(content: bytes, name: str) -> bytes:
+    return gzip.compress(content, mtime=0) if name == "gzip" else bytes(_COMPRESSIONS[name][1].compress(content))
 
 
 def packed(files: Mapping[str, bytes], compression: int = zipfile.ZIP_STORED) -> bytes:

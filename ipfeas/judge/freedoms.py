@@ -35,9 +35,10 @@ class Freedom(NamedTuple):
 def freedoms(setup: Setup, network: Network) -> list[Freedom]:
     """Each that `network`, as `setup` poses it, has a use for."""
     stated, islands = setup.case.network, network.island[network.buses.reference]
+    shunts = stated.shunt_controls
     useful = {
         "taps": (stated.taps.lower < stated.taps.upper).any(),
-        "shunts": (stated.shunt_controls.lower < stated.shunt_controls.upper).any(),
+        "shunts": ((shunts.lower < shunts.upper) & ~shunts.compensator).any(),
         "references": len(np.unique(islands)) < len(islands),
     }
     return [

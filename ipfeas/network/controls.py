@@ -168,6 +168,9 @@ def _holding_units(network: Network, slacks: Members, q_limits: bool) -> Members
     by_range &= ~by_file
     weight = np.where(by_file, share, np.where(by_range, np.maximum(span, 1e-9 * whole), 1.0))
     at_reference = slacks.place[network.buses.reference[units.bus[slacks.place]]]
+    if network.plain_slack:  # it lets go if another bus of its island is held
+        held = np.bincount(network.island[np.unique(bus)], minlength=count)
+        at_reference = at_reference[held[network.island[units.bus[at_reference]]] < 2]
     unlimited = (np.isin(rows, at_reference) & ((whole < 1e300) | np.isinf(span))) | (not q_limits)
     limits = np.where(unlimited, np.nan, [lower, upper])
     return Members(len(units) + rows, bus, np.where(by_range, lower, 0.0), weight, limits[0], limits[1], bus, vm[rows])

@@ -8,6 +8,20 @@ from ipfeas.errors import InputError
 
 Id = int | str
 _NUMERAL = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_UUID = re.compile(r"[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
+
+
+def is_opaque(identifier: object) -> bool:
+    """Whether a program made it up, so that no person knows an element by it."""
+    return isinstance(identifier, str) and bool(_UUID.search(identifier))
+
+
+def in_words(element: str, identifier: Id, name: str, *details: object) -> str:
+    """Such as "line 7 (Mill Lane)". A name takes the place of an opaque id, whose start tells apart equal names."""
+    if name and (opaque := _UUID.search(str(identifier))):
+        identifier, name = name, "" if element == "bus" else opaque[0][:8]
+    inside = ", ".join(str(each) for each in (name, *details) if each)
+    return f"{element} {identifier}" + (f" ({inside})" if inside else "")
 
 
 def by_text(ids: Iterable[Id]) -> dict[str, Id]:

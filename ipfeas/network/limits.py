@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask, Objects
+from ipfeas.network.ids import is_opaque
 from ipfeas.network.kinds import KINDS, Kind
 from ipfeas.network.model import Network
 from ipfeas.network.records import Change, LimitEntry
@@ -127,7 +128,11 @@ def bus_ids(network: Network, rows: Any = slice(None)) -> Objects:
 
 def branch_buses(network: Network, row: int | np.integer[Any]) -> dict[str, Any]:
     """The fields that stand beside a branch wherever a result names it."""
-    return dict(zip(("from_bus", "to_bus"), bus_ids(network, row), strict=True))
+    fields, buses = dict(zip(("from_bus", "to_bus"), bus_ids(network, row), strict=True)), network.buses
+    for end, bus in zip(("from", "to"), network.branches.bus[:, row], strict=True):
+        if is_opaque(fields[f"{end}_bus"]) and (name := buses.part[bus] or buses.name[bus]):
+            fields[f"{end}_name"] = name
+    return fields
 
 
 def _finite(amount: float | None, factor: float) -> float | None:

@@ -201,6 +201,7 @@ class ShuntControls(Table):
     lower: Floats = column(float)
     upper: Floats = column(float)
     stops: Objects = column(object, frozenset())  # the positions that exist; empty if all in the range do
+    compensator: Mask = column(bool, False)  # an SVC in operation, which may move even while switched shunts are held
 
     def nearest_stops(self, positions: Floats) -> Floats:
         """For each shunt, the position that exists and is closest to the given one."""
@@ -297,6 +298,9 @@ class Network:
     tap_rules: TapRules = field(default_factory=lambda: TapRules.of(0))
     shunt_rules: ShuntRules = field(default_factory=lambda: ShuntRules.of(0))
     control_notes: tuple[str, ...] = ()  # for a power flow alone: each control of the file that is not modelled
+    # As in pypowsybl's power flow: the slack holds or lets go a voltage as any unit does, and a shared one spares the
+    # units that are at 0 MW or beyond their range.
+    plain_slack: bool = False
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
 
     @cached_property

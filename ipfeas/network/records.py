@@ -10,6 +10,8 @@ class Naming(TypedDict, total=False):
     part: str
     from_bus: Id
     to_bus: Id
+    from_name: str
+    to_name: str
 
 
 class Element(Naming):

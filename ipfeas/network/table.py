@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ipfeas.arrays import Indices, Mask, Objects
+from ipfeas.network.ids import in_words
 from ipfeas.network.records import Element
 
 
@@ -20,8 +21,7 @@ class Label(NamedTuple):
     part: str = ""
 
     def __str__(self) -> str:
-        details = ", ".join(text for text in (self.name, self.part) if text)
-        return f"{self.element} {self.id}" + (f" ({details})" if details else "")
+        return in_words(*self)
 
     def as_fields(self) -> Element:
         """The label as it stands in a result file."""

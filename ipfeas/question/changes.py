@@ -56,12 +56,10 @@ def intact(case: Case, options: Options) -> Network:
 
 
 def _with_shunts_held(network: Network, options: Options) -> Network:
-    """A compensator that is left to itself never stands still."""
-    if not (options.as_operated and (rules := network.shunt_rules).always.any()):
-        return network.with_fixed_shunts()
-    return subnetwork(
-        network, shunt_controls=np.isin(np.arange(len(network.shunt_controls)), rules.shunt[rules.always])
-    )
+    """A compensator never stands still."""
+    moving, rules = network.shunt_controls.compensator.copy(), network.shunt_rules
+    moving[rules.shunt[rules.always & options.as_operated]] = True
+    return subnetwork(network, shunt_controls=moving) if moving.any() else network.with_fixed_shunts()
 
 
 def with_references(network: Network, options: Options) -> Network:

@@ -158,7 +158,8 @@ def _slacks(network: Network, *, shared: bool) -> tuple[Members, Network]:
 
     unheld = rows[~np.isin(island[rows], island[held_buses(network)[1] > 0])]
     unheld = np.union1d(
-        own[~(held_buses(network)[1][own] > 0)], unheld[np.unique(island[unheld], return_index=True)[1]]
+        own[~(held_buses(network)[1][own] > 0) & (not network.plain_slack)],
+        unheld[np.unique(island[unheld], return_index=True)[1]],
     )
     unheld = unheld[~np.isin(units.bus[unheld], held_buses(network)[0][held_buses(network)[1] > 0])]
     vm, regulating = units.vm.copy(), units.regulating.copy()
@@ -182,6 +183,10 @@ def _weights(network: Network, sharing: Mask) -> Floats:
     units, (low, high) = network.generators, _slack_limits(network)
     island, movable = network.island[units.bus], low < high
     weight = np.zeros(len(units))
-    for choice in (units.slack_weight, movable & np.isinf(high), np.where(movable, high, 0), np.abs(units.p), 1.0):
+    choices = [units.slack_weight, movable & np.isinf(high), np.where(movable, high, 0), np.abs(units.p), 1.0]
+    if network.plain_slack:
+        running = (units.p != 0) & (units.p >= low) & (units.p <= high)
+        choices = [*(np.where(running, choice, 0) for choice in choices[:3]), *choices]
+    for choice in choices:
         weight = np.where(sharing & ~np.isin(island, island[weight > 0]), np.maximum(choice, 0), weight)
     return weight

@@ -124,8 +124,12 @@ class Elements:
         if len(ends) == 1:
             return ends[0]
         inner = self._network.buses.element[self._network.branches.bus[0, rows[:2]]] != "bus"
-        first, second = (end["to_bus" if is_inner else "from_bus"] for end, is_inner in zip(ends, inner, strict=True))
-        return {"from_bus": first, "to_bus": second}
+        return {
+            f"{side}_{field}": end[key]
+            for side, end, is_inner in zip(("from", "to"), ends, inner, strict=True)
+            for field in ("bus", "name")
+            if (key := f"{'to' if is_inner else 'from'}_{field}") in end
+        }
 
     @cached_property
     def _branch_rows(self) -> dict[tuple[Any, ...], list[int]]:

@@ -50,6 +50,7 @@ class Island(Entry):
 
     buses: int
     first_bus: Id
+    first_name: NotRequired[str]
     load_mw: float
 
 

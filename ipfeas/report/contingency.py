@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from ipfeas.explain.naming import label, limit_text
+from ipfeas.explain.naming import first_bus, label, limit_text
 from ipfeas.records.entries import Entry
 from ipfeas.report.console import headline, say, say_left_out, status_text
 from ipfeas.report.screening import conditions
@@ -58,8 +58,8 @@ def _print_failure(console: Console, name: str, entry: Entry) -> None:
     if not islands:
         say(console, _why(entry), prefix="  ")
     for island in islands[:MOST_ISLANDS]:
-        which = f"{plural(island['buses'], 'bus', 'buses')} from bus {island['first_bus']}"
-        which = f"bus {island['first_bus']}" if island["buses"] == 1 else which
+        which = f"{plural(island['buses'], 'bus', 'buses')} from {first_bus(island)}"
+        which = first_bus(island) if island["buses"] == 1 else which
         why = f". {_why(island)}" if "conflict" in island else ""
         heading = safe(f"{which}, {number(island['load_mw'])} MW: ")
         say(console, Text.assemble(heading, status_text(island["status"]), safe(why)), prefix="  - ")

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ipfeas.explain.naming import Row, label, limit_text
+from ipfeas.explain.naming import Row, first_bus, label, limit_text
 from ipfeas.question.options import Options
 from ipfeas.records.entries import CaseEntry, Entry, OutageEntry
 from ipfeas.records.result import StoredOptions
@@ -71,7 +71,7 @@ def main_cause(entry: Entry) -> str:
     islands = entry.get("islands", [])
     for part in islands[1:] if islands and islands[0]["status"] != "infeasible" else ():
         if part["status"] == "infeasible" and {limit["limit"] for limit in part["conflict"]} <= _SUPPLY:
-            return f"load is cut off at bus {part['first_bus']}"
+            return f"load is cut off at {first_bus(part)}"
     return _first_limit(entry) or entry.get("reason", "").replace("_", " ")
 
 

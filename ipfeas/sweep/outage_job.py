@@ -6,16 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ipfeas.arrays import Mask
+from ipfeas.explain.naming import first_bus
 from ipfeas.formats.state import with_point
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.repairs.severity import shed_mw
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
+from ipfeas.network.ids import is_opaque
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Costs, Network, Point, Ratings
 from ipfeas.network.table import Label
@@ -183,7 +185,7 @@ def _by_islands(left: Network, parts: list[Network], entries: list[Entry]) -> En
         summary = f"{opening} Each that is energised has an operating point."
         return {"status": status, "summary": summary, "islands": islands}
     worst = next(island for island in islands if island["status"] == status)
-    where = f"On that of bus {worst['first_bus']} ({worst['buses']} bus{'es' * (worst['buses'] != 1)})"
+    where = f"On that of {first_bus(worst)} ({worst['buses']} bus{'es' * (worst['buses'] != 1)})"
     entry: Entry = {"status": status, "summary": f"{opening} {where}: {worst['summary']}"}
     if "reason" in worst:
         entry["reason"] = worst["reason"]
@@ -191,10 +193,7 @@ def _by_islands(left: Network, parts: list[Network], entries: list[Entry]) -> En
 
 
 def _island(part: Network, entry: Entry) -> Island:
-    ids = part.bands.id[part.bands.element == "bus"]
-    return {
-        "buses": len(ids),
-        "first_bus": ids[0] if len(ids) else part.buses.id[0],
-        "load_mw": float(part.base_mva * part.loads.nominal.real.sum()),
-        **entry,
-    }
+    buses = part.bands.take(part.bands.element == "bus")
+    first, load = (buses if len(buses) else part.buses).label(0), float(part.base_mva * part.loads.nominal.real.sum())
+    name = {"first_name": first.name} if first.name and is_opaque(first.id) else {}
+    return cast(Island, {"buses": len(buses), "first_bus": first.id, **name, "load_mw": load, **entry})

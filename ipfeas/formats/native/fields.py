@@ -228,6 +228,7 @@ LAYOUTS = {
         step_g_mw=_number("What one position adds to g_mw."),
         step_b_mvar=_number("What one position adds to b_mvar."),
         stops=Field("numbers", None, "The positions that exist. If left out, all from min to max do."),
+        compensator=_flag("It may move from min to max even while shunts are held, as an SVC does.", False),
         in_service=_IN_SERVICE,
     ),
     "costs": _layout(

@@ -24,6 +24,7 @@ def with_shunts(network: Network, sheet: Sheet, bus: Indices) -> Network:
     step, ranged = (sheet["step_g_mw"] + 1j * sheet["step_b_mvar"]) / base, sheet.given("min", "max")
     sheet.complain(ranged & ~sheet.given("step_g_mw", "step_b_mvar"), "a range needs step_b_mvar")
     positions = {"position": sheet["position"], "lower": lower, "upper": upper, "stops": np.array(stops, object)}
+    positions["compensator"] = sheet["compensator"]
     return replace(
         network,
         buses=replace(network.buses, shunt=network.buses.shunt + network.at_buses(named.bus, named.admittance)),
@@ -55,5 +56,6 @@ def split_shunts(network: Network) -> tuple[Complexes, Shunts, dict[str, Any]]:
         "step_g_mw": step.real,
         "step_b_mvar": step.imag,
         "stops": [sorted(controls.stops[row]) if row >= 0 else [] for row in rows],
+        "compensator": np.append(controls.compensator, False)[rows],
     }
     return rest, listed, columns

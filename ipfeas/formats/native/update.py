@@ -13,6 +13,7 @@ from ipfeas.formats.native.rows import Row, plain_number
 from ipfeas.formats.native.sheet import Sheet
 from ipfeas.formats.native.writer import step_fields, to_document
 from ipfeas.formats.state import keys, rows_in, without_windows
+from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Costs, Network, Ratings
 from ipfeas.network.table import Label
 
@@ -41,7 +42,7 @@ def updated(document: Mapping[str, Any], before: Network, after: Network) -> dic
     """`before` is what `document` states, and `after` holds the new state."""
     result = {name: [dict(row) for row in value] if name in LAYOUTS else value for name, value in document.items()}
     listed = {key for key, _ in _by_label(document, "shunts")}
-    held = before if len(after.shunt_controls) else before.with_fixed_shunts()
+    held = subnetwork(before, shunt_controls=rows_in(after.shunt_controls, before.shunt_controls) >= 0)
     old, new = (_comparable(network, listed) for network in (held, without_windows(before, after)))
     if after.rating != "A":
         _put_emergency_limits(result, old, new, after.rating)

@@ -13,7 +13,7 @@ class PowsyblEditor(Editor):
     def ids(self) -> dict[Key, list[Id]]:
         """The reader cuts a capability curve to the P limits, so the model cannot take others for such a unit."""
         with library.running("cannot be read again"):
-            frames = Frames(library.load(self.case.original.bundle))
+            frames = Frames(library.load(bundle := self.case.original.bundle), bundle)
             keys = status.switchable(frames)
             units = {element: frames[element] for element in ("gen", "battery")}
         plain = [

@@ -1,10 +1,16 @@
 """pypowsybl's tables, in kV, Ω, S, MW and A, sorted by id because its own order differs between calls."""
 
+from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats
+from ipfeas.formats.powsybl.bundle import UCTE, Bundle
+from ipfeas.formats.powsybl.cgmes.imported import Imported
+from ipfeas.formats.powsybl.cgmes.limits import Limits
+from ipfeas.formats.powsybl.ucte.records import records_of
 
 Frame = Any  # a pandas DataFrame
 
@@ -29,23 +35,53 @@ TABLES = {
 
 
 class Frames:
-    """`grid` is pypowsybl's network. Its taps and sections are moved to where its stored voltages have them."""
+    """`grid` is pypowsybl's network. A tap or section that regulates is moved to where its stored voltages have it.
 
-    def __init__(self, grid: Any) -> None:
-        self.grid = grid
+    `remarks` are the notes so far, each with its elements. `causes` say why earlier releases read the file otherwise.
+    """
+
+    def __init__(self, grid: Any, bundle: Bundle) -> None:
+        self.grid, self.bundle = grid, bundle
+        self.imported = Imported(bundle.cim, grid) if bundle.cim else None
+        self.records = records_of(bundle.content.decode()) if bundle.format == UCTE else []
+        self.remarks: defaultdict[str, list[str]] = defaultdict(list)
+        self.causes: list[str] = []
         self._fetched: dict[str, Frame] = {}
         self.moved: set[str] = set()
         for table in ("ratio_tap_changers", "phase_tap_changers"):
             changers = self[table]
-            self._move(table, changers, "tap", changers.solved_tap_position, changers.low_tap, changers.high_tap)
+            solved = self._solved(changers.solved_tap_position, changers.tap, changers.regulating)
+            self._move(table, changers, "tap", solved, changers.low_tap, changers.high_tap)
         shunts = self["shunt"]
-        self._move(TABLES["shunt"], shunts, "section_count", shunts.solved_section_count, 0, shunts.max_section_count)
+        solved = self._solved(shunts.solved_section_count, shunts.section_count, shunts.voltage_regulation_on)
+        self._move(TABLES["shunt"], shunts, "section_count", solved, 0, shunts.max_section_count)
+
+    def _solved(self, solved: Any, stated: Any, regulating: Any) -> Any:
+        """Nothing but an edit parts the two positions of a device that does not regulate."""
+        solved, regulating = solved.astype(float), regulating.astype(bool)
+        if (solved.notna() & (solved != stated) & ~regulating).any():
+            self.causes.append(
+                "a tap or section that does not regulate stands where it is set, not where it was solved"
+            )
+        return solved.where(regulating)
 
     def _move(self, table: str, frame: Frame, column: str, solved: Any, lowest: Any, highest: Any) -> None:
-        solved = solved.astype(float)
         frame = frame.assign(solved=solved)[(solved >= lowest) & (solved <= highest) & (solved != frame[column])]
         self.moved.update(frame.index)
         self.update(table, frame, **{column: frame.solved.to_numpy(int)})
+
+    @cached_property
+    def cim_limits(self) -> Limits | None:
+        if not self.imported:
+            return None
+        kinds = {name: kind for kind in ("line", "trafo", "trafo3w", "boundary_line") for name in self[kind].index}
+        kinds |= dict.fromkeys(self["boundary_line"].index[self["boundary_line"].tie_line_id != ""], "half")
+        windings = {
+            name: list(kv)
+            for kind, sides in (("trafo", "12"), ("trafo3w", "123"))
+            for name, *kv in self[kind][[f"rated_u{side}" for side in sides]].itertuples()
+        }
+        return Limits(self.imported, kinds, windings)
 
     def __getitem__(self, name: str) -> Frame:
         table = TABLES.get(name, name)
@@ -64,6 +100,9 @@ class Frames:
 
     def extension(self, name: str) -> Frame:
         return self.grid.get_extensions(name).sort_index()
+
+    def remark(self, text: str, label: str) -> None:
+        self.remarks[text].append(label)
 
     def update(self, name: str, rows: Frame, **columns: Any) -> None:
         """Give new values to `rows`, which are some of that table's."""

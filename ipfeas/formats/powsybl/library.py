@@ -2,18 +2,21 @@
 
 import io
 import logging
+import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
-from ipfeas.formats.powsybl.bundle import CGMES, UCTE, Bundle
+from ipfeas.formats.powsybl.bundle import BIIDM, JIIDM, SUFFIXES, XIIDM, Bundle
+from ipfeas.formats.powsybl.cgmes.imported import files_to_import
 
 NOT_INSTALLED = "CGMES, UCTE-DEF and XIIDM need pypowsybl, which is in the extra 'cgmes': pip install pypowsybl"
 LONGEST_CAUSE = 300
@@ -52,13 +55,37 @@ def _imported() -> Any:
 
 def load(bundle: Bundle) -> Any:
     """pypowsybl's network. It tells formats by their file names, so it is given names of ours."""
-    suffix = {CGMES: "xml", UCTE: "uct"}.get(bundle.format, "xiidm")
-    names = [f"network_{number}" for number in range(len(bundle.files))] if bundle.format == CGMES else ["network"]
-    archive = archives.packed(
-        {f"{name}.{suffix}": file for name, file in zip(names, bundle.files.values(), strict=True)}
-    )
-    parameters = {"iidm.import.cgmes.post-processors": "cgmesGLImport"} if bundle.has("GL") else {}
-    return _imported().network.load_from_binary_buffer(io.BytesIO(archive), parameters)
+    suffix, files = SUFFIXES[bundle.format], {"network": bundle.content}
+    if bundle.cim:
+        given = files_to_import(bundle.files, bundle.profiles, bundle.cim)
+        files = {f"network_{number}": file for number, file in enumerate(given)}
+    archive = archives.packed({f"{name}.{suffix}": file for name, file in files.items()})
+    with _without_java_warnings(bundle.format):
+        return _imported().network.load_from_binary_buffer(io.BytesIO(archive))
+
+
+def as_xiidm(bundle: Bundle) -> Bundle:
+    """JIIDM and BIIDM hold the same as XIIDM, in whose text the reader looks things up."""
+    if bundle.format not in (JIIDM, BIIDM):
+        return bundle
+    files = dict.fromkeys(bundle.files, load(bundle).save_to_string(XIIDM).encode())
+    return replace(bundle, format=XIIDM, files=files, given_as=bundle.format)
+
+
+@contextmanager
+def _without_java_warnings(format_name: str) -> Iterator[None]:
+    """For BIIDM, Java loads a library for Zstandard and warns of that on the process's own error stream."""
+    if format_name != BIIDM:
+        yield
+        return
+    kept = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 def switch(grid: Any, name: str, in_service: bool) -> None:
@@ -69,4 +96,5 @@ def switch(grid: Any, name: str, in_service: bool) -> None:
 
 
 def export(grid: Any, format_name: str, parameters: dict[str, str]) -> dict[str, bytes]:
-    return dict(archives.members(grid.save_to_binary_buffer(format_name, parameters).getvalue()))
+    with _without_java_warnings(format_name):
+        return dict(archives.members(grid.save_to_binary_buffer(format_name, parameters).getvalue()))

@@ -3,15 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.formats.powsybl.branches import LEGS
+from ipfeas.formats.powsybl.cgmes.imported import BOUNDARY_SIDE
+from ipfeas.formats.powsybl.cgmes.limits import PERMANENT, Flow
 from ipfeas.formats.powsybl.frames import BASE_MVA, HUGE, SIDES, Frame, Frames
 from ipfeas.formats.powsybl.nodes import Nodes
-from ipfeas.network.model import FROM, Branches, Ratings
+from ipfeas.formats.powsybl.xiidm import selected_groups
+from ipfeas.network.model import FROM, TO, Branches, Ratings
 
-PERMANENT = -1
 _PLACE = ["branch", "end", "type"]
 COLUMNS = {"APPARENT_POWER": "s_max", "CURRENT": "i_max", "ACTIVE_POWER": "p_max"}
 
@@ -23,7 +26,7 @@ def _terminals(frames: Frames, branches: Branches) -> dict[tuple[str, str], tupl
         if element == "trafo3w":
             places[name, SIDES[LEGS.index(part)]] = FROM, row
         elif element == "boundary_line":
-            places[name, "NONE"] = FROM, row
+            places |= {(name, "NONE"): (FROM, row), (name, BOUNDARY_SIDE): (TO, row)}
         elif element == "tie_line":
             places |= {(ties.at[name, f"boundary_line{end + 1}_id"], "NONE"): (end, row) for end in range(2)}
         else:
@@ -31,32 +34,49 @@ def _terminals(frames: Frames, branches: Branches) -> dict[tuple[str, str], tupl
     return places
 
 
-def _stated(frames: Frames, branches: Branches) -> Frame:
-    """Every limit on a terminal in service that has no group selected, and those of the selected group elsewhere.
+def _imported_limits(frames: Frames) -> Frame:
+    return frames.grid.get_operational_limits(all_attributes=True, show_inactive_sets=True).reset_index()
 
-    Of several sets on one CGMES terminal pypowsybl selects none, though each of them `holds`.
-    """
-    limits = frames.grid.get_operational_limits(all_attributes=True, show_inactive_sets=True).reset_index()
-    places = _terminals(frames, branches)
+
+def all_limits(frames: Frames) -> Frame:
+    """Every limit on a flow, each marked if its group is `selected`. In CGMES all sets hold."""
+    if frames.cim_limits:
+        kinds = {"acceptable_duration": int, "value": float}
+        return pd.DataFrame(frames.cim_limits.flows, columns=Flow._fields).astype(kinds).assign(selected=True)
+    limits = _imported_limits(frames)
+    if several := selected_groups(frames.bundle.content):
+        keys = zip(limits.element_id, limits.side, limits.group_name, strict=True)
+        limits = limits.assign(selected=limits.selected | np.array([key in several for key in keys], bool))
+    return limits
+
+
+def stated_limits(frames: Frames, branches: Branches) -> Frame:
+    """The limits on the terminals in service, each with its `end` and its `branch`."""
+    limits, places = all_limits(frames), _terminals(frames, branches)
     found = [places.get(terminal, (0, -1)) for terminal in zip(limits.element_id, limits.side, strict=True)]
     end, branch = np.array(found, np.intp).reshape(-1, 2).T
-    selected, terminal = limits.selected.to_numpy(bool), 2 * branch + end
-    limits = limits.assign(end=end, branch=branch, holds=selected | (frames.grid.source_format == "CGMES"))
-    eligible = selected | ~np.isin(terminal, terminal[selected])
-    return limits[eligible & (branch >= 0) & (limits.value < HUGE) & limits.type.isin(COLUMNS)]
+    limits = limits.assign(end=end, branch=branch, selected=limits.selected.astype(bool))
+    return limits[(branch >= 0) & (limits.value < HUGE) & limits.type.isin(COLUMNS)]
 
 
-def in_force(frames: Frames, branches: Branches, base_kv: Floats, rank: int) -> Frame:
-    """The file's limits that make a rating set, each with its `end`, its `branch` and its `unit` in our units.
+def _differs_from_import(frames: Frames, limits: Frame) -> bool:
+    """Whether pypowsybl's own table would give these terminals other limits."""
+    theirs, key = _imported_limits(frames), ["element_id", "side", "type", "acceptable_duration"]
+    theirs = theirs[theirs.selected.astype(bool) | bool(frames.imported)]
+    tightest = [dict(each.groupby(key).value.min().items()) for each in (limits[limits.selected], theirs)]
+    return any(tightest[1].get(place) != value for place, value in tightest[0].items())
+
+
+def in_force(limits: Frame, branches: Branches, base_kv: Floats, rank: int) -> Frame:
+    """Those of `stated_limits` that make a rating set, each with its `unit` in our units.
 
     B is the limit of the longest duration and C that of the shortest, or the permanent one if there is no other.
     Where several groups hold on a terminal, each gives a row, and all but the tightest are `slack`.
     """
-    limits = _stated(frames, branches)
     seconds = limits.acceptable_duration.to_numpy(float)
     preference = np.where(seconds == PERMANENT, np.inf if rank else -np.inf, seconds if rank == 2 else -seconds)
     usable = (seconds == PERMANENT) | ((seconds > 0) & (rank > 0))
-    limits = limits.assign(preference=preference)[usable & limits.holds]
+    limits = limits.assign(preference=preference)[usable & limits.selected]
     limits = limits.sort_values([*_PLACE, "preference"]).drop_duplicates([*_PLACE, "group_name"])
     limits = limits.sort_values([*_PLACE, "value", "group_name"])
     limits = limits.assign(slack=limits.duplicated(_PLACE))
@@ -65,10 +85,14 @@ def in_force(frames: Frames, branches: Branches, base_kv: Floats, rank: int) -> 
 
 
 def rated(nodes: Nodes, branches: Branches) -> tuple[Branches, Ratings]:
-    ratings, stated = [], _stated(nodes.frames, branches)
-    nodes.note("No group of limits is selected, so none holds", branches.take(np.unique(stated.branch[~stated.holds])))
+    ratings, stated = [], stated_limits(frames := nodes.frames, branches)
+    terminal = 2 * stated.branch + stated.end
+    unselected = np.unique(stated.branch[~terminal.isin(terminal[stated.selected])])
+    nodes.note("No group of limits is selected, so none holds", branches.take(unselected))
+    if (frames.imported or selected_groups(frames.bundle.content)) and _differs_from_import(frames, stated):
+        frames.causes.append("limits on flows that pypowsybl drops are taken from the file")
     for rank in range(3):
-        limits = in_force(nodes.frames, branches, nodes.buses.base_kv, rank)
+        limits = in_force(stated, branches, nodes.buses.base_kv, rank)
         rivals, limits = np.unique(limits.branch[limits.slack]), limits[~limits.slack]
         columns = {column: np.full((2, len(branches)), np.inf) for column in COLUMNS.values()}
         for kind, rows in limits.groupby("type"):

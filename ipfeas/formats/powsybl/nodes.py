@@ -1,5 +1,6 @@
 """The buses of pypowsybl's bus view with their voltage bands, and the nodes within elements."""
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -27,16 +28,43 @@ class Nodes:
         self._levels = frames["voltage_levels"].loc[buses.voltage_level_id]
         kv = self._levels.nominal_v.to_numpy(float)
         volts, degrees = numbers(buses, "v_mag", "v_angle")
-        places = frames.extension("substationPosition").reindex(self._levels.substation_id)
-        label = labels("bus", buses)
+        label, known = labels("bus", buses), _names(frames)
+        of_level = np.where(label["name"] == "", self._levels["name"], label["name"])
+        names = [known.get(bus, [other])[0] for bus, other in zip(buses.index, of_level, strict=True)]
+        counts = Counter(names)
+        if max(counts.values(), default=0) > 1:  # every substation may have its "Busbar 1"
+            places = frames["substations"]["name"].reindex(self._levels.substation_id).fillna("")
+            each = zip(names, places, kv, strict=True)
+            names = [
+                f"{at} {level:g} kV {name}".strip() if name and counts[name] > 1 else name for name, at, level in each
+            ]
         self.buses = Buses.of(
             len(buses),
-            **label | {"name": np.where(label["name"] == "", self._levels["name"], label["name"])},
+            **label | {"name": names},
             base_kv=kv,
             vm=np.where(volts > 0, volts / kv, 1.0),
             va=np.radians(np.nan_to_num(degrees)),
-            position=numbers(places, "longitude", "latitude"),
+            position=self._positions(),
+            area=self._areas(),
         )
+
+    def _positions(self) -> Floats:
+        if imported := self.frames.imported:
+            known = imported.positions()
+            return np.array([known.get(each, (np.nan, np.nan)) for each in self._levels.substation_id]).reshape(-1, 2).T
+        places = self.frames.extension("substationPosition").reindex(self._levels.substation_id)
+        return numbers(places, "longitude", "latitude")
+
+    def _areas(self) -> list[str]:
+        """A control area, any other area, or else the country."""
+        areas, members = self.frames["areas"], self.frames["areas_voltage_levels"]
+        members = members.iloc[
+            np.argsort((areas.area_type.loc[members.index] == "ControlArea").to_numpy(), kind="stable")
+        ]
+        names = [name or area for area, name in areas["name"].loc[members.index].items()]
+        area_of = dict(zip(members.voltage_level_id, names, strict=True))
+        country = dict(self.frames["substations"].country.items())
+        return [area_of.get(level) or country.get(place, "") for level, place in self._levels.substation_id.items()]
 
     def rows(self, bus_ids: Any) -> Indices:
         """-1 for a terminal that is on no bus."""
@@ -65,6 +93,10 @@ class Nodes:
         buses = self.buses.take(self.buses.element == "bus")
         stated = numbers(self._levels, "low_voltage_limit", "high_voltage_limit") / buses.base_kv
         stated[:, stated[1] == 0] = np.nan  # exports fill in two zeros
+        if limits := self.frames.cim_limits:
+            imported, stated = stated, limits.bands(list(buses.id), list(self._levels.index)) / buses.base_kv
+            if not np.array_equal(imported, stated, equal_nan=True):
+                self.frames.causes.append("the voltage limits of each bus are taken from the file")
         stated[1, stated[1] > HUGE] = np.inf
         assumed, band = np.isnan(stated), (assumptions.vm_min_pu, assumptions.vm_max_pu)
         self.note(f"No voltage limit, so {band[0]:g} to {band[1]:g} p.u. is assumed", buses, assumed[0] | assumed[1])
@@ -74,21 +106,46 @@ class Nodes:
         return Bands.of(len(buses), **label, bus=np.arange(len(buses)), vm_min=lower, vm_max=upper, assumed=assumed)
 
     def references(self, network: Network) -> Mask:
-        """One bus in each island that has any of these: the file's reference, its slack, or the largest generator."""
-        sources = network.generators.take(network.generators.element == "gen")
+        """One bus in each island: the file's reference or its slack if a unit there can take the losses, or else the
+        bus of the largest generator."""
+        units = network.generators
+        sources = units.take(units.element == "gen")
         priority = self.frames.extension("referencePriorities").priority
         first = priority[priority > 0].sort_values(kind="stable").index
-        candidates = np.concatenate(
-            [
-                self.rows(self.frames["gen"].bus_id.reindex(first)),
-                self.rows(self.frames.extension("slackTerminal").bus_id),
-                sources.bus[np.lexsort((-sources.p, -sources.p_max))],
-            ]
+        stated = self.rows([*self.frames["gen"].bus_id.reindex(first), *self.frames.extension("slackTerminal").bus_id])
+        largest = sources.bus[np.lexsort((-sources.p, -sources.p_max))]
+        listed = np.concatenate([stated[stated >= 0], largest])
+        able = units.bus[np.isin(units.element, ("gen", "battery")) & (units.p_min < units.p_max)]
+        candidates = np.concatenate([listed[np.isin(listed, able)], able, listed])
+        if not np.isin(_first_of_islands(network, listed), _first_of_islands(network, candidates)).all():
+            self.frames.causes.append("the reference bus is one with a unit that can take the losses")
+        passed_over = np.setdiff1d(
+            _first_of_islands(network, stated[stated >= 0]), _first_of_islands(network, candidates)
         )
-        candidates = candidates[candidates >= 0]
+        text = (
+            "No unit on the file's slack bus can take the losses, so the bus of the largest is the reference instead of"
+        )
+        self.note(text, network.buses.take(passed_over))
         reference = np.zeros(len(network.buses), bool)
-        reference[candidates[np.unique(network.island[candidates], return_index=True)[1]]] = True
+        reference[_first_of_islands(network, candidates)] = True
         return reference
+
+
+def _first_of_islands(network: Network, buses: Indices) -> Indices:
+    return buses[np.unique(network.island[buses], return_index=True)[1]]
+
+
+def _names(frames: Frames) -> dict[str, list[str]]:
+    """What the owner calls each bus of the bus view, whose own names pypowsybl makes up."""
+    if frames.imported:
+        return frames.imported.bus_names()
+    names = defaultdict(list)
+    bars, levels = frames["bus_breaker_view_buses"], frames["voltage_levels"]
+    configured = bars[(levels.topology_kind.loc[bars.voltage_level_id] == "BUS_BREAKER").to_numpy()]
+    for frame in (configured, frames["busbar_sections"]):
+        for identifier, name, bus in zip(frame.index, frame["name"], frame.bus_id, strict=True):
+            names[bus].append((name or identifier).strip())
+    return names
 
 
 def with_inner_voltages(network: Network) -> Network:

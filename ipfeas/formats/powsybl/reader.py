@@ -3,26 +3,29 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
-from urllib.parse import unquote_plus
+from itertools import islice
 
 import numpy as np
 
-from ipfeas.errors import InputError
+from ipfeas.errors import MOST_PROBLEMS, InputError
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.powsybl import library
 from ipfeas.formats.powsybl.branches import branches_of
 from ipfeas.formats.powsybl.bundle import Bundle
+from ipfeas.formats.powsybl.cgmes.limits import THRESHOLD
+from ipfeas.formats.powsybl.controls import with_controls
 from ipfeas.formats.powsybl.frames import BASE_MVA, Frames, complexes, labels
 from ipfeas.formats.powsybl.limits import rated
+from ipfeas.formats.powsybl.links import settle_links
 from ipfeas.formats.powsybl.nodes import Nodes, with_inner_voltages
-from ipfeas.formats.powsybl.profiles import INJECTIONS, Equipment
 from ipfeas.formats.powsybl.shunts import shunts_of
 from ipfeas.formats.powsybl.sources import Sources
 from ipfeas.formats.powsybl.taps import Changer, taps_of
+from ipfeas.formats.powsybl.ucte.nodes import passed_over, restore_limits, restore_voltages
 from ipfeas.network.check import branch_flows, shortfall
 from ipfeas.network.model import Loads, Network
 from ipfeas.network.table import Table
+from ipfeas.words import few
 
 Switching = tuple[tuple[str, bool], ...]  # ids, each with the status that it has in place of the file's
 
@@ -41,10 +44,8 @@ class Original:
 
 
 def case_of(bundle: Bundle, assumptions: Assumptions, switching: Switching = ()) -> Case:
-    frames = switched_frames(bundle, switching)
-    _refuse_what_is_not_modelled(frames)
+    frames = switched_frames(bundle := library.as_xiidm(bundle), switching)
     nodes = Nodes(frames)
-    _check_for_dropped(nodes, bundle)
     bands = nodes.bands(assumptions)
     branches, ratings = rated(nodes, branches_of(nodes))
     sources = Sources(nodes)
@@ -62,35 +63,38 @@ def case_of(bundle: Bundle, assumptions: Assumptions, switching: Switching = ())
         ratings=ratings,
         shunts=shunts,
         shunt_controls=controls,
+        plain_slack=True,
     )
-    _note_the_rest(nodes, network, bundle)
+    _note_the_rest(nodes, network)
     to_ground = network.at_buses(shunts.bus, shunts.admittance)
     buses = replace(network.buses, shunt=to_ground, reference=nodes.references(network))
     network = with_inner_voltages(replace(network, buses=buses, notes=tuple(nodes.notes)))
     if bundle.has("SV"):
         network = _with_converter_outputs(network)
-    return Case(network, "powsybl", Original(bundle, assumptions, changers, switching))
+    network, causes = with_controls(nodes, network, changers), tuple(dict.fromkeys(frames.causes))
+    return Case(network, "powsybl", Original(bundle, assumptions, changers, switching), read_differently=causes)
 
 
 def switched_frames(bundle: Bundle, switching: Switching) -> Frames:
-    """pypowsybl takes no notice of CGMES's flag inService, so what it marks as out is disconnected here."""
+    """pypowsybl's network, with what its import changed put back as the file has it."""
     grid = library.load(bundle)
-    idle = [name for each, name in _imported(grid, bundle) if name and not each.in_service]
-    for name in idle:
-        library.switch(grid, name, in_service=False)
-    if idle and len(stuck := grid.get_terminals().loc[idle].query("connected").index):
-        raise InputError(f"{name} is out of service, but no switch disconnects it" for name in stuck.unique())
     for name, in_service in switching:
         library.switch(grid, name, in_service)
-    return Frames(grid)
-
-
-def _imported(grid: Any, bundle: Bundle) -> Iterator[tuple[Equipment, str]]:
-    """Each piece of CGMES equipment with the id that pypowsybl gave it, or "" if it has none."""
-    taken = set(grid.get_identifiables().index) if bundle.equipment else set()
-    for each in bundle.equipment:
-        spellings = (each.id, f"_{each.id}", f"urn:uuid:{each.id}", unquote_plus(each.id))
-        yield each, next(filter(taken.__contains__, spellings), "")
+    frames = Frames(grid, bundle)
+    _refuse_what_is_not_modelled(frames)
+    if frames.records:
+        for text, unit in restore_limits(grid, [record for record in frames.records if record.block == "Z"]):
+            frames.remark(text, f"gen {unit}")
+            frames.causes.append("a unit has the file's limits, which pypowsybl widens")
+        for text, level in restore_voltages(grid, frames.records):
+            frames.remark(text, level)
+            frames.causes.append("a node's nominal voltage follows its windings or its target")
+    if bundle.cim and bundle.cim.out_of_service:
+        frames.causes.append("all equipment that is marked as out of service is left out")
+    if bundle.has("GL") and b"CIM100" in bundle.content[:2000]:
+        frames.causes.append("a GL profile no longer hides the steady state")
+    settle_links(frames)
+    return frames
 
 
 def _with_converter_outputs(network: Network) -> Network:
@@ -104,6 +108,8 @@ def _with_converter_outputs(network: Network) -> Network:
 
 
 def _refuse_what_is_not_modelled(frames: Frames) -> None:
+    if frames.imported and (problems := list(islice(frames.imported.problems(), MOST_PROBLEMS))):
+        raise InputError(problems)
     if len(frames["dc_nodes"]):
         raise InputError(f"DC node {frames['dc_nodes'].index[0]}: a DC grid in detail is not supported, only DC links")
     if frames.grid.get_validation_level().name == "EQUIPMENT" and frames.grid.source_format != "CGMES":
@@ -111,18 +117,6 @@ def _refuse_what_is_not_modelled(frames: Frames) -> None:
             frames.grid.validate()
         except Exception as error:
             raise InputError(f"holds equipment without its steady state (SSH): {error}") from None
-
-
-def _check_for_dropped(nodes: Nodes, bundle: Bundle) -> None:
-    """pypowsybl passes over CGMES equipment that it cannot convert. Of branches, that is one that joins nothing."""
-    dropped = [
-        (each.kind, each.id) for each, name in _imported(nodes.frames.grid, bundle) if each.in_service and not name
-    ]
-    fault = "pypowsybl does not import it; disconnect it, or state it as a load or a machine"
-    if problems := [f"{kind} {name}: {fault}" for kind, name in dropped if kind in INJECTIONS]:
-        raise InputError(problems)
-    table = Table.of(len(dropped), element=[kind for kind, _ in dropped], id=[name for _, name in dropped])
-    nodes.note("Left out, as pypowsybl does not import it", table)
 
 
 def _loads(nodes: Nodes) -> Loads:
@@ -137,7 +131,7 @@ def _loads(nodes: Nodes) -> Loads:
     )
 
 
-def _note_the_rest(nodes: Nodes, network: Network, bundle: Bundle) -> None:
+def _note_the_rest(nodes: Nodes, network: Network) -> None:
     frames = nodes.frames
     for table in (network.branches, network.shunts):
         text = "Taken at the solved tap or section, which differs from the one that is set"
@@ -151,5 +145,22 @@ def _note_the_rest(nodes: Nodes, network: Network, bundle: Bundle) -> None:
         couplers = switches[~switches.open & ~switches.currentLimit.isin(("", "null"))]
         text = "A closed coupler makes one bus of two, so its current limit is not enforced"
         nodes.note(text, Table.of(len(couplers), **labels("switch", couplers)))
-    if any(_LOAD_MODELS.search(file) for file in bundle.files.values()):
+    for text, label in (*_unenforced(frames), *passed_over(frames.records)):
+        frames.remark(text, label)
+    nodes.notes += [f"{text}: {few(list(dict.fromkeys(labels)))}." for text, labels in frames.remarks.items()]
+    if any(_LOAD_MODELS.search(file) for file in frames.bundle.files.values()):
         nodes.notes.append("Loads draw constant power, as in pypowsybl's load flow; the file's load models are unused.")
+
+
+def _unenforced(frames: Frames) -> Iterator[tuple[str, str]]:
+    """Remarks on the equipment and the limits of CGMES that the model lacks."""
+    if not (frames.imported and (limits := frames.cim_limits)):
+        return
+    imported, cim = frames.imported, frames.imported.cim
+    for name in (name for name in imported.dropped if not imported.at_loose_boundary(name)):
+        yield "Left out, as pypowsybl does not import it", cim.label(name)
+    for limit in limits.all:
+        if limit.fault not in ("", THRESHOLD) and limit.equipment not in cim.idle:
+            yield f"A limit is not enforced, as {limit.fault}", cim.label(limit.equipment or limit.id)
+    for text, owners in limits.remarks.items():
+        yield from ((text, cim.label(imported.name_of(owner))) for owner in owners)

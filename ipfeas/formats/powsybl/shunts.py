@@ -1,4 +1,4 @@
-"""Shunt compensators and static var compensators: admittances, held unless the shunts are free."""
+"""Shunt compensators and static var compensators: admittances, of which only a regulating SVC moves unasked."""
 
 from typing import Any
 
@@ -70,10 +70,13 @@ def _compensators(nodes: Nodes, free: bool) -> tuple[Shunts, ShuntControls]:
     limits = (numbers(frame, "b_min", "b_max") + fixed) * kv**2
     lower, upper = np.where(np.abs(limits) < HUGE, limits, np.sign(limits) * WIDEST_SVC)
     target = frame.target_q.where(frame.regulation_mode == "REACTIVE_POWER")
-    drawn = np.where(frame.regulating, first_known(nodes.frames.solved(frame)[1], target), np.nan)
+    drawn = np.where(frame.regulating, first_known(target, nodes.frames.solved(frame)[1]), np.nan)
     position = np.clip(first_known(-drawn / vm**2, fixed * kv**2), lower, upper)
     shunts = Shunts.of(len(bus), **label, bus=bus, admittance=1j * position / BASE_MVA)
+    regulating = frame.regulating.to_numpy(bool)
     if not free:
-        nodes.note("Held at the susceptance of its stored output, or at none, unless the shunts are free", shunts)
-    ranges = {"position": position, "lower": lower, "upper": upper}
+        nodes.note("It does not regulate, so it is held unless the shunts are free", shunts, ~regulating)
+    if regulating.any():
+        nodes.frames.causes.append("a static var compensator that regulates may move, even while shunts are held")
+    ranges = {"position": position, "lower": lower, "upper": upper, "compensator": regulating}
     return shunts, ShuntControls.of(len(bus), **label, **ranges, bus=bus, step=1j / BASE_MVA)

@@ -8,8 +8,11 @@ from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.formats.powsybl.branches import unpaired
 from ipfeas.formats.powsybl.curves import convex_stretch, pieces
 from ipfeas.formats.powsybl.frames import BASE_MVA, HUGE, Frame, complexes, first_known, labels, numbers
+from ipfeas.formats.powsybl.links import FORWARD, most_sent
+from ipfeas.formats.powsybl.machines import as_stated
 from ipfeas.formats.powsybl.nodes import Nodes
-from ipfeas.network.model import Couplings, Generators
+from ipfeas.formats.powsybl.ucte.nodes import is_off, unit_of
+from ipfeas.network.model import TOLERANCE, Couplings, Generators
 from ipfeas.network.table import Label
 
 LINK_ENDS = ("from", "to")
@@ -18,7 +21,7 @@ NOT_CONVEX = (
     "The capability curve is not convex, so P is assumed to stay on the convex stretch around its stored output, "
     "and a proof says nothing of other outputs"
 )
-FORWARD = "SIDE_1_RECTIFIER_SIDE_2_INVERTER"
+MUST_RUN = "Connected at 0 MW, below its minimum, so it is taken to run; disconnect it if it is off"
 
 
 def _limits(frame: Frame, quantity: str) -> Floats:
@@ -26,6 +29,15 @@ def _limits(frame: Frame, quantity: str) -> Floats:
     outward = np.array([[-1.0], [1.0]])
     reach = outward * numbers(frame, f"min_{quantity}", f"max_{quantity}")
     return outward * np.where(np.isnan(reach) | (reach > HUGE) | (np.floor(reach) == 9999), np.inf, reach)
+
+
+def holds_voltage(frame: Frame) -> Mask:
+    """Of units or converters. Only in later releases of pypowsybl has a battery these columns."""
+    if "voltage_regulator_on" in frame:
+        return np.asarray(frame.voltage_regulator_on, bool)
+    if "regulation_mode" in frame:
+        return np.asarray(frame.regulating & (frame.regulation_mode == "VOLTAGE"), bool)
+    return np.zeros(len(frame), bool)
 
 
 def _is_fixed_equivalent(frame: Frame) -> Mask:
@@ -51,13 +63,24 @@ class Sources:
         points = self._frames["reactive_capability_curve_points"].reset_index()
         values = numbers(points, "p", "min_q", "max_q")
         self._curves = {name: values[:, rows] for name, rows in points.groupby("id").indices.items()}
+        stopped = [unit_of(node) for node in self._frames.records if node.block == "Z" and is_off(node)]
         for element in ("gen", "battery"):
             frame = self._frames.connected(element)
-            power = self._stored(frame, frame.target_p, frame.target_q)
-            fixed = _is_fixed_equivalent(frame) if element == "gen" else np.zeros(len(frame), bool)
-            p = np.where(fixed, power.real, _limits(frame, "p"))
-            self._add_units(labels(element, frame), frame, power, p, fixed)
-            nodes.note("An equivalent injection with no range is held as stated", self._generators[-1], fixed)
+            if element == "gen":
+                frame = as_stated(self._frames, frame)
+            power = first_known(frame.target_p, 0.0) + 1j * self._stored_q(frame)
+            equivalent = _is_fixed_equivalent(frame) if element == "gen" else np.zeros(len(frame), bool)
+            off = frame.index.isin(stopped)
+            p = np.where(equivalent | off, power.real, _limits(frame, "p"))
+            self._add_units(labels(element, frame), frame, power, p, equivalent | off)
+            units = self._generators[-1]
+            nodes.note("An equivalent injection with no range is held as stated", units, equivalent)
+            nodes.note("At 0 MW, which is outside its range, so it is taken to be off", units, off)
+            nodes.note(MUST_RUN, units, (power.real == 0) & (p[0] > 0))
+            if (np.abs(self._frames.solved(frame)[0] + power.real) > TOLERANCE * BASE_MVA).any():
+                self._frames.causes.append("a unit's set-point for P is its target, not its output when last solved")
+        if stopped:
+            self._frames.causes.append("a unit at 0 MW, outside its range, is off")
         self._add_exchanges()
         for name in self._frames["dcline"].index:
             self._add_link(self._frames["dcline"].loc[[name]])
@@ -70,10 +93,10 @@ class Sources:
         held = (sources.element == "dcline") & (sources.p_min == sources.p_max)
         nodes.note("The DC link's P stays at its set-point", sources, held)
 
-    def _stored(self, frame: Frame, p: Any, q: Any) -> Complexes:
-        """The solved output where there is one, as it belongs to the stored voltages, or else the set-point."""
-        solved = -self._frames.solved(frame)
-        return first_known(solved[0], p, 0.0) + 1j * first_known(solved[1], q, 0.0)
+    def _stored_q(self, frame: Frame) -> Floats:
+        """The set-point, unless the unit regulates voltage and has a solved output."""
+        solved = -self._frames.solved(frame)[1]
+        return first_known(np.where(holds_voltage(frame), solved, np.nan), frame.target_q, solved, 0.0)
 
     def _add(self, label: dict[str, Any], bus: Indices, power: Complexes, p: Any, q: Any, **more: Any) -> None:
         values = dict(
@@ -94,7 +117,7 @@ class Sources:
         if "voltage_regulator_on" in frame:  # a set-point for another bus says nothing of this one
             local = frame.target_v.to_numpy(float) / self._nodes.buses.base_kv[bus]
             local = np.where(frame.regulated_bus_id == frame.bus_id, local, self._nodes.buses.vm[bus])
-            vm = np.where(frame.voltage_regulator_on, local, np.nan)
+            vm = np.where(frame.voltage_regulator_on & ~np.asarray(fixed), local, np.nan)
         self._add(label, bus, power, p, q, vm=vm)
 
     def _add_curve(self, unit: Label, row: int, name: str, p: Floats, output: float) -> tuple[Floats, Floats]:
@@ -138,7 +161,11 @@ class Sources:
         share = kept[0] * kept[1] * (1 - link.r * sent * kept[0] / link.nominal_v**2)
         # Only without resistance are the losses linear. For CGMES, pypowsybl makes up a max_p.
         free = whole and link.r == 0 and self._frames.grid.source_format != "CGMES"
-        least, most = (0.0, self._most_sent(link, sender)) if free else (sent, sent)
+        least, most = (0.0, most_sent(self._frames, link.name, sender)) if free else (sent, sent)
+        if least > most_sent(self._frames, link.name, sender) and not self._frames.imported:
+            self._frames.remark(
+                "The DC link's set-point is above its maximum, which is not enforced", f"dcline {link.name}"
+            )
         rows = self._count, self._count + 1
         for end, station in enumerate(stations):
             if station.bus_id.iloc[0]:
@@ -150,15 +177,10 @@ class Sources:
             label = Label("dcline", frame.index[0], labels("dcline", frame)["name"][0])
             self._couple(label, rows, False, (1.0, share) if sender else (share, 1.0), lower=0.0, upper=0.0)
 
-    def _most_sent(self, link: Any, sender: int) -> float:
-        ranges = self._frames.extension("hvdcOperatorActivePowerRange").reindex([link.name])
-        most = np.fmin(link.max_p, numbers(ranges, "opr_from_cs1_to_cs2", "opr_from_cs2_to_cs1")[sender, 0])
-        return float(most if most < HUGE else np.inf)
-
     def _add_converter(self, label: dict[str, Any], station: Frame, p: Floats, sends: bool) -> None:
         """`p` holds the set-point and its two limits."""
         if "power_factor" not in station:
-            power = p[:1] + 1j * self._stored(station, 0.0, station.target_q).imag
+            power = p[:1] + 1j * self._stored_q(station)
             self._add_units(label, station, power, p[1:, None].copy())
             return
         slope = np.tan(np.arccos(abs(float(station.power_factor.iloc[0])))) * (1 if sends else -1)

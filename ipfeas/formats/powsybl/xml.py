@@ -23,13 +23,11 @@ def as_utf8(content: bytes) -> bytes:
     return _DECLARED.sub(r"\1UTF-8", text.lstrip("\ufeff")).encode("utf-8", "replace")
 
 
-def parse(
-    content: bytes,
-    name: str,
-    on_element: Callable[[str, dict[str, str]], None] | None = None,
-    on_text: Callable[[str], None] | None = None,
-) -> None:
-    """`content` is UTF-8, and `name` that of a file within a set. Tags and attributes come as "namespace name"."""
+def parse(content: bytes, name: str = "", prepare: Callable[[expat.XMLParserType], None] | None = None) -> None:
+    """`content` is UTF-8, and `name` that of a file within a set.
+
+    `prepare` sets the handlers, to which tags and attributes come as "namespace name".
+    """
     place = f"{shown(name)}: " if name else ""
 
     def refuse(*_: object) -> None:
@@ -38,7 +36,8 @@ def parse(
     parser = expat.ParserCreate("UTF-8", namespace_separator=" ")
     parser.buffer_text = True
     parser.StartDoctypeDeclHandler = refuse
-    parser.StartElementHandler, parser.CharacterDataHandler = on_element, on_text
+    if prepare:
+        prepare(parser)
     try:
         parser.Parse(content, True)
     except expat.ExpatError as error:

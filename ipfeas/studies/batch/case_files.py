@@ -14,7 +14,8 @@ from ipfeas.files import FilePath
 FIRST_SUFFIXES = (".json", ".m", ".mat")  # all that the first release looked for
 # Other programs use these names too, so such a file is passed over unless it begins as it should.
 _BEGINNINGS = {".db": b"SQLite format", ".sqlite": b"SQLite format", ".xlsx": b"PK", ".zip": b"PK"}
-SUFFIXES = (*FIRST_SUFFIXES, ".raw", ".rawx", ".uct", ".ucte", ".xiidm", ".iidm", *_BEGINNINGS)
+_IIDM = (".iidm", ".jiidm", ".biidm", ".xiidm.gz", ".xiidm.bz2", ".xiidm.xz")
+SUFFIXES = (*FIRST_SUFFIXES, ".raw", ".rawx", ".uct", ".ucte", ".xiidm", *_IIDM, *_BEGINNINGS)
 _CGMES_PROFILE = re.compile(
     r"(?:.*[-_.])?(EQ|SSH|TP|SV|(?:EQ|TP)_?BD|DL|GL|DY)(?:[-_.].*)?\.(?:xml|zip)", re.IGNORECASE
 )

@@ -9,7 +9,7 @@ from ipfeas.records.entries import Cause, Entry, StepEntry
 from ipfeas.results.entries import worst_first
 from ipfeas.rounding import rounded
 
-_NAMING = ("element", "id", "name", "part", "from_bus", "to_bus", "limit")
+_NAMING = ("element", "id", "name", "part", "from_bus", "to_bus", "from_name", "to_name", "limit")
 
 
 def severity_mw(step: Entry) -> float | None:

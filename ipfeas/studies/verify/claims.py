@@ -49,7 +49,11 @@ class Claims:
     def confirm(self, right: Mapping[str, Any], within: float = 0.0) -> None:
         """Each field of `right` that the result states must be as there. A name is the user's to change."""
         for name, value in right.items():
-            if name in self.fields and name != "name" and not _agrees(stated := self.take(name), value, within):
+            if (
+                name in self.fields
+                and name not in ("name", "from_name", "to_name")
+                and not _agrees(stated := self.take(name), value, within)
+            ):
                 raise InputError(f"{_joined(self._place, name)} is {shown(stated)}, where {shown(value)} is right")
 
     def unchecked(self) -> list[str]:

@@ -8,7 +8,7 @@ import pypowsybl
 
 from ipfeas.formats import archives
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.reading import parse_case
+from ipfeas.formats.reading import format_of, parse_case
 
 UCTE = """##C 2007.05.01
 Four made-up nodes
@@ -30,9 +30,10 @@ FEAST_21 FEAST_11 1 0 225.0 400.0 300.0 0.3000 18.000 -4.00000 1.0000    900
 ##R
 FEAST_21 FEAST_11 1 1.250  8   2
 """
+REGULATING = {"oltc": True, "regulating": True, "regulated_side": "TWO", "target_deadband": 0.36, "target_v": 20.2}
 
 
-def feeder():
+def feeder(**changer):
     """Two lines and a transformer to a town of 80 MW. At 1.5 times that, it needs its capacitors or its taps."""
     grid = pypowsybl.network.create_empty("feeder")
     grid.create_substations(id=["A", "B"])
@@ -60,7 +61,7 @@ def feeder():
     windings = {"voltage_level1_id": "HIGH", "bus1_id": "high", "voltage_level2_id": "TOWN", "bus2_id": "town"}
     grid.create_2_windings_transformers(id="T", **windings, rated_u1=110, rated_u2=20, r=0.01, x=0.45, g=0, b=-1e-3)
     steps = [{"r": 0, "x": 0, "g": 0, "b": 0, "rho": 1 / (1 - 0.015 * n)} for n in range(-4, 5)]
-    grid.create_ratio_tap_changers(_frame("T", {"low_tap": -4, "tap": 0, "oltc": False}), _frame("T", *steps))
+    grid.create_ratio_tap_changers(_frame("T", {"low_tap": -4, "tap": 0, "oltc": False} | changer), _frame("T", *steps))
     bank = _frame("BANK", town | {"model_type": "LINEAR", "section_count": 0})
     grid.create_shunt_compensators(
         bank, _frame("BANK", {"g_per_section": 0.0, "b_per_section": 0.025, "max_section_count": 4})
@@ -73,15 +74,48 @@ def feeder():
     return grid
 
 
+def with_link(grid, target_p):
+    """A DC link beside the feeder's lines, whose converters give 10 to 15 MVAr."""
+    for name, place in (("C1", "source"), ("C2", "high")):
+        at = {"voltage_level_id": place.upper(), "bus_id": place}
+        grid.create_vsc_converter_stations(id=name, **at, loss_factor=1, voltage_regulator_on=False, target_q=12)
+        grid.create_minmax_reactive_limits(id=name, min_q=10, max_q=15)
+    ends = {"converter_station1_id": "C1", "converter_station2_id": "C2"}
+    mode = "SIDE_1_RECTIFIER_SIDE_2_INVERTER"
+    grid.create_hvdc_lines(id="DC", **ends, converters_mode=mode, r=1, nominal_v=150, max_p=100, target_p=target_p)
+    return grid
+
+
 def _frame(name, *rows):
     return pandas.DataFrame(list(rows), pandas.Index([name] * len(rows), name="id"))
 
 
+def profiles_of(grid, version="16"):
+    """The text of each CGMES profile, in version 2.4 ("16") or 3 ("100")."""
+    files = archives.members(grid.save_to_binary_buffer("CGMES", {"iidm.export.cgmes.cim-version": version}).getvalue())
+    return {re.split(r"[_.]", name)[-2]: content.decode() for name, content in files}
+
+
 @cache
-def feeder_profiles():
-    """The text of each CGMES profile of the feeder. Shared, so leave it unchanged."""
-    files = dict(archives.members(feeder().save_to_binary_buffer("CGMES").getvalue()))
-    return {re.split(r"[_.]", name)[-2]: content.decode() for name, content in files.items()}
+def feeder_profiles(version="16"):
+    """Shared, so leave it unchanged."""
+    return profiles_of(feeder(), version)
+
+
+def record(kind, name, **fields):
+    """An object of CGMES, new unless its name starts with "#". In a field's name "_" stands for the dot."""
+    body = ""
+    for key, value in fields.items():
+        tag = f"cim:{key.replace('_', '.')}"
+        body += f'<{tag} rdf:resource="{value}"/>' if "#" in str(value) else f"<{tag}>{value}</{tag}>"
+    named = f'rdf:about="#_{name[1:]}"' if name[0] == "#" else f'rdf:ID="_{name}"'
+    return f"<cim:{kind} {named}>{body}</cim:{kind}>"
+
+
+def extended(profiles, **records):
+    return profiles | {
+        name: profiles[name].replace("</rdf:RDF>", f"{more}</rdf:RDF>") for name, more in records.items()
+    }
 
 
 def zipped(profiles):
@@ -96,6 +130,12 @@ def as_class(old, new, name):
         return match[0].replace(old, new).replace("RotatingMachine", new)
 
     return {profile: block.sub(changed, text) for profile, text in feeder_profiles().items()}
+
+
+def ledger_of(case):
+    """For each kind: how many are in the file, modelled, out of service and ignored."""
+    rows = format_of(case).ledger(case)
+    return {row["kind"]: (row["in_file"], row["modelled"], row["out_of_service"], row["ignored"]) for row in rows}
 
 
 def case_of(content, **assumptions):

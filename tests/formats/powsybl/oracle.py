@@ -19,8 +19,8 @@ def saved(grid, path):
     return path
 
 
-def run_load_flow(grid, **options):
-    tight = {"newtonRaphsonConvEpsPerEq": "1e-10", "slackBusPMaxMismatch": "1e-6"}
+def run_load_flow(grid, provider=(), **options):
+    tight = {"newtonRaphsonConvEpsPerEq": "1e-10", "slackBusPMaxMismatch": "1e-6"} | dict(provider)
     start = pypowsybl.loadflow.VoltageInitMode.DC_VALUES
     parameters = pypowsybl.loadflow.Parameters(voltage_init_mode=start, provider_parameters=tight, **options)
     if any(result.status.name != "CONVERGED" for result in pypowsybl.loadflow.run_ac(grid, parameters)):
@@ -34,6 +34,8 @@ def mismatch(network):
 
 def mismatch_at_solved_state(grid):
     run_load_flow(grid)
+    units = grid.get_generators().dropna(subset="p")
+    grid.update_generators(units[[]].assign(target_p=-units.p))  # with the slack that it spread over them
     return mismatch(parse_case(grid.save_to_string().encode(), "solved").network)
 
 

@@ -1,16 +1,20 @@
 """Sets of files as they come: zipped, nested, in a folder, incomplete, damaged or too large."""
 
+import bz2
+import gzip
 import random
 import re
 import sys
+from dataclasses import replace
 
+import pypowsybl
 import pytest
 
 import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
-from ipfeas.formats.reading import parse_case
+from ipfeas.formats.reading import parse_case, read_case
 from tests.formats.powsybl.grids import UCTE, case_of, feeder, feeder_profiles, zipped
 from tests.formats.samples import assert_same
 
@@ -47,6 +51,29 @@ def test_a_damaged_profile_is_refused(profile, old, new, message):
         case_of(zipped(feeder_profiles() | {profile: re.sub(old, new, feeder_profiles()[profile])}))
 
 
+@pytest.mark.parametrize("suffix", [".xiidm.gz", ".xiidm.bz2", ".jiidm", ".biidm"])
+def test_the_other_forms_of_iidm_are_read_and_written(suffix, tmp_path):
+    path, out = tmp_path / f"in{suffix}", tmp_path / f"out{suffix}"
+    if packer := {".gz": gzip, ".bz2": bz2}.get(path.suffix):
+        path.write_bytes(packer.compress(feeder().save_to_string().encode()))
+    else:
+        feeder().save(path, suffix[1:].upper())
+    case = read_case(path)
+    assert_same(replace(case.network, name="x"), case_of(feeder()).network)
+    ipfeas.solve(case, scale_load=0.5).write_case(out)
+    assert pypowsybl.network.load(out).get_loads().p0.tolist() == [40]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(gzip.compress(bytes(2**21)), "over 200 times its size"), (bz2.compress(UCTE.encode())[:-9], "bzip2 file that")],
+    ids=["too large", "cut off"],
+)
+def test_a_bad_compressed_file_is_refused(content, message):
+    with pytest.raises(InputError, match=message):
+        case_of(content)
+
+
 def test_two_moments_or_two_networks_are_refused():
     with pytest.raises(InputError, match="a set holds one moment"):
         case_of(zipped(feeder_profiles() | {"SSH2": feeder_profiles()["SSH"].replace(">80<", ">70<")}))
@@ -76,8 +103,10 @@ def test_files_as_windows_saves_them():
         (UCTE.replace("9.0000", "      "), "line 15: X, .* is missing"),
         (UCTE.partition("00\n##R")[0], "line 17: the file ends within I"),
         (UCTE.partition("##L")[0], "line 10: the file ends with no block"),
+        (UCTE.replace("FEAST_11 2 0", "FEAST_11 1 0"), 'line 13: "FWEST_11 FEAST_11 1" is already on line 12'),
+        (UCTE + "##TT\nFEAST_21 FEAST_11 1   2 0.3000 90.000 2.500 0.000\n", "line 21: transformer .* table of taps"),
     ],
-    ids=["letter", "wide", "blank", "cut in a number", "cut before the lines"],
+    ids=["letter", "wide", "blank", "cut in a number", "cut before the lines", "twice", "table"],
 )
 def test_damage_to_ucte_is_named_by_its_line(text, message):
     with pytest.raises(InputError, match=message):

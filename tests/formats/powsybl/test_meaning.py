@@ -10,8 +10,8 @@ from pytest import approx
 import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.network.ratings import with_rating
-from tests.formats.powsybl.grids import UCTE, as_class, case_of, feeder, feeder_profiles, zipped
-from tests.formats.powsybl.oracle import mismatch, mismatch_at_solved_state, run_load_flow, voltage_off_load_flow
+from tests.formats.powsybl.grids import REGULATING, UCTE, as_class, case_of, feeder, feeder_profiles, zipped
+from tests.formats.powsybl.oracle import mismatch, mismatch_at_solved_state
 
 RESIDUE = 1e-5  # per unit: what the load flow may leave undistributed at its slack bus
 AMPERE = np.sqrt(3) * 110 / 1000 / 100  # per unit, at 110 kV
@@ -41,14 +41,15 @@ def test_a_line_that_is_open_at_one_end_still_charges():
     assert "open end 2" in case_of(grid).network.buses.part
 
 
-def test_stored_voltages_belong_to_the_solved_tap():
-    grid = feeder()
-    grid.update_ratio_tap_changers(id="T", tap=2)
-    run_load_flow(grid)
+def test_a_tap_stands_where_it_was_solved_only_if_it_regulates():
+    grid = feeder(**REGULATING, tap=2)
+    assert mismatch_at_solved_state(grid) < RESIDUE
     grid.update_ratio_tap_changers(id="T", tap=-1)
     network = case_of(grid).network
     assert network.taps.position.tolist() == [2]
     assert mismatch(network) < RESIDUE
+    grid.update_ratio_tap_changers(id="T", regulating=False)
+    assert case_of(grid).network.taps.position.tolist() == [-1]
 
 
 @pytest.mark.parametrize("content", [feeder, lambda: zipped(feeder_profiles())], ids=["XIIDM", "CGMES"])
@@ -60,6 +61,7 @@ def test_names_limits_and_set_points(content):
         ("trafo", "T"),
     ]
     assert network.buses.id.tolist() == ["HIGH_0", "SOURCE_0", "TOWN_0"]
+    assert network.buses.name.tolist() == ["high", "source", "town"]
     assert network.vm_min == approx([0.9, 0.95, 0.95])
     assert network.generators.p == approx([0.81, 0.04])  # not the zeros that the export put in SV
     for rating, amperes in zip("ABC", (450, 520, 600), strict=True):
@@ -99,6 +101,15 @@ def test_in_xiidm_only_the_selected_group_holds():
     assert "No group of limits is selected, so none holds: line L2." in network.notes
 
 
+def test_in_xiidm_several_groups_may_be_selected():
+    grid = feeder()
+    limit = {"side": "ONE", "type": "CURRENT", "name": "p", "acceptable_duration": -1, "value": 900.0}
+    grid.create_loading_limits(element_id="L1", group_name="WINTER", **limit)
+    case = case_of(grid.save_to_string().replace('Ids1="DEFAULT"', 'Ids1="DEFAULT,WINTER"'))
+    assert case.network.branches.i_max[0, 0] == approx(450 * AMPERE)
+    assert case.read_differently == ("limits on flows that pypowsybl drops are taken from the file",)
+
+
 def test_an_equivalent_injection_is_no_endless_reserve():
     case = case_of(zipped(as_class("SynchronousMachine", "EquivalentInjection", "MILL")))
     assert case.network.generators.lower[[1, 3]] == approx([0.04, 0.01])
@@ -112,14 +123,6 @@ def test_equipment_that_pypowsybl_drops_is_refused_unless_it_is_disconnected():
         case_of(zipped(profiles))
     off = re.sub(r'(about="#_MILL\w+">\s*<cim:ACDCTerminal.connected>)true', r"\1false", profiles["SSH"])
     assert case_of(zipped(profiles | {"SSH": off})).network.generators.id.tolist() == ["G"]
-
-
-def test_equipment_that_cgmes_marks_as_out_of_service_is_left_out(tmp_path):
-    flag = '<cim:Equipment rdf:about="#_{}"><cim:Equipment.inService>false</cim:Equipment.inService></cim:Equipment>'
-    marked = feeder_profiles()["SSH"].replace("</rdf:RDF>", flag.format("MILL") + flag.format("L1") + "</rdf:RDF>")
-    case = case_of(zipped(feeder_profiles() | {"SSH": marked}))
-    assert (case.network.generators.id.tolist(), case.network.branches.id.tolist()) == (["G"], ["L2", "T"])
-    assert voltage_off_load_flow(ipfeas.solve(case, scale_load=0.5), tmp_path / "out.zip") < 1e-6
 
 
 def test_a_dc_grid_is_refused():

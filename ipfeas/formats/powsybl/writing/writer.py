@@ -11,10 +11,13 @@ import numpy as np
 from ipfeas.errors import InputError
 from ipfeas.formats import archives
 from ipfeas.formats.case import Case
-from ipfeas.formats.powsybl import changes, library, reader, status
+from ipfeas.formats.powsybl import library, reader, status
 from ipfeas.formats.powsybl.bundle import CGMES, UCTE, XIIDM, Bundle, unpack
+from ipfeas.formats.powsybl.cgmes.imported import belonging_to, kept_from_steady_state
+from ipfeas.formats.powsybl.cgmes.statements import Amendments, amended
 from ipfeas.formats.powsybl.frames import BASE_MVA, Frames
-from ipfeas.formats.powsybl.state import State
+from ipfeas.formats.powsybl.writing import changes
+from ipfeas.formats.powsybl.writing.state import State
 from ipfeas.formats.read_back import as_asked, broken_by_writing
 from ipfeas.formats.state import rows_in, without_windows
 from ipfeas.network.islands import energised
@@ -35,11 +38,11 @@ def content_of(case: Case, network: Network, point: Point) -> bytes:
     State(frames, case, network, point).put()
     status.take_out(frames, energised(before), network, switches=not is_ucte)
     fault = ""
-    for files in _exports(_without_old_solution(frames), bundle, limits_changed):
+    for files in _exports(_without_old_solution(frames), bundle, limits_changed, _steady_state(frames, case)):
         lone = not bundle.archived and len(files) == 1
         content = next(iter(files.values())) if lone else archives.packed(files, zipfile.ZIP_DEFLATED)
         if not (fault := _fault(content, case, network, point)):
-            return content
+            return archives.compressed(content, bundle.compression) if bundle.compression else content
     raise InputError(f"{bundle.format}, as pypowsybl writes it, {fault}; convert the case to .json first")
 
 
@@ -53,16 +56,29 @@ def _without_old_solution(frames: Frames) -> Any:
     return library.load(Bundle(XIIDM, {"": text.encode()}, archived=False))
 
 
-def _exports(grid: Any, bundle: Bundle, limits_changed: bool) -> Iterator[dict[str, bytes]]:
+def _steady_state(frames: Frames, case: Case) -> Amendments:
+    """What a new SSH must state. Some releases of pypowsybl write a converter's Q with the wrong sign."""
+    if not (imported := frames.imported):
+        return {}
+    targets = frames["vsc_converter_stations"].target_q.dropna()
+    drawn = {(imported.name_of(name), "VsConverter.targetQpcc"): repr(0.0 - float(q)) for name, q in targets.items()}
+    return {**kept_from_steady_state(imported.cim, dict(case.original.switching)), **drawn}
+
+
+def _exports(grid: Any, bundle: Bundle, limits_changed: bool, steady: Amendments) -> Iterator[dict[str, bytes]]:
     """Ways to write the network, starting with the one that keeps most of the user's files."""
     if bundle.format == CGMES:
         if not limits_changed:
-            yield _with_profiles(grid, bundle, {"TP", "SSH", "SV"})
-        yield _with_profiles(grid, bundle, {"EQ", "OP", "TP", "SSH", "SV"})
+            yield _with_profiles(grid, bundle, {"TP", "SSH", "SV"}, steady)
+        targets = {key: text for key, text in steady.items() if key[1] == "VsConverter.targetQpcc"}
+        yield _with_profiles(grid, bundle, {"EQ", "OP", "TP", "SSH", "SV"}, targets)
         return
     ((name, text),) = bundle.files.items()
     if bundle.format == UCTE:
         yield {name: grid.save_to_string("UCTE").encode()}
+        return
+    if bundle.given_as:
+        yield dict(zip([name], library.export(grid, bundle.given_as, {}).values(), strict=True))
         return
     if version := _IIDM_VERSION.search(text):  # the user's other tools may know no later one
         parameters = {
@@ -73,7 +89,7 @@ def _exports(grid: Any, bundle: Bundle, limits_changed: bool) -> Iterator[dict[s
     yield {name: grid.save_to_string("XIIDM").encode()}
 
 
-def _with_profiles(grid: Any, bundle: Bundle, profiles: set[str]) -> dict[str, bytes]:
+def _with_profiles(grid: Any, bundle: Bundle, profiles: set[str], steady: Amendments) -> dict[str, bytes]:
     """The user's files, with these profiles written anew for each operator."""
     replaced = {name: held for name, held in bundle.profiles.items() if held & profiles}
     files = {name: content for name, content in bundle.files.items() if name not in replaced}
@@ -87,6 +103,10 @@ def _with_profiles(grid: Any, bundle: Bundle, profiles: set[str]) -> dict[str, b
             name = own[0] if len(own) == len(parts) == 1 else f"network_{number}_{profile}.xml"
             while name in files:
                 name = f"_{name}"
+            if profile == "SSH" and bundle.cim:
+                content = amended(
+                    content, steady if len(parts) == 1 else belonging_to(content, steady, bundle.cim), bundle.cim
+                )
             files[name] = content
     return files
 

@@ -7,11 +7,11 @@ import numpy as np
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.formats.case import Case
 from ipfeas.formats.powsybl.branches import LEGS
-from ipfeas.formats.powsybl.bundle import CGMES
 from ipfeas.formats.powsybl.frames import BASE_MVA, Frame, Frames, complexes
+from ipfeas.formats.powsybl.links import FORWARD
 from ipfeas.formats.powsybl.reader import FICTITIOUS
 from ipfeas.formats.powsybl.shunts import section_siemens
-from ipfeas.formats.powsybl.sources import EXCHANGE, FORWARD, LINK_ENDS
+from ipfeas.formats.powsybl.sources import EXCHANGE, LINK_ENDS
 from ipfeas.formats.state import admittances_at, rows_in
 from ipfeas.network.check import branch_flows
 from ipfeas.network.model import Network, Point
@@ -60,9 +60,7 @@ class State:
         self._frames.update(table, frame[volts > 0], target_v=volts[volts > 0].to_numpy())
 
     def _put_units(self, table: str, frame: Frame, power: Complexes) -> None:
-        # pypowsybl writes a converter's target to CGMES with the sign opposite to that in which it reads it.
-        flipped = table == "vsc_converter_stations" and self._case.original.bundle.format == CGMES
-        self._frames.update(table, frame, target_q=-power.imag if flipped else power.imag)
+        self._frames.update(table, frame, target_q=power.imag)
         self._draw(table, frame, -power)
         if "voltage_regulator_on" in frame:
             self._aim(table, frame[frame.voltage_regulator_on], "regulated_bus_id")

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.formats.powsybl.frames import BASE_MVA, Frames, numbers
-from ipfeas.formats.powsybl.limits import COLUMNS, PERMANENT, in_force
-from ipfeas.formats.powsybl.state import matched
+from ipfeas.formats.powsybl.cgmes.imported import BOUNDARY_SIDE
+from ipfeas.formats.powsybl.cgmes.limits import PERMANENT
+from ipfeas.formats.powsybl.frames import BASE_MVA, Frame, Frames, numbers
+from ipfeas.formats.powsybl.limits import COLUMNS, all_limits, in_force, stated_limits
+from ipfeas.formats.powsybl.writing.state import matched
 from ipfeas.formats.state import rows_in
 from ipfeas.network.islands import named
 from ipfeas.network.model import RATING_SETS, Network
@@ -23,7 +25,9 @@ def put_bands(frames: Frames, before: Network, after: Network, *, possible: bool
         raise InputError(
             f"UCTE-DEF has no voltage limits, so it cannot hold those of {buses}; convert the case to .json first"
         )
-    kv = after.buses.base_kv[new.bus]
+    any_changed, kv = bool(changed.any()), after.buses.base_kv[new.bus]
+    if frames.imported:  # pypowsybl may lack limits that the file has
+        changed |= ~new.assumed
     wanted = frames["buses"].loc[new.id, ["voltage_level_id"]]
     wanted = wanted.assign(
         low=np.where(changed[0], new.vm_min * kv, np.nan), high=np.where(changed[1], new.vm_max * kv, np.nan)
@@ -35,7 +39,7 @@ def put_bands(frames: Frames, before: Network, after: Network, *, possible: bool
     frames.update("voltage_levels", levels, low_voltage_limit=0.0)  # the two may never cross, even on the way
     frames.update("voltage_levels", levels, high_voltage_limit=np.minimum(high, NO_LIMIT))
     frames.update("voltage_levels", levels, low_voltage_limit=low)
-    return bool(changed.any())
+    return any_changed
 
 
 def put_outputs(frames: Frames, before: Network, after: Network) -> bool:
@@ -59,9 +63,9 @@ def put_outputs(frames: Frames, before: Network, after: Network) -> bool:
 
 def put_ratings(frames: Frames, after: Network, *, whole_amperes: bool) -> bool:
     """Every rating set, and last the one in force, since two sets may be one limit of the file. True if any changed."""
-    in_use, updates = RATING_SETS.index(after.rating), []
+    in_use, updates, limited = RATING_SETS.index(after.rating), [], stated_limits(frames, after.branches)
     for rank in [*({1, 2} - {in_use}), in_use]:
-        limits = in_force(frames, after.branches, after.buses.base_kv, rank)
+        limits = in_force(limited, after.branches, after.buses.base_kv, rank)
         wanted = {kind: after.branches.columns[column].copy() for kind, column in COLUMNS.items()}
         if rank != in_use:
             limits, stated = (
@@ -78,6 +82,18 @@ def put_ratings(frames: Frames, after: Network, *, whole_amperes: bool) -> bool:
         moved = ~np.isclose(value, limits.value.to_numpy(float), rtol=1e-12, atol=0)
         value = np.ceil(value - 1e-9) if whole_amperes else np.minimum(value, NO_LIMIT)
         updates.append(limits.assign(value=value)[moved].set_index(_LIMIT_KEY)[["value"]])
-    for update in filter(len, updates):
+    if frames.imported:
+        _put_cgmes_limits(frames, updates)
+    for update in filter(len, updates) if not frames.imported else ():
         frames.grid.update_operational_limits(update)
     return any(map(len, updates))
+
+
+def _put_cgmes_limits(frames: Frames, updates: list[Frame]) -> None:
+    """All the file's limits, lest an export of EQ lose some. Those at a boundary point go to the line's other end."""
+    limits = all_limits(frames).set_index(_LIMIT_KEY)[["value"]]
+    for update in filter(len, updates):
+        limits.loc[update.index, "value"] = update.value
+    limits = limits.reset_index().replace({"side": {BOUNDARY_SIDE: "NONE"}}).groupby(_LIMIT_KEY).value.max()
+    if len(limits := limits.reset_index().set_index("element_id")):
+        frames.grid.create_loading_limits(limits.assign(name=[f"for {each} s" for each in limits.acceptable_duration]))

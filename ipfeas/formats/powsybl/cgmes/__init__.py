@@ -1,0 +1,1 @@
+"""CGMES as its own text has it, beside what pypowsybl makes of it."""

@@ -1,0 +1,1 @@
+"""UCTE-DEF as its own text has it, beside what pypowsybl makes of it."""

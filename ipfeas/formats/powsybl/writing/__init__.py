@@ -1,0 +1,1 @@
+"""Writing a case back through pypowsybl."""

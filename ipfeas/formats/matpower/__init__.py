@@ -7,6 +7,7 @@ from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import OPENING, Content, Format
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
 
 
@@ -51,6 +52,11 @@ class Matpower(Format):
         # A PYPOWER dict has no file format of its own, so there the extension chooses.
         suffix = {"matpower": ".m", "mat": ".mat"}.get(case.format, path.suffix)
         return saving.saved(update.with_state(case, network, point), suffix, path.stem)
+
+    def ledger(self, case: Case) -> list[LedgerRow]:
+        from ipfeas.formats.matpower.ledger import ledger_of
+
+        return ledger_of(case.original, case.network)
 
     def description(self, case: Case) -> list[str]:
         return [text for line in case.original.heading.split("\n") if (text := line.strip("% \t"))]

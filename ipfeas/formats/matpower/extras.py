@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ipfeas.formats.matpower.columns import COLUMNS, Gen
+from ipfeas.formats.matpower.columns import COLUMNS, Branch, Gen
 from ipfeas.formats.matpower.controls import has_constant_power_factor
 from ipfeas.formats.matpower.struct import Struct, as_numbers
 from ipfeas.formats.matpower.tables import Tables
+from ipfeas.words import noted
 
 _NOT_MODELLED = {
     name: meaning
@@ -59,6 +60,12 @@ def _holds_data(value: Any) -> bool:
     return bool(value.size) if isinstance(value, np.ndarray) else not (isinstance(value, dict | list) and not value)
 
 
+def why_unused(field: str) -> str:
+    if field in _NOT_MODELLED:
+        return "it holds only zeros"
+    return "a label, a result or a cost that sets no limit" if _HARMLESS.fullmatch(field) else "unknown to ipfeas"
+
+
 def notes(struct: Struct, tables: Tables) -> Iterator[str]:
     known = COLUMNS.keys() | _NOT_MODELLED.keys()
     if unused := [name for name in struct.fields if name not in known and not _HARMLESS.fullmatch(name)]:
@@ -73,5 +80,11 @@ def notes(struct: Struct, tables: Tables) -> Iterator[str]:
     gen = tables.gen
     if count := has_constant_power_factor(*gen[[Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]]).sum():
         yield f"A gen with PMIN < 0, PMAX = 0 and one Q limit of 0 keeps a constant power factor ({count} in all)."
+    curve, branch = gen[range(Gen.PC1, Gen.QC2MAX + 1)], tables.branch
+    flat = gen.id[curve.any(axis=0) & (curve[0] == curve[1])]
+    yield from noted("A capability curve with PC1 equal to PC2 is not applied", ("gen", flat))
+    unclear = branch.id[~(branch[[Branch.RATE_B, Branch.RATE_C]] >= 0).all(axis=0)]
+    yield from noted("A RATE_B or RATE_C that is negative or NaN is taken as not stated", ("branch", unclear))
+    yield from noted("Left out with a bus of type 4, which is out of service", *tables.stranded.items())
     if len(tables.dcline):
         yield "DC lines are modelled, as in MATPOWER after toggle_dcline."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,8 @@ class Tables:
         if self.old_columns:
             gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
         self.bus = self._buses(bus)
+        demand = bus[:, [Bus.PD, Bus.QD]].any(axis=1) & (bus[:, Bus.BUS_TYPE] == ISOLATED)
+        self.stranded: dict[str, Any] = {"load": [f"{number:.0f}" for number in bus[demand, Bus.BUS_I]]}
         self.gen = self._attached("gen", _padded(gen, Gen.QC2MAX + 1), Gen.GEN_STATUS, [Gen.GEN_BUS])
         ends = [Branch.F_BUS, Branch.T_BUS]
         self.branch = self._attached("branch", _padded(branch, Branch.ANGMAX + 1), Branch.BR_STATUS, ends)
@@ -111,6 +114,7 @@ class Tables:
             self.problems.append(f"{element} {k + 1}: there is no bus {numbers[end, k]:.15g}")
         bus = np.where(known, np.append(self._place, -1)[found], -1)
         rows = np.flatnonzero((status > 0) & (bus >= 0).all(axis=0))
+        self.stranded[element] = 1 + np.flatnonzero((status > 0) & (bus < 0).any(axis=0))
         return Rows(element, rows, rows + 1, table[rows], bus[:, rows])
 
 

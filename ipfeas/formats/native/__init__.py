@@ -5,6 +5,7 @@ from pathlib import Path
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
 
 
@@ -31,6 +32,11 @@ class Native(Format):
         from ipfeas.formats.state import with_point
 
         return to_text(updated(case.original or to_document(case.network), case.network, with_point(network, point)))
+
+    def ledger(self, case: Case) -> list[LedgerRow]:
+        from ipfeas.formats.native.ledger import ledger_of
+
+        return ledger_of(case.original, case.network) if case.original else []
 
     def description(self, case: Case) -> list[str]:
         from ipfeas.formats.native.reader import lines_of

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
+from ipfeas.formats.ledger import LedgerRow
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.network.model import Network, Point
 
@@ -55,6 +56,11 @@ class Pandapower(Format):
             from ipfeas.formats.pandapower.stored.sheets import changed_sheets
 
             return with_sheets(original.container, changed_sheets(original.entries or {}, entries))
+
+    def ledger(self, case: Case) -> list[LedgerRow]:
+        from ipfeas.formats.pandapower.ledger import ledger_of
+
+        return ledger_of(case.original, case.network)
 
     def preload(self, data: bytes) -> None:
         if b"pandapowerNet" in data[:1000]:

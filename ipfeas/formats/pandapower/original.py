@@ -30,6 +30,7 @@ class Original:
     entries: document.Entries | None  # None if `net` itself is to be written
     notes: tuple[str, ...] = ()
     container: bytes = b""  # the workbook or database that the entries came from
+    old_entries: document.Entries | None = None  # of a file before version 2, which is not written back as it was
 
     def writable_entries(self) -> document.Entries:
         return dict(self.entries or document.entries_of(internals.document_of(self.net)))
@@ -112,9 +113,8 @@ def _from_kilowatts(net: dict[str, Any], entries: document.Entries, free_shunts:
         if "p_kw" not in net[name]:
             raise InputError(f"the file's version is below 2, but the table {name} lacks the column p_kw")
     converted = _converted(net)
-    return Original(
-        converted, checked(converted, free_shunts), None, ("Converted from pandapower 1, which counted in kW.",)
-    )
+    notes = ("Converted from pandapower 1, which counted in kW.",)
+    return Original(converted, checked(converted, free_shunts), None, notes, old_entries=entries)
 
 
 def _converted(net: dict[str, Any]) -> Any:

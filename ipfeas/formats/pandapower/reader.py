@@ -7,7 +7,7 @@ import pandas as pd
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.pandapower import options
+from ipfeas.formats.pandapower import options, unread
 from ipfeas.formats.pandapower.cells import faults, numbers
 from ipfeas.formats.pandapower.costs import costs_of
 from ipfeas.formats.pandapower.grid import Grid, bus_bands, emergency_ratings, limited_branches
@@ -92,7 +92,7 @@ def _passed_over(original: Original) -> list[str]:
         "As in runpp, tap_dependent_impedance is ignored in a table with the column tap_dependency_table",
         *((element, _unused_splines(original, element)) for element in ("trafo", "trafo3w")),
     )
-    return [*notes, *options.notes(tables.given_options, tables.options)]
+    return [*notes, *unread.notes(original), *options.notes(tables.given_options, tables.options)]
 
 
 def _unused_splines(original: Original, element: str) -> list[int]:

@@ -301,6 +301,7 @@ class Network:
     # As in pypowsybl's power flow: the slack holds or lets go a voltage as any unit does, and a shared one spares the
     # units that are at 0 MW or beyond their range.
     plain_slack: bool = False
+    redispatched: bool = False  # the stored voltages belong to other outputs than the set-points, as after an OPF
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
 
     @cached_property

@@ -23,10 +23,22 @@ def test_matpower_counts_rows_limits_and_fields(capsys):
     mpc.weather = [1; 2];"""
     result = ipfeas.check(case_of(WITH_CONTROLS + more))
     assert counts(result) == {
-        "bus": (3, 1, 0), "voltage band": (3, 1, 0), "load": (2, 1, 0), "shunt": (1, 0, 0), "gen": (3, 2, 0),
-        "capability curve": (1, 0, 1), "ramp rate": (0, 0, 1), "dcline": (1, 0, 0), "branch": (3, 1, 0),
-        "RATE_A": (2, 0, 0), "RATE_B": (1, 0, 1), "angle limit": (1, 0, 0), "tap range": (1, 1, 2),
-        "gencost": (0, 0, 3), "bus_name": (0, 0, 3), "weather": (0, 0, 2),
+        "bus": (3, 1, 0),
+        "voltage band": (3, 1, 0),
+        "load": (2, 1, 0),
+        "shunt": (1, 0, 0),
+        "gen": (3, 2, 0),
+        "capability curve": (1, 0, 1),
+        "ramp rate": (0, 0, 1),
+        "dcline": (1, 0, 0),
+        "branch": (3, 1, 0),
+        "RATE_A": (2, 0, 0),
+        "RATE_B": (1, 0, 1),
+        "angle limit": (1, 0, 0),
+        "tap range": (1, 1, 2),
+        "gencost": (0, 0, 3),
+        "bus_name": (0, 0, 3),
+        "weather": (0, 0, 2),
     }
     notes = " ".join(result.notes)
     for words in ("not applied: gen 1.", "not stated: branch 4.", "out of service: load 9; gen 5.", "use: weather."):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipfeas.explain.suspects import impedances, injections, levels, settings, shifts
+from ipfeas.explain.suspects import impedances, injections, levels, settings, shifts, stored_state
 from ipfeas.explain.suspects.suspect import Suspect, named_branches
 from ipfeas.explain.suspects.wiring import Wiring
 from ipfeas.network.model import Network
@@ -21,4 +21,5 @@ def find_suspects(network: Network) -> list[Suspect]:
         found += settings.contradictions(network)
         for detect in (impedances.lengths, impedances.against_ratings, injections.oversized, impedances.against_loads):
             found += detect(wiring, found)
+        found += list(stored_state.imbalances(network, found))
     return sorted(found, key=lambda suspect: -suspect.weight)

@@ -28,6 +28,7 @@ KINDS = {
     "outsized_power": 2,
     "setpoint_outside_limits": 1,
     "rating_in_kva": 0,
+    "stored_state_mismatch": -1,
 }
 
 

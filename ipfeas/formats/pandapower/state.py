@@ -15,7 +15,7 @@ from ipfeas.formats.pandapower.tables import stored
 from ipfeas.formats.supply import SOURCE, slacks
 from ipfeas.network.check import branch_flows, shortfall
 from ipfeas.network.islands import on_islands_with
-from ipfeas.network.model import Buses, Generators, Network
+from ipfeas.network.model import TOLERANCE, Buses, Network
 from ipfeas.network.table import Table
 
 
@@ -26,7 +26,8 @@ def with_state(network: Network, net: Mapping[str, Any]) -> Network:
     same_angles = np.abs(np.exp(1j * va) - np.exp(1j * buses.va))[buses.reference] < 1e-6
     solved = needed.any() and (vm[needed] > 0).all() and np.isfinite(va[needed]).all() and same_angles.all()
     if solved:
-        sources = _with_stored_outputs(network, net)
+        network = _with_stored_outputs(network, net)
+        sources = network.generators
     else:
         vm, va = np.full((2, len(buses)), np.nan)
         regulating = np.isfinite(sources.vm)
@@ -57,7 +58,7 @@ def _stored_voltages(buses: Buses, net: Mapping[str, Any]) -> tuple[Floats, Floa
     return vm, va
 
 
-def _with_stored_outputs(network: Network, net: Mapping[str, Any]) -> Generators:
+def _with_stored_outputs(network: Network, net: Mapping[str, Any]) -> Network:
     sources = network.generators
     p, q = np.full((2, len(sources)), np.nan)
     for element, part, rows in _kinds(sources):
@@ -65,14 +66,16 @@ def _with_stored_outputs(network: Network, net: Mapping[str, Any]) -> Generators
             place, sign = (f"_{part}", -1.0) if element == "dcline" else ("", sources.sign[rows])
             p[rows] = stored(net, element, f"p{place}_mw", sources.id[rows]) * sign / network.base_mva
             q[rows] = stored(net, element, f"q{place}_mvar", sources.id[rows]) * sign / network.base_mva
-    # Only a slack has no set-point of P. For the others a result may be stale, and redispatch counts from the table.
+    # Only a slack's P and a regulating unit's Q are results. Any other may be stale, so the table counts.
     gens = net.get("gen", ())
     slack_gens = numbers(gens.index)[numbers(gens["slack"]) == 1] if "slack" in gens else ()
-    return replace(
+    sources = replace(
         sources,
-        p=np.where(np.isnan(p) | (sources.p_min == sources.p_max) | ~slacks(sources, slack_gens), sources.p, p),
-        q=np.where(np.isnan(q) | (sources.q_min == sources.q_max), sources.q, q),
+        p=np.where(np.isnan(p) | ~slacks(sources, slack_gens), sources.p, p),
+        q=np.where(np.isnan(q) | np.isnan(sources.vm), sources.q, q),
     )
+    moved = (sources.lower < sources.upper) & (np.abs(np.r_[p - sources.p, q - sources.q]) > TOLERANCE)
+    return replace(network, generators=sources, redispatched=bool(moved.any()))
 
 
 def _spread_angles(network: Network, known: Floats) -> Floats:

@@ -115,6 +115,7 @@ def test_the_cost_at_runopps_point_is_runopps(piecewise):
         pp.runopp(net, numba=False)
     for element in ("gen", "sgen", "load", "storage"):
         net[element]["p_mw"] = net[f"res_{element}"].p_mw
+        net[element]["q_mvar"] = net[f"res_{element}"].q_mvar
     net.dcline["p_mw"] = net.res_dcline.p_from_mw
     case = read_case(document_of(net))
     network, point = case.network, case.network.stored_point

@@ -21,6 +21,7 @@ class Assumptions:
     max_loading_percent: float = 100.0  # for a pandapower branch that states no limit
     free_taps: bool = False  # a tap changer that cannot be modelled as a control is then refused
     free_shunts: bool = False  # likewise a switched shunt
+    operated: bool = False  # the question is a power flow, in which a compensator regulates
 
 
 @dataclass(frozen=True, eq=False)

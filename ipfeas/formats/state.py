@@ -15,7 +15,9 @@ def with_point(network: Network, point: Point) -> Network:
     """The same problem, with `point` as its stored state."""
     generators, taps = network.generators, network.taps
     regulated = np.where(np.isnan(generators.vm) | point.keeps_set_points, generators.vm, point.vm[generators.bus])
-    remotes = network.remotes
+    remotes, rules = network.remotes, network.shunt_rules
+    if len(rules) and not point.keeps_set_points:
+        rules = replace(rules, vm=np.where(rules.always, point.vm[rules.bus], rules.vm))
     if len(remotes) and not point.keeps_set_points:
         remotes = replace(remotes, vm=point.vm[remotes.bus])
     controls = network.shunt_controls
@@ -24,8 +26,11 @@ def with_point(network: Network, point: Point) -> Network:
         buses=replace(network.buses, vm=point.vm.copy(), va=point.va.copy(), shunt=network.shunt_at(point.shunts)),
         shunts=replace(network.shunts, admittance=admittances_at(network, point)),
         shunt_controls=replace(controls, position=point.shunts.copy()) if len(controls) else controls,
-        generators=replace(generators, p=point.p.copy(), q=point.q.copy(), vm=regulated),
+        generators=replace(
+            generators, p=point.p.copy(), q=point.q.copy(), vm=regulated, slack_taken=np.zeros(len(point.p))
+        ),
         remotes=remotes,
+        shunt_rules=rules,
         branches=replace(network.branches, ratio=network.ratio_at(point.taps)),
         # A step is a share of the present ratio, so it shrinks as the ratio grows.
         taps=replace(taps, position=point.taps.copy(), step=taps.step / (1 + taps.step * (point.taps - taps.position))),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, write_atomically
@@ -46,7 +47,11 @@ def convert_case(case: Case, path: FilePath) -> list[str]:
 def _as_native(case: Case) -> tuple[str | bytes, list[str]]:
     network = case.network
     if case.format != "ipfeas":
-        network = replace(network, notes=tuple(f"On the original file: {note}" for note in network.notes))
+        kinds: dict[str, Any] = {
+            kind: tuple(f"On the original file: {note}" for note in getattr(network, kind))
+            for kind in ("notes", "solve_notes", "control_notes")
+        }
+        network = replace(network, **kinds)
     return to_text(to_document(network, format_of(case).description(case))), [_ONLY_THE_MODEL]
 
 

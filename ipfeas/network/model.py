@@ -87,6 +87,7 @@ class Generators(Table):
     # For a power flow alone.
     regulating: Mask = column(bool, True)  # False where it keeps its Q, although the file gives it a `vm`
     slack_weight: Floats = column(float, 0.0)  # the file's, for a shared slack
+    slack_taken: Floats = column(float, 0.0)  # the part of `p` that it took as a slack, and that is shared anew
     slack_range: Floats = column(float, np.nan, pair=True)  # its limits on P as a slack; NaN for p_min and p_max
 
     @property
@@ -301,6 +302,7 @@ class Network:
     # As in pypowsybl's power flow: the slack holds or lets go a voltage as any unit does, and a shared one spares the
     # units that are at 0 MW or beyond their range.
     plain_slack: bool = False
+    solve_notes: tuple[str, ...] = ()  # those of `notes` that are untrue of a power flow
     redispatched: bool = False  # the stored voltages belong to other outputs than the set-points, as after an OPF
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
 

@@ -50,6 +50,9 @@ def intact(case: Case, options: Options) -> Network:
     network = with_fallback_notes(network, options)
     network = network.with_fixed_taps() if options.taps == "fixed" else network
     network = _with_shunts_held(network, options) if options.shunts == "fixed" else network
+    if options.slack == "shared" and (units := network.generators).slack_taken.any():
+        scheduled = replace(units, p=units.p - units.slack_taken, slack_taken=np.zeros(len(units)))
+        network = replace(network, generators=scheduled)
     if options.redispatch_percent is not None:
         network = with_redispatch(network, network.generators.p, options.redispatch_percent)
     return energised(network.with_load_scale(scale * options.scale_load))
@@ -73,4 +76,5 @@ def with_references(network: Network, options: Options) -> Network:
 
 def assumptions_of(options: Options) -> Assumptions:
     fallbacks = options.vm_min_pu, options.vm_max_pu, options.max_loading_percent
-    return Assumptions(*fallbacks, free_taps=options.taps != "fixed", free_shunts=options.shunts != "fixed")
+    free_taps, free_shunts = options.taps != "fixed", options.shunts != "fixed"
+    return Assumptions(*fallbacks, free_taps, free_shunts, operated=options.as_operated)

@@ -81,7 +81,7 @@ def operated(network: Network, options: Options) -> Controls:
         taps=replace(taps, discrete=taps.discrete & ~smooth),
         tap_rules=rules,
         shunt_rules=network.shunt_rules.take(network.shunt_rules.always | (options.shunts == "auto")),
-        notes=network.notes + network.control_notes,
+        notes=(*(note for note in network.notes if note not in network.solve_notes), *network.control_notes),
     )
     return controls_of(network, slacks, q_limits=not options.ignore_q_limits)
 

@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 FORMAT = "ipfeas.case/1"
 BASE_MVA = 100.0
-HEADER_FIELDS = ("format", "$schema", "name", "description", "notes", "cost_problems", "base_mva")
+TEXT_FIELDS = ("description", "notes", "solve_notes", "control_notes", "cost_problems")
+HEADER_FIELDS = ("format", "$schema", "name", *TEXT_FIELDS, "base_mva", "plain_slack")
 
 # A "limit" is a number, or null for none. A "reference" is an id, or an object with an element, an id and a part.
 Kind = Literal["number", "limit", "flag", "text", "id", "reference", "choice", "numbers", "points"]
@@ -61,6 +62,15 @@ _IN_SERVICE = _flag("When false, it is left out with whatever hangs on it.", Tru
 _ASSUMED = {
     "vm_min_assumed": _flag("Mark the lower limit as an assumption."),
     "vm_max_assumed": _flag("Mark the upper limit as an assumption."),
+}
+_RULE = {
+    "regulated_bus": _reference("The bus whose voltage it may keep within a band in a power flow."),
+    "vm_min_pu": _number("The lower end of that band; not a limit.", nan),
+    "vm_max_pu": _number("The upper end of that band; not a limit.", nan),
+}
+SLACK_LIMITS = {
+    "slack_min_mw": _lower("Least active power as a slack, if that is not p_min_mw; null is no limit."),
+    "slack_max_mw": _upper("Most active power as a slack, if that is not p_max_mw; null is no limit."),
 }
 SHORT_RATINGS = {"B": "rating_b_mva", "C": "rating_c_mva"}
 NODE_FIELDS = {
@@ -167,6 +177,12 @@ LAYOUTS = {
         q_mvar=_number("Present reactive power; not a limit."),
         vm_pu=_number("Present voltage set-point, if it regulates voltage; not a limit.", nan),
         regulating=_flag("When false, a power flow keeps its q_mvar and does not hold vm_pu.", True),
+        regulated_bus=_reference("The bus whose voltage it holds in a power flow, if that is not its own."),
+        regulated_vm_pu=_number("The voltage that it holds there; defaults to vm_pu.", nan),
+        q_share=_number("Its weight in the Q of all that hold that bus; 0 leaves it to their ranges."),
+        slack_weight=_number("Its weight in a shared slack."),
+        slack_taken_mw=_number("The part of p_mw that it took as a slack, and that a shared slack shares anew."),
+        **SLACK_LIMITS,
         consumes=_flag("Its powers count consumption, as for a controllable load or storage."),
         in_service=_IN_SERVICE,
     ),
@@ -208,6 +224,9 @@ LAYOUTS = {
         step_angle_deg=_number("The angle of the added voltage; 90 for a quadrature booster."),
         shift_step_deg=_number("The pure phase shift that one position adds."),
         discrete=_flag("Only whole positions exist.", True),
+        **_RULE,
+        higher_position=Field("choice", "", "What it does to that voltage, if not the usual.", ("raises", "lowers")),
+        continuous=_flag("In a power flow it moves between its steps too."),
     ),
     "ratings": _layout(
         "branch",
@@ -229,6 +248,8 @@ LAYOUTS = {
         step_b_mvar=_number("What one position adds to b_mvar."),
         stops=Field("numbers", None, "The positions that exist. If left out, all from min to max do."),
         compensator=_flag("It may move from min to max even while shunts are held, as an SVC does.", False),
+        **_RULE,
+        always=_flag("In a power flow it regulates even without --shunts auto."),
         in_service=_IN_SERVICE,
     ),
     "costs": _layout(

@@ -11,7 +11,8 @@ from ipfeas.errors import InputError, Problems
 from ipfeas.formats.case import Assumptions, Case, NotACaseError
 from ipfeas.formats.costs import CostCurves
 from ipfeas.formats.native.branches import ENDS, read_branches, read_ratings, read_taps
-from ipfeas.formats.native.fields import BASE_MVA, FORMAT, HEADER_FIELDS, LAYOUTS
+from ipfeas.formats.native.fields import BASE_MVA, FORMAT, HEADER_FIELDS, LAYOUTS, TEXT_FIELDS
+from ipfeas.formats.native.rules import REGULATED, slack_columns, with_rules
 from ipfeas.formats.native.sheet import Sheet, is_number, unknown_field
 from ipfeas.formats.native.shunts import with_shunts
 from ipfeas.formats.text import shown
@@ -38,7 +39,7 @@ def read(document: Mapping[str, Any], assumptions: Assumptions) -> Case:
         network = _Reader(document, assumptions, found).network()
     if found:
         raise InputError(found + problems(network))
-    return Case(network, "ipfeas", document)
+    return Case(replace(network, plain_slack=document.get("plain_slack", False)), "ipfeas", document)
 
 
 def _header_problems(document: Mapping[str, Any]) -> Iterator[str]:
@@ -51,7 +52,9 @@ def _header_problems(document: Mapping[str, Any]) -> Iterator[str]:
     if not (is_number(base) and base > 0):
         yield f"base_mva must be a positive number, not {shown(base)}"
     yield from (f"{name} must be text" for name in ("name", "$schema") if not isinstance(document.get(name, ""), str))
-    for name in ("description", "notes", "cost_problems"):
+    if not isinstance(document.get("plain_slack", False), bool):
+        yield "plain_slack must be true or false"
+    for name in TEXT_FIELDS:
         lines = document.get(name, "")
         if not (isinstance(lines, str | list) and all(isinstance(line, str) for line in lines)):
             yield f"{name} must be text, or a list of texts"
@@ -80,6 +83,10 @@ class _Reader:
     def __init__(self, document: Mapping[str, Any], assumptions: Assumptions, found: list[str]) -> None:
         self.name, self.base = document.get("name", ""), float(document.get("base_mva", BASE_MVA))
         self.assumptions, self.notes = assumptions, lines_of(document, "notes")
+        self.solve_notes, self.control_notes = (
+            tuple(lines_of(document, f"{kind}_notes")) for kind in ("solve", "control")
+        )
+        self.notes += self.solve_notes
         self.cost_problems = lines_of(document, "cost_problems")
         self.sheets = {table: Sheet(document, table, found) for table in LAYOUTS}
         self.buses = self.sheets["buses"]
@@ -100,6 +107,8 @@ class _Reader:
         ratings = read_ratings(self.sheets["ratings"], branch_sheet, base_kv, self.base)
         whole = with_shunts(whole, self.sheets["shunts"], self._place(self.sheets["shunts"]))
         whole = replace(whole, ratings=ratings, **self._costs(generators))
+        regulated = {table: self._place(self.sheets[table], REGULATED) for table in ("generators", "taps", "shunts")}
+        whole = with_rules(whole, self.sheets, regulated)
         connected = branch_sheet["in_service"] & (ends >= 0).all(axis=0)
         running = self.sheets["generators"]["in_service"] & (generators.bus >= 0)
         if not len(buses):
@@ -112,6 +121,7 @@ class _Reader:
                 f"A rating of 0 allows no flow; for no limit, leave it out: {named(whole.branches, unusable)}."
             )
         self.notes += _twin_notes(whole)
+        whole = replace(whole, solve_notes=self.solve_notes, control_notes=self.control_notes)
         return replace(whole, name=self.name, notes=tuple(dict.fromkeys(self.notes)))
 
     def _nodes(self) -> Indices:
@@ -198,6 +208,7 @@ class _Reader:
             sign=sign,
             regulating=sheet["regulating"],
             **columns,
+            **slack_columns(sheet, self.base),
         )
 
     def _couplings(self, generators: Generators) -> Couplings:

@@ -34,8 +34,11 @@ def schema() -> dict[str, Any]:
         "name": {"type": "string"},
         "description": _LINES | {"description": "For readers of the file: its source, credit and licence."},
         "notes": _LINES | {"description": "Assumptions, repeated in every result."},
+        "solve_notes": _LINES | {"description": "Further notes, for every result but a power flow."},
+        "control_notes": _LINES | {"description": "Further notes, for a power flow alone."},
         "cost_problems": _LINES | {"description": "Costs of the original that are missing here; they bar --cheapest."},
         "base_mva": {"type": "number", "exclusiveMinimum": 0, "default": BASE_MVA},
+        "plain_slack": {"type": "boolean", "description": "In a power flow the slack is a unit like any other."},
     }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Complexes, Indices
+from ipfeas.formats.native.rules import rule_columns, rule_of
 from ipfeas.formats.native.sheet import Sheet
 from ipfeas.formats.state import bus_shunts, rows_in
 from ipfeas.network.model import Network, ShuntControls, Shunts
@@ -57,5 +58,6 @@ def split_shunts(network: Network) -> tuple[Complexes, Shunts, dict[str, Any]]:
         "step_b_mvar": step.imag,
         "stops": [sorted(controls.stops[row]) if row >= 0 else [] for row in rows],
         "compensator": np.append(controls.compensator, False)[rows],
+        **rule_columns(network, network.shunt_rules, rule_of(network.shunt_rules.shunt, len(controls))[rows]),
     }
     return rest, listed, columns

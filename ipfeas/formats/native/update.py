@@ -30,11 +30,11 @@ def _each(names: str) -> list[list[str]]:
 _GROUPS = {
     "buses": _each("vm_pu va_deg vm_min_pu vm_max_pu vm_min_assumed vm_max_assumed shunt_g_mw shunt_b_mvar"),
     "loads": _each("p_mw q_mvar current_p_mw current_q_mvar impedance_p_mw impedance_q_mvar"),
-    "generators": _each("p_min_mw p_max_mw q_min_mvar q_max_mvar p_mw q_mvar vm_pu"),
+    "generators": _each("p_min_mw p_max_mw q_min_mvar q_max_mvar p_mw q_mvar vm_pu regulated_vm_pu slack_taken_mw"),
     "branches": [_RATINGS, *_each("p_from_min_mw p_from_max_mw p_to_min_mw p_to_max_mw angle_min_deg angle_max_deg")],
     "voltage_setpoints": _each("vm_min_pu vm_max_pu"),
     "couplings": _each("min_mva max_mva"),
-    "shunts": _each("g_mw b_mvar position"),
+    "shunts": _each("g_mw b_mvar position vm_min_pu vm_max_pu"),
 }
 
 

@@ -11,6 +11,7 @@ from ipfeas.formats.costs import curves
 from ipfeas.formats.native.branches import ENDS, range_part
 from ipfeas.formats.native.fields import FORMAT, NODE_FIELDS, SHORT_RATINGS
 from ipfeas.formats.native.rows import Row, labels_of, plain_number, references_of, rows_of
+from ipfeas.formats.native.rules import add_unit_rules, rule_columns, rule_of
 from ipfeas.formats.native.shunts import split_shunts
 from ipfeas.formats.state import keys, plain_ranges
 from ipfeas.network.model import FROM, RATING_SETS, TO, Branches, Network, Ratings, Taps
@@ -19,7 +20,9 @@ _ROUNDING = 1e-13
 
 
 def to_document(network: Network, description: Sequence[str] = ()) -> dict[str, Any]:
-    header = {"format": FORMAT, "name": network.name, "description": list(description), "notes": list(network.notes)}
+    header = {"format": FORMAT, "name": network.name, "description": list(description)}
+    header["notes"] = [note for note in network.notes if note not in network.solve_notes]
+    header |= {"solve_notes": list(network.solve_notes), "control_notes": list(network.control_notes)}
     with np.errstate(all="ignore"):
         unnamed, shunts, shunt_columns = split_shunts(network)
         shunt_columns |= labels_of(shunts) | {"bus": references_of(network.buses, shunts.bus, "bus")}
@@ -39,7 +42,13 @@ def to_document(network: Network, description: Sequence[str] = ()) -> dict[str, 
             "costs": _costs(network),
         }
     document = (
-        header | {"cost_problems": list(network.cost_problems), "base_mva": plain_number(network.base_mva)} | tables
+        header
+        | {
+            "cost_problems": list(network.cost_problems),
+            "base_mva": plain_number(network.base_mva),
+            "plain_slack": network.plain_slack,
+        }
+        | tables
     )
     return {name: value for name, value in document.items() if value}
 
@@ -115,7 +124,9 @@ def _generators(network: Network) -> list[Row]:
         columns[f"{output}_min_{unit}"], columns[f"{output}_max_{unit}"] = np.where(factor > 0, limits, limits[::-1])
         columns[f"{output}_{unit}"] = generators.columns[output] * factor
     columns |= {"vm_pu": generators.vm, "regulating": generators.regulating, "consumes": factor < 0}
-    return rows_of("generators", len(generators), columns)
+    columns |= {"slack_weight": generators.slack_weight, "slack_taken_mw": generators.slack_taken * factor}
+    add_unit_rules(network, rows := rows_of("generators", len(generators), columns))
+    return rows
 
 
 def _by_end(both: str, each: str, values: Floats, default: float, total: float = 1) -> dict[str, Floats]:
@@ -226,14 +237,18 @@ def _taps(network: Network) -> tuple[dict[str, Floats], list[Row]]:
             if taps.label(row) == own._replace(part=range_part(own.part, quantity)) and np.isnan(limits[0, branch]):
                 limits[:, branch], left[row] = (taps.lower[row], taps.upper[row]), False
         ranges[f"{quantity}_min{unit}"], ranges[f"{quantity}_max{unit}"] = limits
+    left[network.tap_rules.tap] = True
     mixed = taps.branch[left]  # a branch has either ranges or rows of `taps`
     for limit in ranges.values():
         limit[mixed] = np.nan
-    return ranges, _tap_changers(taps.take(np.isin(taps.branch, mixed)), branches)
+    listed = np.flatnonzero(np.isin(taps.branch, mixed))
+    rules = rule_columns(network, network.tap_rules, rule_of(network.tap_rules.tap, len(taps))[listed])
+    return ranges, _tap_changers(taps.take(listed), branches, rules)
 
 
-def _tap_changers(taps: Taps, branches: Branches) -> list[Row]:
+def _tap_changers(taps: Taps, branches: Branches, rules: Mapping[str, Any]) -> list[Row]:
     columns = {
+        **rules,
         "branch": references_of(branches, taps.branch, "branch"),
         "end": np.array(ENDS)[taps.end],
         "position": taps.position,

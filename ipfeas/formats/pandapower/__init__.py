@@ -96,5 +96,6 @@ def _case_of(source: Any, assumptions: Assumptions) -> Case:
     with quietly():
         from ipfeas.formats.pandapower import original, reader  # slow, so only after the screening
 
-        kept = (original.of_net if in_memory else original.of_document)(source, assumptions.free_shunts)
-        return Case(reader.network_of(kept, assumptions), "pandapower", kept)
+        kept = (original.of_net if in_memory else original.of_document)(source, assumptions)
+        network = reader.network_of(kept, assumptions)
+        return Case(network, "pandapower", kept, read_differently=reader.read_differently(kept, assumptions))

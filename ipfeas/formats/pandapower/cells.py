@@ -29,6 +29,10 @@ _NUMBER_KINDS: dict[str, tuple[Callable[[Floats], Mask], str]] = {
 }
 
 
+class SolveNote(str):
+    """A note that is untrue of a power flow."""
+
+
 def numbers(cells: Any) -> Floats:
     """A column or an index as floats, with NaN for whatever is not a number."""
     if cells.dtype.kind in "biuf":

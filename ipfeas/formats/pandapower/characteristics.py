@@ -11,14 +11,17 @@ from ipfeas.arrays import Floats
 from ipfeas.formats.pandapower.cells import Frame, faults, indexed
 from ipfeas.formats.text import unwrapped
 
-_UNREADABLE = (ArithmeticError, AttributeError, LookupError, NotImplementedError, RecursionError, TypeError, ValueError)
+UNREADABLE = (ArithmeticError, AttributeError, LookupError, NotImplementedError, RecursionError, TypeError, ValueError)
 _SPLINE_SETTINGS = {"kind", "bounds_error", "fill_value", "extrapolate", "assume_sorted"}
 _HIGHEST_ORDER = 5
 
 
 def _content(net: Mapping[str, Any], table: str, identifier: float, column: str) -> tuple[str, dict[str, Any]]:
+    return content_of(indexed(table, net[table], []).loc[identifier, column])
+
+
+def content_of(cell: Any) -> tuple[str, dict[str, Any]]:
     """The class and the attributes of an object, whether it is in memory or as a file holds it."""
-    cell = indexed(table, net[table], []).loc[identifier, column]
     if isinstance(cell, dict):
         module, kind, content = cell["_module"], cell["_class"], cell["_object"]
         attributes = unwrapped(json.loads(content) if isinstance(content, str) else content)
@@ -65,7 +68,7 @@ def with_splines(net: Mapping[str, Any], element: str, frame: Frame, problems: l
         for identifier, position in zip(frame[column][chosen], frame.tap_pos[chosen], strict=True):
             try:
                 values.append(_value_at(position, *_content(net, "characteristic", identifier, "object")))
-            except _UNREADABLE:
+            except UNREADABLE:
                 values.append(np.nan)
         fault = f"{column} must name a Characteristic or SplineCharacteristic that has a value at its tap_pos"
         problems += faults(element, frame[chosen], ~np.isfinite(values), fault)
@@ -87,7 +90,7 @@ def applied_curves(net: Mapping[str, Any], frames: dict[str, Frame], problems: l
         for identifier in set(ids.dropna()) - curves.keys():
             try:
                 curves[identifier] = _curve(net, identifier)
-            except _UNREADABLE:
+            except UNREADABLE:
                 continue
         fault = "q_capability_characteristic lacks its curve; run create_q_capability_characteristics_object"
         problems += faults(element, units, ~ids.isin(list(curves)), fault)

@@ -14,7 +14,7 @@ from ipfeas.formats.pandapower.cells import numbers
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.formats.pandapower.reader import network_of
 from ipfeas.formats.pandapower.schema import ELEMENTS
-from ipfeas.formats.pandapower.sources import active_range
+from ipfeas.formats.pandapower.sources import active_range, slack_range
 from ipfeas.formats.pandapower.stored import document
 from ipfeas.formats.pandapower.tables import checked
 from ipfeas.formats.supply import slacks
@@ -67,7 +67,7 @@ class PandapowerEditor(Editor):
                     entries[element] = document.with_cells(element, entries[element], {name: cells})
                 if field in POWERS:
                     _forget_results(net, element, ids[edited], POWERS[:2] if field == SCALE else [field])
-            tables = checked(net, self.assumptions.free_shunts)
+            tables = checked(net, self.assumptions)
             original = replace(original, net=net, tables=tables, entries=entries)
             network = network_of(original, self.assumptions)
         return self.with_file(network, original)
@@ -76,6 +76,7 @@ class PandapowerEditor(Editor):
         network = self.case.network
         power = network.loads.power.copy()
         columns = {name: network.generators.columns[name].copy() for name in ("p", "q", "p_min", "p_max")}
+        columns |= {name: network.generators.columns[name].copy() for name in ("slack_taken", "slack_range")}
         columns |= {"q_min": network.generators.q_min.copy(), "q_max": network.generators.q_max.copy()}
         for element in {element for element, _ in edits}:
             if (units := self._units.get(element)) is None:
@@ -97,11 +98,15 @@ class PandapowerEditor(Editor):
             stated = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
             ranges = active_range(limits[0], limits[1], p, units.free)
             lower, upper = np.where(units.slack, stated, ranges)[:: _SIGNS[element]]
+            if element == "gen":
+                as_slack = slack_range(stated, np.array([lower, upper])) / network.base_mva
+                columns["slack_range"][:, units.generator_rows[touched]] = as_slack[:, touched]
             has_q = (element, "q_mvar") in self.ids
             for name, values, marked in (
                 ("p_min", lower, touched),
                 ("p_max", upper, touched),
                 ("p", p, touched & (edited["p_mw"] | edited[SCALE])),
+                ("slack_taken", np.zeros(len(p)), touched & (edited["p_mw"] | edited[SCALE])),
                 ("q", q, touched & (edited["q_mvar"] | edited[SCALE]) & has_q),
                 *((name, q, touched & ~units.free & has_q) for name in ("q_min", "q_max")),
             ):

@@ -68,6 +68,18 @@ class Grid:
     def _named_buses(self) -> Buses:
         return Buses.of(len(self._named_after), **labels("bus", self.tables["bus"].iloc[self._named_after]))
 
+    def areas(self, net: Mapping[str, Any]) -> Any:
+        """The zone of each node; an inner one lies in that of the bus beside it."""
+        zones = indexed("bus", net["bus"], []).get("zone", pd.Series([None] * len(self.tables["bus"])))
+        stated = np.array(
+            ["" if blank else _area(zone) for zone, blank in zip(zones, zones.isna(), strict=True)], object
+        )
+        return stated[self._bus_beside]
+
+    @property
+    def _bus_beside(self) -> Indices:
+        return np.concatenate([self._named_after, self._terminals[self._inner_end, self._inner_branch]])
+
     def _inner_buses(self) -> Buses:
         owners = self.branches.take(self._inner_branch)
         parts = [_inner_part(*end) for end in zip(owners.element, owners.part, self._inner_end, strict=True)]
@@ -75,8 +87,7 @@ class Grid:
 
     def positions(self, net: Mapping[str, Any]) -> Floats:
         """Coordinates of each node; an inner one stands at the bus beside it."""
-        beside = self._terminals[self._inner_end, self._inner_branch]
-        return _coordinates(net)[:, np.concatenate([self._named_after, beside])]
+        return _coordinates(net)[:, self._bus_beside]
 
     def _branches(self, element: str) -> Branches:
         """The circuit's branches of one element at 100% loading, with places in the bus table as their ends."""
@@ -100,6 +111,11 @@ class Grid:
             **_description(element, frame, self.tables.sn_mva),
             **{"s_max" if by_power else "i_max": np.where(rating > 0, rating, np.inf)},
         )
+
+
+def _area(zone: Any) -> int | str:
+    """A column of zones may hold whole numbers as floats, or as the text of those."""
+    return int(value) if (value := number(zone)).is_integer() and abs(value) < 2**53 else str(zone)
 
 
 def _description(element: str, frame: Frame, base_mva: float) -> dict[str, Any]:

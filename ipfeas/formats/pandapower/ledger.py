@@ -10,10 +10,12 @@ from ipfeas.arrays import Mask
 from ipfeas.formats.ledger import LedgerRow, Tally
 from ipfeas.formats.pandapower import unread
 from ipfeas.formats.pandapower.cells import Frame, indexed, numbers
+from ipfeas.formats.pandapower.controllers import Controllers
 from ipfeas.formats.pandapower.costs import COST_TABLES
 from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.schema import CHARACTERISTICS, ELEMENTS, UNSUPPORTED
 from ipfeas.formats.pandapower.tables import SWITCHED
+from ipfeas.formats.state import keys
 from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network
 from ipfeas.network.table import Table
@@ -46,7 +48,7 @@ class _Ledger:
     """An element counts as modelled only if it is found in the network."""
 
     def __init__(self, original: Original, network: Network) -> None:
-        self.network, self.tables, self.tally = network, original.tables, Tally()
+        self.network, self.net, self.tables, self.tally = network, original.net, original.tables, Tally()
         self.frames = {name: indexed(name, original.net.get(name, pd.DataFrame()), []) for name in ELEMENTS}
         buses, bands = self.frames["bus"], network.bands
         self.buses_off = buses.index[_switched_off(buses)]
@@ -131,6 +133,11 @@ class _Ledger:
         off = _switched_off(frame).sum()
         if name in COST_TABLES:
             self._count_costs(name, frame)
+        elif name == "controller":
+            ruled = {label[:2] for rules in (self.network.tap_rules, self.network.shunt_rules) for label in keys(rules)}
+            first = {(rule.element, rule.id): rule.controller for rule in Controllers(self.net).rules[::-1]}
+            modelled = len({controller for key, controller in first.items() if key in ruled})
+            self.tally.add(name, len(frame), modelled=modelled, out_of_service=off, reason=unread.why_unread(name))
         elif name in _LOOKED_UP:
             self.tally.add(name, len(frame), modelled=len(frame))
         elif name in UNSUPPORTED:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ipfeas.formats.pandapower.cells import Frame, number
+from ipfeas.formats.pandapower.cells import Frame, SolveNote, number
 from ipfeas.formats.pandapower.schema import WINDINGS
 
 MODELLED: dict[str, Any] = {
@@ -41,7 +41,7 @@ def modelled(given: dict[str, Any], problems: list[str]) -> dict[str, Any]:
     return options
 
 
-def refusals(given: dict[str, Any], options: dict[str, Any], frames: dict[str, Frame]) -> Iterator[str]:
+def refusals(given: dict[str, Any], options: dict[str, Any], frames: dict[str, Frame], operated: bool) -> Iterator[str]:
     """The options under which `runpp` would solve another problem than ours."""
     varying = options["voltage_depend_loads"] and frames["load"].filter(like="const_").to_numpy().any()
     enforced, algorithm = options["enforce_q_lims"], str(given.get("algorithm"))
@@ -55,7 +55,7 @@ def refusals(given: dict[str, Any], options: dict[str, Any], frames: dict[str, F
         **{f"a negative {name}": enforced and number(given.get(name)) < 0 for name in ("delta", "delta_q")},
     }
     yield from (f"user_pf_options: {what} is not supported" for what, is_set in refused.items() if is_set)
-    if given.get("distributed_slack") and not _shares_freely(frames):
+    if given.get("distributed_slack") and not operated and not _shares_freely(frames):
         yield (
             "user_pf_options: distributed_slack is supported only with one slack, of positive slack_weight, "
             "that shares with controllable gens that have both P limits; make them so, or turn it off"
@@ -75,6 +75,8 @@ def notes(given: dict[str, Any], options: dict[str, Any]) -> Iterator[str]:
     if changed := [f"{name}={value}" for name, value in options.items() if value != MODELLED[name]]:
         yield f"From user_pf_options: {', '.join(changed)}."
     if given.get("distributed_slack"):
-        yield "distributed_slack is not applied: P is chosen within each unit's limits. A written net has it off."
+        yield SolveNote(
+            "distributed_slack is not applied: P is chosen within each unit's limits. A written net has it off."
+        )
     if ignored := [str(name)[:40] for name in given if name not in MODELLED and name != "distributed_slack"]:
         yield f"These user_pf_options do not change the network, and are ignored: {', '.join(ignored[:40])}."

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ipfeas.errors import InputError, Problems
+from ipfeas.formats.case import Assumptions
 from ipfeas.formats.pandapower import internals
 from ipfeas.formats.pandapower.cells import faults, indexed, numbers
 from ipfeas.formats.pandapower.costs import COST_TABLES
@@ -36,14 +37,14 @@ class Original:
         return dict(self.entries or document.entries_of(internals.document_of(self.net)))
 
 
-def of_net(net: Any, free_shunts: bool) -> Original:
+def of_net(net: Any, assumptions: Assumptions) -> Original:
     kept = internals.snapshot(net)
     if "tap_phase_shifter" in kept.get("trafo", ()) and "tap_changer_type" not in kept["trafo"]:
         raise InputError("the table trafo is of an older version; apply pandapower.convert_format to the net first")
-    return Original(kept, checked(kept, free_shunts), None)
+    return Original(kept, checked(kept, assumptions), None)
 
 
-def of_document(source: Any, free_shunts: bool) -> Original:
+def of_document(source: Any, assumptions: Assumptions) -> Original:
     entries = document.entries_of(source)
     net = {"f_hz": 50.0, "sn_mva": 1.0} | {name: unwrapped(entries[name]) for name in _SETTINGS if name in entries}
     version = _version(net)
@@ -52,7 +53,7 @@ def of_document(source: Any, free_shunts: bool) -> Original:
     if isinstance(options := entries.get("user_pf_options"), dict):
         net["user_pf_options"] = unwrapped(options)
     if version < (2,):
-        return _from_kilowatts(net, entries, free_shunts)
+        return _from_kilowatts(net, entries, assumptions)
     notes = _check_newer(entries) if version > _parts(internals.FORMAT_VERSION) else ()
     if version < _parts(internals.FORMAT_VERSION):
         net |= _upgraded_elements(net)
@@ -64,7 +65,7 @@ def of_document(source: Any, free_shunts: bool) -> Original:
             net[name] = document.frame_of(name, entries[name])
         except InputError:  # only a search for the cheapest point refuses it
             net[name] = None
-    return Original(net, checked(net, free_shunts), entries, notes)
+    return Original(net, checked(net, assumptions), entries, notes)
 
 
 def _parts(version: Any) -> tuple[int, ...]:
@@ -103,7 +104,7 @@ def _upgraded_elements(net: dict[str, Any]) -> dict[str, Any]:
     return {name: converted[name] for name in changed}
 
 
-def _from_kilowatts(net: dict[str, Any], entries: document.Entries, free_shunts: bool) -> Original:
+def _from_kilowatts(net: dict[str, Any], entries: document.Entries, assumptions: Assumptions) -> Original:
     """Before version 2, powers were in kW and generation was negative. Such a file is written in today's format."""
     net |= {name: document.frame_of(name, entries[name]) for name in _BEFORE_VERSION_2 if entries.get(name)}
     if isinstance(entries.get("std_types"), dict):
@@ -114,7 +115,7 @@ def _from_kilowatts(net: dict[str, Any], entries: document.Entries, free_shunts:
             raise InputError(f"the file's version is below 2, but the table {name} lacks the column p_kw")
     converted = _converted(net)
     notes = ("Converted from pandapower 1, which counted in kW.",)
-    return Original(converted, checked(converted, free_shunts), None, notes, old_entries=entries)
+    return Original(converted, checked(converted, assumptions), None, notes, old_entries=entries)
 
 
 def _converted(net: dict[str, Any]) -> Any:

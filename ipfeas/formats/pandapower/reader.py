@@ -3,22 +3,22 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions
 from ipfeas.formats.pandapower import options, unread
-from ipfeas.formats.pandapower.cells import faults, numbers
+from ipfeas.formats.pandapower.cells import SolveNote, faults, numbers
+from ipfeas.formats.pandapower.controllers import Controllers
 from ipfeas.formats.pandapower.costs import costs_of
 from ipfeas.formats.pandapower.grid import Grid, bus_bands, emergency_ratings, limited_branches
 from ipfeas.formats.pandapower.loads import Dependence, loads_of
 from ipfeas.formats.pandapower.original import Original
-from ipfeas.formats.pandapower.shunts import shunts_of
+from ipfeas.formats.pandapower.shunts import shunts_of, switched_by_controller
 from ipfeas.formats.pandapower.sources import Sources
 from ipfeas.formats.pandapower.state import with_state
 from ipfeas.formats.pandapower.tables import joining
 from ipfeas.formats.pandapower.taps import check_changers, taps_of
-from ipfeas.formats.supply import supplied
+from ipfeas.formats.supply import groups, supplied
 from ipfeas.network.model import Bands, Network
 from ipfeas.words import noted
 
@@ -31,26 +31,61 @@ def network_of(original: Original, assumptions: Assumptions) -> Network:
     bands = bus_bands(grid, assumptions, notes)
     branches = limited_branches(grid.branches, assumptions, notes)
     sources = Sources(grid, notes)
-    shunts, controls = shunts_of(grid, original.net, assumptions.free_shunts, notes)
+    controllers, dependence = Controllers(original.net), Dependence(original, grid)
+    shunts, controls = shunts_of(grid, original.net, assumptions.free_shunts, controllers.shunts, notes)
     svcs, shunt = shunts.take(shunts.element == "svc"), grid.buses.shunt.copy()
     np.add.at(shunt, svcs.bus, svcs.admittance)
     network = Network(
         original.tables.sn_mva,
-        replace(grid.buses, shunt=shunt, position=grid.positions(original.net)),
+        replace(grid.buses, shunt=shunt, position=grid.positions(original.net), area=grid.areas(original.net)),
         Bands.joined([bands, sources.bands]),
-        loads_of(grid, Dependence(original, grid), sources.generators, notes),
+        loads_of(grid, dependence, sources.generators, notes),
         sources.generators,
         branches,
         sources.couplings,
-        taps_of(grid, assumptions.free_taps, notes),
+        taps := taps_of(grid, assumptions.free_taps, notes),
         name if isinstance(name, str) else "",
         ratings=emergency_ratings(grid),
         shunts=shunts,
         shunt_controls=controls,
+        tap_rules=controllers.tap_rules(grid, taps),
+        shunt_rules=controllers.shunt_rules(grid, controls),
         **costs_of(original.net, original.tables, sources.generators, notes),
     )
+    control_notes = (*controllers.notes, *_unlike_runpp(original, network, dependence))
     network = with_state(supplied(_with_slacks(network, grid), notes), original.net)
-    return replace(network, notes=(*notes, *_passed_over(original)))
+    notes += [
+        *map(SolveNote, noted("Controllers are skipped", ("controller", controllers.running))),
+        *_passed_over(original),
+    ]
+    solve_notes = tuple(str(note) for note in notes if isinstance(note, SolveNote))
+    return replace(network, notes=tuple(map(str, notes)), solve_notes=solve_notes, control_notes=control_notes)
+
+
+def read_differently(original: Original, assumptions: Assumptions) -> tuple[str, ...]:
+    shunts = original.tables["shunt"]
+    if assumptions.free_shunts and switched_by_controller(shunts, Controllers(original.net).shunts).any():
+        return ("a shunt of one step that has a controller may now be switched off",)
+    return ()
+
+
+def _unlike_runpp(original: Original, network: Network, dependence: Dependence) -> list[str]:
+    """Notes on where a power flow departs from `runpp`, apart from the controllers."""
+    units, wards, svcs = network.generators, original.tables["xward"], original.tables["svc"]
+    varying = ((dependence.current != 0) | (dependence.impedance != 0))[units.bus]
+    free = np.isin(units.element, ("load", "sgen", "storage")) & (
+        (units.p_min < units.p_max) | (units.q_min < units.q_max)
+    )
+    notes = noted(
+        "Controllable, so its power does not vary with the voltage as in runpp", *groups(units, free & varying)
+    )
+    notes += noted("An xward takes no part in a shared slack", ("xward", wards.index[wards.slack_weight != 0]))
+    notes += noted(
+        "No set_vm_pu, so it does not regulate", ("svc", svcs.index[svcs.controllable & ~(svcs.set_vm_pu > 0)])
+    )
+    if original.tables.given_options.get("distributed_slack"):
+        notes.append("The net asks for distributed_slack, which only --slack shared applies.")
+    return notes
 
 
 def _with_slacks(network: Network, grid: Grid) -> Network:
@@ -69,11 +104,7 @@ def _with_slacks(network: Network, grid: Grid) -> Network:
 
 def _passed_over(original: Original) -> list[str]:
     """Notes on what the file holds and the model does not."""
-    tables, controllers = original.tables, original.net.get("controller")
-    notes = []
-    if isinstance(controllers, pd.DataFrame) and "in_service" in controllers:
-        running = controllers.index[numbers(controllers["in_service"]) != 0]
-        notes += noted("Controllers are skipped", ("controller", running.astype(str)))
+    tables, notes = original.tables, []
     unbalanced = [(element, tables[element].index) for element in ("asymmetric_load", "asymmetric_sgen")]
     notes += noted("Phases are added up and taken as balanced, as in runpp", *unbalanced)
     switches, links = tables["switch"], tables["dcline"]

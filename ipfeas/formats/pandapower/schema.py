@@ -134,6 +134,7 @@ ELEMENTS: dict[str, dict[str, Column]] = {
     "svc": {
         "bus": BUS,
         "x_l_ohm": POSITIVE,
+        "set_vm_pu": LENIENT,
         **_each(NUMBER, "x_cvar_ohm", "thyristor_firing_angle_degree"),
         "min_angle_degree": Column("finite", 90.0, blank=True),
         "max_angle_degree": Column("finite", 180.0, blank=True),

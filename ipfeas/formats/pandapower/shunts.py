@@ -7,7 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import Change, Frame, faults
+from ipfeas.formats.pandapower.cells import Change, Frame, SolveNote, faults
 from ipfeas.formats.pandapower.grid import Grid, labels
 from ipfeas.formats.pandapower.tables import Tables, stored
 from ipfeas.formats.state import admittances_at
@@ -46,8 +46,10 @@ def firing_angles(tables: Tables, svcs: Frame, mvar: Floats) -> Floats:
     return np.where(svcs.controllable, low, svcs.thyristor_firing_angle_degree)
 
 
-def shunts_of(grid: Grid, net: Mapping[str, Any], free: bool, notes: list[str]) -> tuple[Shunts, ShuntControls]:
-    """The circuit holds the shunts and wards, but not the compensators."""
+def shunts_of(
+    grid: Grid, net: Mapping[str, Any], free: bool, controlled: list[int], notes: list[str]
+) -> tuple[Shunts, ShuntControls]:
+    """The circuit holds the shunts and wards, but not the compensators. `controlled` shunts have a controller."""
     tables, shunts, svcs = grid.tables, grid.tables["shunt"], grid.tables["svc"]
     admittance = _per_step(tables, shunts) * shunts.step.to_numpy()
     named = [Shunts.of(len(shunts), **labels("shunt", shunts), bus=grid.row_of_bus[shunts.bus], admittance=admittance)]
@@ -58,7 +60,7 @@ def shunts_of(grid: Grid, net: Mapping[str, Any], free: bool, notes: list[str]) 
                 len(wards), **labels(element, wards), bus=grid.row_of_bus[wards.bus], admittance=admittance
             )
             named.append(impedances.take(admittance != 0))
-    controls = [_stepped(grid, free, notes)] if len(shunts) else []
+    controls = [_stepped(grid, free, controlled, notes)] if len(shunts) else []
     if len(svcs):
         lower, upper, stated = (
             _svc_mvar(tables, svcs, svcs[f"{name}_angle_degree"]) for name in ("min", "max", "thyristor_firing")
@@ -70,18 +72,26 @@ def shunts_of(grid: Grid, net: Mapping[str, Any], free: bool, notes: list[str]) 
         every = ShuntControls.of(len(svcs), **placed, step=1j / tables.sn_mva, position=mvar, lower=lower, upper=upper)
         controls.append(every.take(svcs.controllable.to_numpy()))
         state = "Free between its firing angles" if free else "Held at its firing angle in res_svc"
-        notes += noted(f"{state}, whereas runpp holds set_vm_pu", ("svc", svcs.index[svcs.controllable]))
+        notes += map(
+            SolveNote, noted(f"{state}, whereas runpp holds set_vm_pu", ("svc", svcs.index[svcs.controllable]))
+        )
     return Shunts.joined(named), ShuntControls.joined(controls)
 
 
-def _stepped(grid: Grid, free: bool, notes: list[str]) -> ShuntControls:
+def switched_by_controller(shunts: Frame, controlled: list[int]) -> Any:
+    """Mark those that would pass for fixed shunts without one."""
+    return (shunts.max_step == 1) & (shunts.position == 1) & shunts.index.isin(controlled)
+
+
+def _stepped(grid: Grid, free: bool, controlled: list[int], notes: list[str]) -> ShuntControls:
     """pandapower's default, step 1 of 1, is a fixed shunt. With `free`, steps that cannot be held are refused."""
     tables, shunts = grid.tables, grid.tables["shunt"]
     plain = ~(shunts.max_step >= 1) | ((shunts.max_step == 1) & (shunts.position == 1))
+    plain &= ~switched_by_controller(shunts, controlled)
     if free:
         notes += noted("A max_step of 1 at step 1, or none, marks a fixed shunt", ("shunt", shunts.index[plain]))
     else:
-        notes += noted("Shunts stay at their present step", ("shunt", shunts.index[~plain]))
+        notes += map(SolveNote, noted("Shunts stay at their present step", ("shunt", shunts.index[~plain])))
     shunts = shunts[~plain]
     step, position = _per_step(tables, shunts), shunts.position.to_numpy().copy()
     stops = [np.arange(most // 1 + 1 if most <= _MOST_STEPS else 0) for most in shunts.max_step]
@@ -125,6 +135,7 @@ def shunt_settings(tables: Tables, network: Network, point: Point) -> Iterator[C
         for svc, angle, vm in zip(svcs.itertuples(), angles, point.vm[shunts.bus[at_svc]], strict=True):
             if svc.controllable:
                 yield "svc", svc.Index, "thyristor_firing_angle_degree", angle
+            if svc.controllable and not point.keeps_set_points:
                 yield "svc", svc.Index, "set_vm_pu", vm
     for row in np.flatnonzero(controls.element == "shunt"):
         shunt, position = tables["shunt"].loc[controls.id[row]], point.shunts[row]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.errors import InputError
-from ipfeas.formats.pandapower.cells import Frame, faults
+from ipfeas.formats.pandapower.cells import Frame, SolveNote, faults
 from ipfeas.formats.pandapower.grid import Grid, labels
 from ipfeas.formats.pandapower.loads import set_power
 from ipfeas.formats.pandapower.setpoints import curve_of, enforced, limits
@@ -28,6 +28,11 @@ def active_range(lower: Floats, upper: Floats, power: Floats, free: Any) -> Floa
         [no_lower, no_upper], [np.fmin(np.minimum(power, 0), upper), np.fmax(power, lower)], [lower, upper]
     )
     return np.where(free & ~(no_lower & no_upper), filled, power)
+
+
+def slack_range(stated: Floats, p: Floats) -> Floats:
+    """A gen shares a slack within the limits that it states, controllable or not. NaN where those are its range `p`."""
+    return np.where((stated == p).all(axis=0), np.nan, stated)
 
 
 def sends_forward(links: Frame) -> Any:
@@ -70,6 +75,12 @@ class Sources:
         self._generators.append(Generators.of(len(bus), **label, **bounds, **stored, bus=bus, vm=vm, sign=sign))
         return np.arange(first, first + len(bus))
 
+    def _share(self, frame: Frame, limits_mw: Any = np.nan) -> None:
+        """Give the sources that were added last their part in a shared slack."""
+        as_slack = np.broadcast_to(limits_mw, (2, len(frame))) / self._tables.sn_mva
+        weight = np.maximum(frame.slack_weight.to_numpy(), 0)
+        self._generators[-1] = replace(self._generators[-1], slack_weight=weight, slack_range=as_slack)
+
     def _nodes(self, frame: Frame, column: str = "bus") -> Indices:
         return self._grid.row_of_bus[frame[column]]
 
@@ -80,6 +91,7 @@ class Sources:
         grids = self._tables["ext_grid"]
         p, q = limits(grids, "p_mw"), limits(grids, "q_mvar")
         self._add(labels("ext_grid", grids), self._nodes(grids), 0.0, p, q, vm=grids.vm_pu)
+        self._share(grids)
         held = grids[~grids.controllable]
         self._hold(labels("ext_grid", held), self._nodes(held), held.vm_pu)
         self._notes += noted("Not controllable, so the voltage is held at vm_pu", ("ext_grid", held.index))
@@ -91,13 +103,16 @@ class Sources:
         p = np.where(gens.slack, limits(gens, "p_mw"), self._active_range("gen", gens, power, free))
         q = self._reactive_range("gen", gens, np.ones(len(gens), bool), p)
         self._add(labels("gen", gens), self._nodes(gens), power, p, q, vm=gens.vm_pu)
+        self._share(gens, slack_range(limits(gens, "p_mw"), p))
         held = gens[~gens.controllable]
         self._hold(labels("gen", held), self._nodes(held), held.vm_pu)
         if self._tables.options["enforce_q_lims"]:
-            self._notes += noted(
+            text = (
                 "At a Q limit runpp lets the voltage go (enforce_q_lims), but here it stays held at vm_pu; "
-                "set controllable to True to free it",
-                ("gen", gens.index[~gens.controllable & np.isfinite(q).any(axis=0)]),
+                "set controllable to True to free it"
+            )
+            self._notes += map(
+                SolveNote, noted(text, ("gen", gens.index[~gens.controllable & np.isfinite(q).any(axis=0)]))
             )
         ranged = gens[(gens.min_vm_pu > 0) | (gens.max_vm_pu < 2)]  # pandapower fills in 0 and 2
         lower, upper = limits(ranged, "vm_pu")
@@ -116,8 +131,9 @@ class Sources:
     def _active_range(self, element: str, frame: Frame, power: Floats, free: Any) -> Floats:
         lower, upper = frame.min_p_mw.to_numpy(), frame.max_p_mw.to_numpy()
         no_lower, no_upper = np.isnan(lower), np.isnan(upper)
+        unlimited = (element, frame.index[no_lower & no_upper & free])  # it may still share a slack
+        self._notes += map(SolveNote, noted("No P limits, so P stays at its set-point", unlimited))
         for text, marked in (
-            ("No P limits, so P stays at its set-point", no_lower & no_upper),
             ("No min_p_mw, so P may fall to 0", no_lower & ~no_upper),
             ("No max_p_mw, so P may not rise above its set-point", no_upper & ~no_lower),
         ):
@@ -216,4 +232,4 @@ class Sources:
             self._notes += noted(text, ("dcline", links.index[marked]))
         if self._tables.options["enforce_q_lims"]:
             text = "At a Q limit runpp lets the voltage go, but here it stays held; set controllable to True to free it"
-            self._notes += noted(text, ("dcline", links.index[held]))
+            self._notes += map(SolveNote, noted(text, ("dcline", links.index[held])))

@@ -69,9 +69,11 @@ def _with_stored_outputs(network: Network, net: Mapping[str, Any]) -> Network:
     # Only a slack's P and a regulating unit's Q are results. Any other may be stale, so the table counts.
     gens = net.get("gen", ())
     slack_gens = numbers(gens.index)[numbers(gens["slack"]) == 1] if "slack" in gens else ()
+    present = np.where(np.isnan(p) | ~slacks(sources, slack_gens), sources.p, p)
     sources = replace(
         sources,
-        p=np.where(np.isnan(p) | ~slacks(sources, slack_gens), sources.p, p),
+        p=present,
+        slack_taken=present - sources.p,
         q=np.where(np.isnan(q) | np.isnan(sources.vm), sources.q, q),
     )
     moved = (sources.lower < sources.upper) & (np.abs(np.r_[p - sources.p, q - sources.q]) > TOLERANCE)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ipfeas.errors import InputError, Problems
+from ipfeas.formats.case import Assumptions
 from ipfeas.formats.pandapower import options as pf_options
 from ipfeas.formats.pandapower.cells import Frame, faults, indexed, number, numbers, typed
 from ipfeas.formats.pandapower.characteristics import applied_curves, with_splines
@@ -38,7 +39,7 @@ class Tables:
         return self.frames[name]
 
 
-def checked(net: Mapping[str, Any], free_shunts: bool) -> Tables:
+def checked(net: Mapping[str, Any], assumptions: Assumptions) -> Tables:
     """Raises InputError with every fault found."""
     problems = Problems()
     given = {name: indexed(name, _table(net, name), problems) for name in (*ELEMENTS, *UNSUPPORTED)}
@@ -49,8 +50,9 @@ def checked(net: Mapping[str, Any], free_shunts: bool) -> Tables:
     svcs = frames["svc"]
     problems += faults("svc", svcs, svcs.x_cvar_ohm == 0, "x_cvar_ohm is zero")
     fault = "it regulates its voltage, so it needs --shunts free; to hold it, run runpp or set controllable to False"
+    is_free = assumptions.free_shunts or assumptions.operated
     unsettled = np.isnan(stored(net, "svc", "thyristor_firing_angle_degree", svcs.index))
-    problems += faults("svc", svcs, svcs.controllable & unsettled & (not free_shunts), fault)
+    problems += faults("svc", svcs, svcs.controllable & unsettled & (not is_free), fault)
     for name, kind in UNSUPPORTED.items():
         rows = _in_service(name, given[name], problems)
         problems += faults(name, rows, np.ones(len(rows)), f"{kind} are not supported")
@@ -59,7 +61,7 @@ def checked(net: Mapping[str, Any], free_shunts: bool) -> Tables:
     sn_mva, f_hz = (_setting(net, name, problems) for name in ("sn_mva", "f_hz"))
     given_options = stated if isinstance(stated := net.get("user_pf_options"), dict) else {}
     options = pf_options.modelled(given_options, problems)
-    problems += pf_options.refusals(given_options, options, frames)
+    problems += pf_options.refusals(given_options, options, frames, assumptions.operated)
     if not buses.in_service.any():
         raise InputError([*problems, "there is no bus in service"])
     frames["switch"] = _switches(frames, given, problems)

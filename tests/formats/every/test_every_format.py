@@ -141,6 +141,9 @@ def test_conversion_keeps_the_problem(name, tmp_path):
         assert Evaluation(first, first.stored_point).worst == approx(Evaluation(second, second.stored_point).worst)
         assert first.branches.i_max == approx(second.branches.i_max)
     assert networks[0].shunt_controls.stops.tolist() == networks[1].shunt_controls.stops.tolist()
+    flows = [ipfeas.powerflow(each, remedy=False, taps="auto", shunts="auto") for each in networks]
+    assert [bus["vm_pu"] for bus in flows[0].buses] == approx([bus["vm_pu"] for bus in flows[1].buses])
+    assert networks[0].plain_slack == networks[1].plain_slack
 
 
 @each_sample

@@ -84,6 +84,45 @@ def _notes(network: Network) -> Iterator[str]:
         yield f"Emergency ratings other than one MVA for both ends were left out: {named(network.ratings, lost)}."
     if len(network.shunt_controls):
         yield "Switched shunts were fixed at their present position."
+    yield from _power_flow_notes(network)
+
+
+def _power_flow_notes(network: Network) -> Iterator[str]:
+    units, holds = network.generators, _holding(network)
+    sharing = (units.slack_weight > 0) & ~network.fixed_angle[units.bus]
+    differences: dict[str, tuple[Table, Any]] = {
+        "hold their own bus, not a remote one": (
+            network.remotes,
+            network.remotes.bus != units.bus[network.remotes.generator],
+        ),
+        "do not regulate": (network.tap_rules, True),
+        "keep their admittance": (network.shunt_rules, True),
+        "share the voltage control of their bus": (
+            units,
+            ~holds & np.isin(units.bus, units.bus[holds]) & (units.q_min < units.q_max),
+        ),
+        "have no slack weights or slack limits of their own": (units, sharing),
+    }
+    for what, (table, marked) in differences.items():
+        if len(rows := np.flatnonzero(np.broadcast_to(marked, len(table)))):
+            yield f"In a power flow these now {what}: {named(table, rows)}."
+    if _area_numbers(network)[1]:
+        yield "Areas are numbered from 1, in the order of their first buses."
+
+
+def _holding(network: Network) -> Mask:
+    return (network.generators.vm > 0) & network.generators.regulating
+
+
+def _area_numbers(network: Network) -> tuple[list[int], bool]:
+    """The area of each bus, and whether they had to be renumbered."""
+    areas = network.buses.area.tolist()
+    distinct = list(dict.fromkeys(areas))
+    if all(isinstance(area, int) or area == "" for area in distinct):
+        unused = 1 + max((area for area in distinct if area != ""), default=0)
+        return [unused if area == "" else area for area in areas], False
+    number = {area: k for k, area in enumerate(distinct, 1)}
+    return [number[area] for area in areas], True
 
 
 def _plain_ratings(network: Network) -> Mask:
@@ -113,7 +152,7 @@ def _names(table: Table, element: str, ids: Indices) -> list[str]:
 def _bus_table(network: Network, numbers: Indices) -> Floats:
     buses, generators, base = network.buses, network.generators, network.base_mva
     load = network.at_buses(network.loads.bus, network.loads.power) * base
-    regulated = np.isin(np.arange(len(buses)), generators.bus[~np.isnan(generators.vm) & generators.regulating])
+    regulated = np.isin(np.arange(len(buses)), generators.bus[_holding(network)])
     columns: dict[int, Any] = {
         Bus.BUS_I: numbers,
         Bus.BUS_TYPE: np.where(network.fixed_angle, REFERENCE, np.where(regulated, PV, PQ)),
@@ -121,7 +160,7 @@ def _bus_table(network: Network, numbers: Indices) -> Floats:
         Bus.QD: load.imag,
         Bus.GS: buses.shunt.real * base,
         Bus.BS: buses.shunt.imag * base,
-        Bus.BUS_AREA: [area if isinstance(area, int) else 1 for area in buses.area],
+        Bus.BUS_AREA: _area_numbers(network)[0],
         Bus.VM: buses.vm,
         Bus.VA: np.degrees(buses.va),
         Bus.BASE_KV: buses.base_kv,

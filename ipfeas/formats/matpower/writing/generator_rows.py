@@ -34,7 +34,11 @@ class Sources:
         powers = {Gen.PG: "p", Gen.QG: "q", Gen.PMIN: "p_min", Gen.PMAX: "p_max", Gen.QMIN: "q_min", Gen.QMAX: "q_max"}
         columns: dict[int, Any] = {column: generators.columns[name] * base for column, name in powers.items()}
         columns |= {Gen.GEN_BUS: numbers[generators.bus], Gen.MBASE: base, Gen.GEN_STATUS: 1}
-        columns[Gen.VG] = np.where(np.isnan(generators.vm), network.buses.vm[generators.bus], generators.vm)
+        # On a PV bus every unit's VG counts, so one that holds no voltage gets that of those that do.
+        holds, at_bus = (generators.vm > 0) & generators.regulating, np.full(len(numbers), np.nan)
+        at_bus[generators.bus[holds]] = generators.vm[holds]
+        vm = np.where(holds | np.isnan(at_bus[generators.bus]), generators.vm, at_bus[generators.bus])
+        columns[Gen.VG] = np.where(np.isnan(vm), network.buses.vm[generators.bus], vm)
         self.gen = filled_table(len(generators), Gen.APF + 1, columns)
         self.is_gen, self.held = np.ones(len(generators), bool), np.zeros(len(couplings), bool)
         self.dc_lines: list[Floats] = []

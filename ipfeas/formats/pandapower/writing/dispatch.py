@@ -30,7 +30,7 @@ def voltage_set_points(solution: Solution) -> Iterator[Change]:
     for row in np.flatnonzero(np.isfinite(sources.vm)):
         element, identifier, _, part = sources.label(row)
         vm = solution.point.vm[sources.bus[row]]
-        if abs(vm - sources.vm[row]) > _ROUNDING:
+        if abs(vm - sources.vm[row]) > _ROUNDING and not solution.point.keeps_set_points:
             yield element, int(identifier), f"vm_{part}_pu" if element == "dcline" else "vm_pu", vm
         if part == SOURCE and abs(solution.point.p[row]) > TOLERANCE:
             raise InputError(f"{sources.label(row)}: pandapower cannot hold an active power for it")

@@ -1,0 +1,139 @@
+"""The controllers of taps and shunts, as the rules of a power flow. Any other is named."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ipfeas.formats.pandapower.cells import number, numbers
+from ipfeas.formats.pandapower.characteristics import UNREADABLE, content_of
+from ipfeas.formats.pandapower.grid import Grid
+from ipfeas.network.model import ShuntControls, ShuntRules, TapRules, Taps
+from ipfeas.words import noted
+
+
+class Rule(NamedTuple):
+    """What a controller asks of one transformer or shunt."""
+
+    controller: str
+    element: str
+    id: int
+    at: str | int  # a transformer's side, or the index of a bus
+    vm_min: float
+    vm_max: float
+    continuous: bool = False
+
+
+class Controllers:
+    """Those in service. A subclass may do anything, so only pandapower's own classes are followed."""
+
+    def __init__(self, net: Mapping[str, Any]) -> None:
+        self.running: list[str] = []
+        self.rules: list[Rule] = []
+        self._remarks: defaultdict[str, list[str]] = defaultdict(list)
+        frame = net.get("controller")
+        if not (isinstance(frame, pd.DataFrame) and "in_service" in frame and frame.columns.is_unique):
+            return
+        frame = frame[numbers(frame["in_service"]) != 0].reindex(columns=["object", "level"])
+        self.running = list(map(str, frame.index))
+        levels = {}
+        for index, cell, level in zip(self.running, frame["object"], frame["level"], strict=True):
+            try:
+                self.rules += list(self._rules_of(index, *content_of(cell)))
+                levels[index] = str(level)
+            except UNREADABLE:
+                self._remarks[f"Not modelled, so what it controls stays as it is ({_kind(cell)})"].append(index)
+        if len(set(levels.values())) > 1:
+            self._remarks["Levels are not kept, so these act at once"] = list(levels)
+
+    def _rules_of(self, index: str, kind: str, attributes: dict[str, Any]) -> Iterator[Rule]:
+        if kind == "DiscreteShuntController":
+            if attributes.get("reset_at_init") or attributes.get("increment", 1) != 1:
+                self._remarks["It goes one step at a time, from the present one"].append(index)
+            target, room = _positive(attributes["vm_set_pu"]), abs(float(attributes["tol"]))
+            shunt, bus = int(attributes["shunt_index"]), int(attributes["controlled_bus"])
+            yield Rule(index, "shunt", shunt, bus, _positive(target - room), _positive(target + room))
+        elif kind in ("DiscreteTapControl", "ContinuousTapControl"):
+            # Before version 3 these were tid and trafotable.
+            ids = np.ravel(attributes["element_index" if "element_index" in attributes else "tid"])
+            element, side = str(attributes.get("element", attributes.get("trafotable"))), str(attributes["side"])
+            continuous = kind == "ContinuousTapControl"
+            names = ("vm_set_pu",) * 2 if continuous else ("vm_lower_pu", "vm_upper_pu")
+            for each, low, high in np.broadcast(ids, *(np.ravel(attributes[name]) for name in names)):
+                if element not in ("trafo", "trafo3w") or not _positive(low) <= _positive(high):
+                    raise ValueError("not the band of a transformer")
+                yield Rule(index, element, int(each), side, float(low), float(high), continuous)
+        else:
+            raise NotImplementedError
+        if not attributes.get("check_tap_bounds", attributes.get("check_step_bounds", True)):
+            self._remarks["Its range is kept, although it does not check its bounds"].append(index)
+
+    @property
+    def shunts(self) -> list[int]:
+        return [rule.id for rule in self.rules if rule.element == "shunt"]
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for text, ids in self._remarks.items() for note in noted(text, ("controller", ids))]
+
+    def tap_rules(self, grid: Grid, taps: Taps) -> TapRules:
+        found = []
+        for rule, tap, bus in self._placed(grid, taps, ("trafo", "trafo3w")):
+            # The ratio rises with a winding's voltage, and that of the star's hv leg stands on the other side.
+            changer = grid.tables[rule.element].loc[rule.id]
+            raises = ((changer.tap_side == "hv") == (rule.at == "hv")) == (taps.step[tap].real > 0)
+            columns = {"raising": 1.0 if raises else -1.0, "continuous": rule.continuous}
+            found.append(TapRules.of(1, **taps.label(tap)._asdict(), tap=tap, bus=bus, vm=_band(rule), **columns))
+        return TapRules.joined(found)
+
+    def shunt_rules(self, grid: Grid, controls: ShuntControls) -> ShuntRules:
+        """Those of the controllers, and then of the compensators."""
+        found = [
+            ShuntRules.of(1, **controls.label(row)._asdict(), shunt=row, bus=bus, vm=_band(rule))
+            for rule, row, bus in self._placed(grid, controls, ("shunt",))
+        ]
+        for row in np.flatnonzero(controls.element == "svc").tolist():
+            if (vm := grid.tables["svc"].set_vm_pu[controls.id[row]]) > 0 and np.isfinite(vm):
+                label = controls.label(row)._asdict()
+                found.append(ShuntRules.of(1, **label, shunt=row, bus=controls.bus[row], vm=vm, always=True))
+        return ShuntRules.joined(found)
+
+    def _placed(self, grid: Grid, controls: Taps | ShuntControls, kinds: tuple[str, ...]) -> Iterator[tuple[Any, ...]]:
+        """Each rule that can act, with the row of its control and the node that it watches."""
+        tables, taken = grid.tables, set()
+        movable = (controls.step.real != 0) & (controls.part != "tap2") if isinstance(controls, Taps) else controls.step
+        rows = {(controls.element[row], controls.id[row]): row for row in np.flatnonzero(movable).tolist()}
+        for rule in self.rules:
+            if rule.element not in kinds or rule.id not in (frame := tables[rule.element]).index:
+                continue
+            if rule.element == "shunt":
+                place = tables["bus"].index.get_indexer([rule.at])[0]
+            else:
+                place = frame[f"{rule.at}_bus"][rule.id] if f"{rule.at}_bus" in frame else -1
+            if place < 0 or not tables["bus"].in_service.iloc[place] or place in tables["ext_grid"].bus.to_numpy():
+                remark = "It does nothing, since its bus is out of service or that of an ext_grid"
+            elif (row := rows.get((rule.element, rule.id), -1)) < 0:
+                remark = "Not modelled, since its tap or shunt has no range of plain steps"
+            elif row in taken:
+                remark = "Not modelled, since an earlier controller has its tap or shunt"
+            else:
+                taken.add(row)
+                yield rule, row, grid.row_of_bus[place]
+                continue
+            self._remarks[remark].append(rule.controller)
+
+
+def _band(rule: Rule) -> list[list[float]]:
+    return [[rule.vm_min], [rule.vm_max]]
+
+
+def _positive(value: Any) -> float:
+    if not 0 < number(value) < np.inf:
+        raise ValueError("not a voltage")
+    return float(value)
+
+
+def _kind(cell: Any) -> str:
+    return str(cell.get("_class") if isinstance(cell, dict) else type(cell).__name__)[:40]

@@ -44,6 +44,13 @@ class Editor(ABC):
     def reread(self, edits: Edits) -> Case:
         """The case as it reads with `edits` made in its file."""
 
+    def names(self, element: str) -> Mapping[Id, str]:
+        """By id. The model knows only those in service."""
+        network = self.case.network
+        tables = (network.bands, network.loads, network.generators, network.branches, network.shunts)
+        own = [table.take(table.element == element) for table in tables]
+        return {each: name for table in own for each, name in zip(table.id, table.name, strict=True)}
+
     def on_model(self, edits: Edits) -> Network | None:
         """The same network at a fraction of the cost, or None if the reader is needed. No edit may be a status."""
         network = self.case.network

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ipfeas.errors import InputError
+from ipfeas.words import few
 
 Id = int | str
 _NUMERAL = re.compile(r"0|-?[1-9][0-9]{0,99}")
@@ -47,6 +48,26 @@ def id_of(entry: Mapping[str, Any]) -> str:
 
 def untyped(text: str) -> Id:
     return int(text) if _NUMERAL.fullmatch(text) else text
+
+
+class Names:
+    """The names of one kind of element. One that only a single element has may be typed for its id."""
+
+    def __init__(self, element: str, named: Iterable[tuple[str, str]]) -> None:
+        """`named` has each id as it is typed, with its name."""
+        self._element, self._ids = element, dict[str, dict[str, None]]()
+        for text, name in named:
+            if name := name.strip():
+                self._ids.setdefault(name, {})[text] = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._ids
+
+    def key(self, name: str) -> str | None:
+        """The id of the element so named, if any. Ask only for a text that is no id."""
+        if len(ids := list(self._ids.get(name, ()))) > 1:
+            raise InputError(f"{name[:80]} is the name of {self._element} {few(ids, 10)}; give the id of one")
+        return ids[0] if ids else None
 
 
 def key_in(known: Mapping[str, object], text: str) -> str | None:

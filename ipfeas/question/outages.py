@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, product
 from math import prod
@@ -11,7 +13,7 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
 from ipfeas.formats.text import blamed_on, decode, read_bytes, shown
-from ipfeas.network.ids import Id, by_text, key_in, typed
+from ipfeas.network.ids import Id, Names, by_text, key_in, typed
 from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network
 from ipfeas.network.table import Label, Table
@@ -60,7 +62,7 @@ class Elements:
     """The elements of a network, however many rows each has: the branches, then the generators, in the case's order."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._network, self._name_was_used = network, False
         rows = [
             (label, _OTHER_SOURCES if label[0] in _EQUIVALENTS else BRANCHES) for label in _labels(network.branches)
         ]
@@ -105,6 +107,12 @@ class Elements:
             return error.problems
         return ()
 
+    def with_ids(self, text: str) -> list[str]:
+        """`text` as it is, or if it holds a name the same outages by their ids."""
+        self._name_was_used = False
+        combinations = self._combinations(text)
+        return ["+".join(map(_text, each)) for each in combinations] if self._name_was_used else [text]
+
     def label(self, element: str, identifier: object) -> Label | None:
         known = self._by_kind.get(element, {})
         return None if (key := key_in(known, typed(identifier))) is None else known[key]
@@ -138,10 +146,20 @@ class Elements:
             rows.setdefault(label[:2], []).append(row)
         return rows
 
+    @cached_property
+    def _names(self) -> dict[str, Names]:
+        return {
+            kind: Names(kind, ((text, label.name) for text, label in own.items()))
+            for kind, own in self._by_kind.items()
+        }
+
     def _combinations(self, text: str) -> Iterator[tuple[Label, ...]]:
         """An id may itself hold a plus sign, so one parts the text only before the name of a kind."""
         if whole := self.by_text.get(text):
             return iter([(whole,)])
+        element, _, name = text.partition(":")
+        if "+" in name and name in self._names.get(element, ()):
+            return product(self._named(text))
         parts = [self._named(part.strip()) for part in re.split(r"\+(?=\s*[a-z][a-z_\d]*\s*(?::|\+|$|\s\d))", text)]
         if prod(map(len, parts)) > MOST_COMBINATIONS:
             raise InputError(f"{shown(text)} stands for over {MOST_COMBINATIONS:,} outages")
@@ -161,13 +179,22 @@ class Elements:
         if not rest:
             return many
         found, faults = [], []
-        for name in rest if rest[0] in known else map(str.strip, rest[0].split(",")):
+        for name in (
+            rest if rest[0] in known or self._is_whole(element, rest[0]) else map(str.strip, rest[0].split(","))
+        ):
             labels = _in_range(many, name) if (key := key_in(known, name)) is None else [known[key]]
+            if not labels and (key := self._names[element].key(name)) is not None:
+                labels, self._name_was_used = [known[key]], True
             found += labels
             faults += [f"the case does not have {element} {name} in service"] * (not labels)
         if faults:
             raise InputError(faults)
         return found
+
+    def _is_whole(self, element: str, text: str) -> bool:
+        """Whether it is a name with commas, and no list of ids."""
+        is_list = all(key_in(self._by_kind[element], each.strip()) is not None for each in text.split(","))
+        return not is_list and text in self._names[element]
 
 
 def _labels(table: Table) -> Iterator[Label]:
@@ -195,6 +222,15 @@ def _in_range(labels: list[Label], name: str) -> list[Label]:
 def elements_out(network: Network, texts: Sequence[str]) -> list[Label]:
     """Every element that any of `texts` names. Raises InputError for one that names nothing."""
     return list(dict.fromkeys(element for outage in Elements(network).outages(texts) for element in outage.elements))
+
+
+def with_outage_ids(network: Network, options: Options) -> Options:
+    """A result records ids, so that it does not depend on the names. A fault is left for the question to report."""
+    if options.outage:
+        with suppress(InputError):
+            elements = Elements(network)
+            return replace(options, outage=tuple(each for text in options.outage for each in elements.with_ids(text)))
+    return options
 
 
 def outage_texts(outages: Iterable[Which] | None, options: Options) -> list[str] | None:

@@ -36,7 +36,7 @@ class _Columns:
 
     def __init__(self, case: Case, assumptions: Assumptions, texts: tuple[str, ...]) -> None:
         self.editor = format_of(case).editor(case, assumptions)
-        self._headers = _found(Headers(self.editor.ids), texts)
+        self._headers = _found(Headers(self.editor.ids, self.editor.names), texts)
         self._every: dict[Key, int] = {}
         singles: dict[Key, list[tuple[int, int]]] = {}
         for column, (element, _, field, place) in enumerate(self._headers):

@@ -13,6 +13,7 @@ from ipfeas.question.changes import assumptions_of as assumptions_of
 from ipfeas.question.changes import posed
 from ipfeas.question.criteria import without_redispatch
 from ipfeas.question.options import Options
+from ipfeas.question.outages import with_outage_ids
 
 # A path, or a pandapower net, PYPOWER dict or ipfeas document in memory.
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case | Network
@@ -28,7 +29,7 @@ class Setup:
     def read(cls, source: CaseSource, options: Options) -> "Setup":
         began = time.perf_counter()
         case = read_case(source, assumptions_of(options))
-        return cls(case, options, time.perf_counter() - began)
+        return cls(case, with_outage_ids(case.network, options), time.perf_counter() - began)
 
     def asking(self, **changes: Any) -> "Setup":
         """The same case with other options."""

@@ -18,7 +18,8 @@ def profile_for(setup: Setup, path: FilePath | None) -> Profile:
     """That in the file `path`, or else the case's own."""
     case = setup.case
     if path is not None:
-        return read_profile(path, Headers(format_of(case).editor(case, assumptions_of(setup.options)).ids))
+        editor = format_of(case).editor(case, assumptions_of(setup.options))
+        return read_profile(path, Headers(editor.ids, editor.names))
     with blamed_on(str(case.path or "the case")):
         if profile := format_of(case).own_profile(case):
             return profile

@@ -58,7 +58,7 @@ class Pandapower(Format):
             return with_sheets(original.container, changed_sheets(original.entries or {}, entries))
 
     def ledger(self, case: Case) -> list[LedgerRow]:
-        from ipfeas.formats.pandapower.ledger import ledger_of
+        from ipfeas.formats.pandapower.accounting.ledger import ledger_of
 
         return ledger_of(case.original, case.network)
 

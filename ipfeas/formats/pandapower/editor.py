@@ -10,7 +10,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.case import Case
 from ipfeas.formats.editor import FIELDS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key
-from ipfeas.formats.pandapower.cells import numbers
+from ipfeas.formats.pandapower.cells import names, numbers
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.formats.pandapower.reader import network_of
 from ipfeas.formats.pandapower.schema import ELEMENTS
@@ -50,6 +50,9 @@ class PandapowerEditor(Editor):
             for field in FIELDS
             if len(indices[element]) and (field == STATUS or _COLUMNS[field] in columns)
         }
+
+    def names(self, element: str) -> dict[Id, str]:
+        return dict(zip(self.ids[element, STATUS], names(self.case.original.net[element]), strict=True))
 
     def reread(self, edits: Edits) -> Case:
         original = self.case.original

@@ -6,7 +6,8 @@ import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.pandapower import options, unread
+from ipfeas.formats.pandapower import options
+from ipfeas.formats.pandapower.accounting import unread
 from ipfeas.formats.pandapower.cells import SolveNote, faults, numbers
 from ipfeas.formats.pandapower.controllers import Controllers
 from ipfeas.formats.pandapower.costs import costs_of

@@ -1,14 +1,14 @@
 """What the header of a column says: `scale_load`, or ELEMENT:ID:FIELD."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from ipfeas.errors import InputError
 from ipfeas.formats.editor import FIELDS, STATUS, Id, Key
 from ipfeas.formats.text import shown
-from ipfeas.network.ids import by_text, key_in
+from ipfeas.network.ids import Names, by_text, key_in
 
 SCALE_LOAD = "scale_load"
 EVERY = "*"
@@ -54,8 +54,11 @@ def value_fault(field: str, value: float) -> str | None:
 class Headers:
     """The headers that one case allows. `ids` holds the ids of its elements that have each field."""
 
-    def __init__(self, ids: Mapping[Key, Sequence[Id]]) -> None:
-        self._ids = ids
+    def __init__(
+        self, ids: Mapping[Key, Sequence[Id]], names_of: Callable[[str], Mapping[Id, str]] = lambda _: {}
+    ) -> None:
+        self._ids, self._names_of, self._names = ids, names_of, dict[str, Names]()
+        self._all_ids: dict[Key, dict[str, Id]] = {}
         self._places: dict[Key, tuple[dict[str, int], list[str]]] = {}
 
     def find(self, text: str) -> Header:
@@ -77,10 +80,26 @@ class Headers:
         places, spelt = self._places_of(key)
         place = places.get(key_in(places, header.id) or _loosely(header.id), -1)
         if place < 0:
-            exists = key_in(by_text(self._ids.get((element, STATUS), ())), header.id) is not None
+            every = self._every(key)
+            exists = key_in(every, header.id) is not None
+            if not exists and (named := self._named(element, every).key(header.id)) is not None:
+                exists, place = True, places.get(key_in(places, named) or named, -1)
+        if place < 0:
             fault = f"a profile cannot set {header.field} of" if exists else "the case has no"
             raise InputError(f"{fault} {element} {header.id[:80]}")
         return Header(element, spelt[place], header.field, place)
+
+    def _every(self, key: Key) -> dict[str, Id]:
+        """The ids of that element, whether or not they have the field."""
+        if key not in self._all_ids:
+            self._all_ids[key] = by_text(self._ids.get((key[0], STATUS), self._ids[key]))
+        return self._all_ids[key]
+
+    def _named(self, element: str, every: Mapping[str, Id]) -> Names:
+        if element not in self._names:
+            names = self._names_of(element)
+            self._names[element] = Names(element, ((text, names.get(each, "")) for text, each in every.items()))
+        return self._names[element]
 
     @cached_property
     def _elements(self) -> dict[str, str]:

@@ -10,7 +10,7 @@ from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
-from ipfeas.network.ids import by_text, id_of, key_in, typed
+from ipfeas.network.ids import Names, by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import Options, PowerFlowOptions
@@ -135,7 +135,16 @@ def _listed(given: int | str | Iterable[int | str] | None) -> list[str]:
 
 
 def _chosen(known: dict[str, BusName], texts: list[str]) -> list[BusName]:
-    ids = [each for text in texts for each in ([text] if text in known else map(str.strip, text.split(",")))]
+    names, ids = Names("bus", ((text, bus.get("name", "")) for text, bus in known.items())), list[str]()
+    for text in texts:
+        parts = [part.strip() for part in text.split(",")]
+        is_whole = text in known or (text in names and any(key_in(known, part) is None for part in parts))
+        for each in [text] if is_whole else parts:
+            ids.append(
+                each
+                if key_in(known, each) is not None
+                else names.key(each if each in names else each.strip('"')) or each
+            )
     if unknown := [each for each in ids if key_in(known, each) is None]:
         raise InputError(f"the case does not have bus {each} in service" for each in dict.fromkeys(unknown))
     return [known[key] for key in dict.fromkeys(key_in(known, each) for each in ids or known) if key is not None]

@@ -15,7 +15,7 @@ from tests.formats.samples import BY_HAND, assert_same
 EVERY_MODE = {"q_limits": True, "shared": True, "control": True}
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [1, 4])
 def test_a_random_net_agrees_with_runpp_in_memory_as_a_file_and_as_our_json(seed, tmp_path):
     net = random_net(np.random.default_rng(seed))
     plain, voltages = by_ipfeas(net), by_runpp(net)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ipfeas.arrays import Mask
 from ipfeas.formats.ledger import LedgerRow, Tally
-from ipfeas.formats.pandapower import unread
+from ipfeas.formats.pandapower.accounting import unread
 from ipfeas.formats.pandapower.cells import Frame, indexed, numbers
 from ipfeas.formats.pandapower.controllers import Controllers
 from ipfeas.formats.pandapower.costs import COST_TABLES

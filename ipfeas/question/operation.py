@@ -74,9 +74,12 @@ def operated(network: Network, options: Options) -> Controls:
     slacks, network = _slacks(_with_links_closed(network), shared=options.slack == "shared")
     p_min, p_max = units.p_min.copy(), units.p_max.copy()
     p_min[slacks.place], p_max[slacks.place] = _slack_limits(network)[:, slacks.place]
+    # As runpp does when it enforces Q limits.
+    clipped = (units.element == "sgen") & (not options.ignore_q_limits)
+    q = np.where(clipped, np.clip(units.q, units.q_min, units.q_max), network.generators.q)
     network = replace(
         network,
-        generators=replace(network.generators, p_min=p_min, p_max=p_max),
+        generators=replace(network.generators, p_min=p_min, p_max=p_max, q=q),
         bands=bands.take((bands.element == "bus") | (bands.vm_min != bands.vm_max)),  # a set-point is no limit
         taps=replace(taps, discrete=taps.discrete & ~smooth),
         tap_rules=rules,

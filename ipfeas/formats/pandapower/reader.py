@@ -14,6 +14,7 @@ from ipfeas.formats.pandapower.costs import costs_of
 from ipfeas.formats.pandapower.grid import Grid, bus_bands, emergency_ratings, limited_branches
 from ipfeas.formats.pandapower.loads import Dependence, loads_of
 from ipfeas.formats.pandapower.original import Original
+from ipfeas.formats.pandapower.setpoints import limits
 from ipfeas.formats.pandapower.shunts import shunts_of, switched_by_controller
 from ipfeas.formats.pandapower.sources import Sources
 from ipfeas.formats.pandapower.state import with_state
@@ -84,6 +85,11 @@ def _unlike_runpp(original: Original, network: Network, dependence: Dependence) 
     notes += noted(
         "No set_vm_pu, so it does not regulate", ("svc", svcs.index[svcs.controllable & ~(svcs.set_vm_pu > 0)])
     )
+    if len(sgens := original.tables["sgen"]) and not original.tables.options["enforce_q_lims"]:
+        q, scaling, stated = sgens.q_mvar.to_numpy(), sgens.scaling.to_numpy(), limits(sgens, "q_mvar")
+        ours = np.where(sgens.controllable, np.clip(q * scaling, *stated), q * scaling)
+        text = "Its Q is not what runpp clips it to with enforce_q_lims; set that in user_pf_options to follow it"
+        notes += noted(text, ("sgen", sgens.index[~np.isclose(ours, np.clip(q, *stated) * scaling)]))
     if original.tables.given_options.get("distributed_slack"):
         notes.append("The net asks for distributed_slack, which only --slack shared applies.")
     return notes

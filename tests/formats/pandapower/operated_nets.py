@@ -22,6 +22,7 @@ def random_net(rng):
     q, weight = rng.uniform(0.2, 3), rng.choice([0, 0.5, 2])
     limits = {"min_q_mvar": -q, "max_q_mvar": q, "controllable": rng.random() < 0.5}
     pp.create_gen(net, 4, rng.uniform(0, 2), vm_pu=rng.uniform(0.99, 1.02), slack_weight=weight, **limits)
+    pp.create_sgen(net, 2, 0.1, 0.4, index=9, controllable=True, max_q_mvar=q / 8)
     net.trafo["tap_side"] = rng.choice(["hv", "lv"])
     target = rng.uniform(0.98, 1.04)
     if rng.random() < 0.5:

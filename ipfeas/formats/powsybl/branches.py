@@ -21,10 +21,10 @@ def branches_of(nodes: Nodes) -> Branches:
     branches = Branches.joined(
         [
             _lines(nodes, "line", frames["line"]),
-            _lines(nodes, "tie_line", _ties(nodes)),
+            *([_lines(nodes, "tie_line", _ties(nodes))] if len(frames["tie_line"]) else []),
             _boundary_lines(nodes),
             _transformers(nodes),
-            _legs(nodes),
+            *([_legs(nodes)] if len(frames["trafo3w"]) else []),
         ]
     )
     shorted = np.abs(branches.series[0]) > 1 / NO_IMPEDANCE
@@ -40,7 +40,8 @@ def unpaired(nodes: Nodes) -> Frame:
 
 
 def _live(frame: Frame, sides: str) -> Frame:
-    return frame[(frame[[f"bus{side}_id" for side in sides]] != "").any(axis=1)]
+    live = np.any([frame[f"bus{side}_id"].to_numpy() != "" for side in sides], axis=0)
+    return frame if live.all() else frame[live]
 
 
 def _table(

@@ -171,7 +171,9 @@ class _Rules:
 
     def banks(self) -> ShuntRules:
         controls, wanted = self._network.shunt_controls, self._frames.connected("shunt")
-        rows, frame = self._controls("shunt", wanted := wanted[wanted.voltage_regulation_on.astype(bool)])
+        if not (on := wanted.voltage_regulation_on.to_numpy(bool)).any():
+            return ShuntRules.of(0)
+        rows, frame = self._controls("shunt", wanted := wanted[on])
         text = "A shunt that regulates is held, as its sections differ in their ratio of G to B"
         self._note(text, "shunt", wanted.index.difference(frame.index))
         bus, vm, usable = self._targets("shunt", frame, "regulating_bus_id", controls.bus[rows])

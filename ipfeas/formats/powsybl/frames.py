@@ -49,26 +49,19 @@ class Frames:
         self._fetched: dict[str, Frame] = {}
         self.moved: set[str] = set()
         for table in ("ratio_tap_changers", "phase_tap_changers"):
-            changers = self[table]
-            solved = self._solved(changers.solved_tap_position, changers.tap, changers.regulating)
-            self._move(table, changers, "tap", solved, changers.low_tap, changers.high_tap)
-        shunts = self["shunt"]
-        solved = self._solved(shunts.solved_section_count, shunts.section_count, shunts.voltage_regulation_on)
-        self._move(TABLES["shunt"], shunts, "section_count", solved, 0, shunts.max_section_count)
+            self._move(table, *numbers(self[table], "solved_tap_position", "tap", "regulating", "low_tap", "high_tap"))
+        columns = "solved_section_count", "section_count", "voltage_regulation_on", "max_section_count"
+        solved, stated, regulating, most = numbers(self["shunt"], *columns)
+        self._move("shunt", solved, stated, regulating, 0, most)
 
-    def _solved(self, solved: Any, stated: Any, regulating: Any) -> Any:
+    def _move(self, table: str, solved: Floats, stated: Floats, regulating: Floats, lowest: Any, highest: Any) -> None:
         """Nothing but an edit parts the two positions of a device that does not regulate."""
-        solved, regulating = solved.astype(float), regulating.astype(bool)
-        if (solved.notna() & (solved != stated) & ~regulating).any():
-            self.causes.append(
-                "a tap or section that does not regulate stands where it is set, not where it was solved"
-            )
-        return solved.where(regulating)
-
-    def _move(self, table: str, frame: Frame, column: str, solved: Any, lowest: Any, highest: Any) -> None:
-        frame = frame.assign(solved=solved)[(solved >= lowest) & (solved <= highest) & (solved != frame[column])]
-        self.moved.update(frame.index)
-        self.update(table, frame, **{column: frame.solved.to_numpy(int)})
+        apart = (solved >= lowest) & (solved <= highest) & (solved != stated)
+        if (apart & (regulating == 0)).any():
+            self.causes.append("a tap or section that does not regulate stands where it is set, not as it was solved")
+        if (moved := apart & (regulating == 1)).any():
+            self.moved.update((rows := self[table][moved]).index)
+            self.update(table, rows, **{"section_count" if table == "shunt" else "tap": solved[moved].astype(int)})
 
     @cached_property
     def cim_limits(self) -> Limits | None:
@@ -87,11 +80,13 @@ class Frames:
         table = TABLES.get(name, name)
         if table not in self._fetched:
             frame = getattr(self.grid, f"get_{table}")(all_attributes=True)
-            self._fetched[table] = frame.sort_values([*frame.index.names, *["side"] * ("side" in frame)])
+            keys = [*frame.index.names, *["side"] * ("side" in frame)]
+            self._fetched[table] = frame.sort_values(keys) if len(frame) > 1 else frame
         return self._fetched[table]
 
     def connected(self, name: str) -> Frame:
-        return self[name][self[name].bus_id != ""]
+        frame = self[name]
+        return frame if (on_bus := frame.bus_id.to_numpy() != "").all() else frame[on_bus]
 
     def solved(self, frame: Frame) -> Floats:
         """The P and Q that these injections draw in the stored state. Exports of an unsolved network fill in zeros."""
@@ -106,6 +101,8 @@ class Frames:
 
     def update(self, name: str, rows: Frame, **columns: Any) -> None:
         """Give new values to `rows`, which are some of that table's."""
+        if not len(rows):
+            return
         table = TABLES.get(name, name)
         values = rows[[]].rename_axis("id").assign(**columns)
         groups = [values]
@@ -124,7 +121,7 @@ def labels(element: str, frame: Frame, part: str = "") -> dict[str, Any]:
 
 def numbers(frame: Frame, *columns: str) -> Floats:
     """One row for each of `columns`."""
-    return frame[list(columns)].to_numpy(float).T
+    return np.array([frame[column].to_numpy(float) for column in columns])
 
 
 def complexes(frame: Frame, real: str, imaginary: str) -> Complexes:

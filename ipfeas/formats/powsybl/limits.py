@@ -15,7 +15,6 @@ from ipfeas.formats.powsybl.nodes import Nodes
 from ipfeas.formats.powsybl.xiidm import selected_groups
 from ipfeas.network.model import FROM, TO, Branches, Ratings
 
-_PLACE = ["branch", "end", "type"]
 COLUMNS = {"APPARENT_POWER": "s_max", "CURRENT": "i_max", "ACTIVE_POWER": "p_max"}
 
 
@@ -53,7 +52,9 @@ def all_limits(frames: Frames) -> Frame:
 def stated_limits(frames: Frames, branches: Branches) -> Frame:
     """The limits on the terminals in service, each with its `end` and its `branch`."""
     limits, places = all_limits(frames), _terminals(frames, branches)
-    found = [places.get(terminal, (0, -1)) for terminal in zip(limits.element_id, limits.side, strict=True)]
+    found = [
+        places.get(terminal, (0, -1)) for terminal in zip(limits.element_id.tolist(), limits.side.tolist(), strict=True)
+    ]
     end, branch = np.array(found, np.intp).reshape(-1, 2).T
     limits = limits.assign(end=end, branch=branch, selected=limits.selected.astype(bool))
     return limits[(branch >= 0) & (limits.value < HUGE) & limits.type.isin(COLUMNS)]
@@ -76,10 +77,13 @@ def in_force(limits: Frame, branches: Branches, base_kv: Floats, rank: int) -> F
     seconds = limits.acceptable_duration.to_numpy(float)
     preference = np.where(seconds == PERMANENT, np.inf if rank else -np.inf, seconds if rank == 2 else -seconds)
     usable = (seconds == PERMANENT) | ((seconds > 0) & (rank > 0))
-    limits = limits.assign(preference=preference)[usable & limits.selected]
-    limits = limits.sort_values([*_PLACE, "preference"]).drop_duplicates([*_PLACE, "group_name"])
-    limits = limits.sort_values([*_PLACE, "value", "group_name"])
-    limits = limits.assign(slack=limits.duplicated(_PLACE))
+    place = 2 * limits.branch.to_numpy() + limits.end.to_numpy() + 2 * len(branches) * pd.factorize(limits.type)[0]
+    group, value = pd.factorize(limits.group_name, sort=True)[0], limits.value.to_numpy(float)
+    rows = np.flatnonzero(usable & limits.selected.to_numpy())
+    rows = rows[np.argsort(preference[rows], kind="stable")]
+    rows = rows[np.unique(place[rows] * (len(group) + 1) + group[rows], return_index=True)[1]]
+    rows = rows[np.lexsort((group[rows], value[rows], place[rows]))]
+    limits = limits.iloc[rows].assign(slack=np.diff(place[rows], prepend=-1) == 0)
     kv = base_kv[branches.bus[limits.end, limits.branch]]
     return limits.assign(unit=np.where(limits.type == "CURRENT", np.sqrt(3) * kv / 1000, 1.0) / BASE_MVA)
 
@@ -91,7 +95,7 @@ def rated(nodes: Nodes, branches: Branches) -> tuple[Branches, Ratings]:
     nodes.note("No group of limits is selected, so none holds", branches.take(unselected))
     if (frames.imported or selected_groups(frames.bundle.content)) and _differs_from_import(frames, stated):
         frames.causes.append("limits on flows that pypowsybl drops are taken from the file")
-    for rank in range(3):
+    for rank in range(3 if (stated.acceptable_duration != PERMANENT).any() else 1):
         limits = in_force(stated, branches, nodes.buses.base_kv, rank)
         rivals, limits = np.unique(limits.branch[limits.slack]), limits[~limits.slack]
         columns = {column: np.full((2, len(branches)), np.inf) for column in COLUMNS.values()}

@@ -30,7 +30,7 @@ class Nodes:
         volts, degrees = numbers(buses, "v_mag", "v_angle")
         label, known = labels("bus", buses), _names(frames)
         of_level = np.where(label["name"] == "", self._levels["name"], label["name"])
-        names = [known.get(bus, [other])[0] for bus, other in zip(buses.index, of_level, strict=True)]
+        names = [known.get(bus, [other])[0] for bus, other in zip(label["id"], of_level, strict=True)]
         counts = Counter(names)
         if max(counts.values(), default=0) > 1:  # every substation may have its "Busbar 1"
             places = frames["substations"]["name"].reindex(self._levels.substation_id).fillna("")
@@ -79,6 +79,8 @@ class Nodes:
     def terminals(self, element: str, frame: Frame, side: str = "") -> Indices:
         """The nodes at one side of some branches. An open end gets its own, as the branch still charges."""
         rows = self.rows(frame[f"bus{side}_id"])
+        if (rows >= 0).all():
+            return rows
         opened = frame[rows < 0]
         kv = self.frames["voltage_levels"].nominal_v.loc[opened[f"voltage_level{side}_id"]]
         rows[rows < 0] = self.inner(element, opened, f"open end {side}".strip(), kv)
@@ -143,7 +145,9 @@ def _names(frames: Frames) -> dict[str, list[str]]:
     bars, levels = frames["bus_breaker_view_buses"], frames["voltage_levels"]
     configured = bars[(levels.topology_kind.loc[bars.voltage_level_id] == "BUS_BREAKER").to_numpy()]
     for frame in (configured, frames["busbar_sections"]):
-        for identifier, name, bus in zip(frame.index, frame["name"], frame.bus_id, strict=True):
+        for identifier, name, bus in zip(
+            *(each.tolist() for each in (frame.index, frame["name"], frame.bus_id)), strict=True
+        ):
             names[bus].append((name or identifier).strip())
     return names
 

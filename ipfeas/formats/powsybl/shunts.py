@@ -63,7 +63,8 @@ def _banks(nodes: Nodes, free: bool) -> tuple[Shunts, ShuntControls]:
 
 def _compensators(nodes: Nodes, free: bool) -> tuple[Shunts, ShuntControls]:
     """Positions are MVAr at 1 p.u., into the network."""
-    frame = nodes.frames.connected("svc")
+    if not len(frame := nodes.frames.connected("svc")):
+        return Shunts.of(0), ShuntControls.of(0)
     bus, label = nodes.rows(frame.bus_id), labels("svc", frame)
     kv, vm = nodes.buses.base_kv[bus], nodes.buses.vm[bus]
     fixed = nodes.frames.extension("standbyAutomaton").b0.reindex(frame.index).fillna(0).to_numpy(float)

@@ -65,7 +65,8 @@ class Sources:
         self._curves = {name: values[:, rows] for name, rows in points.groupby("id").indices.items()}
         stopped = [unit_of(node) for node in self._frames.records if node.block == "Z" and is_off(node)]
         for element in ("gen", "battery"):
-            frame = self._frames.connected(element)
+            if not len(frame := self._frames.connected(element)):
+                continue
             if element == "gen":
                 frame = as_stated(self._frames, frame)
             power = first_known(frame.target_p, 0.0) + 1j * self._stored_q(frame)
@@ -143,6 +144,8 @@ class Sources:
 
     def _add_exchanges(self) -> None:
         frame, buses = unpaired(self._nodes), self._nodes.buses
+        if not len(frame):
+            return
         made = self._frames["boundary_lines_generation"].reindex(frame.index)[["target_p", "target_q"]].fillna(0)
         power = complexes(made, "target_p", "target_q") - complexes(frame, "p0", "q0")
         label, far = labels("boundary_line", frame, EXCHANGE), np.flatnonzero(buses.element == "boundary_line")

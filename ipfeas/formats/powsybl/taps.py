@@ -26,7 +26,7 @@ def taps_of(nodes: Nodes, branches: Branches, *, free: bool) -> tuple[Taps, tupl
     row_of = {(branches.id[row], side_of[branches.part[row]]): row for row in np.flatnonzero(branches.rated_kv[0])}
     changers, rows, laws = [], [], []
     held = np.zeros(len(branches), bool)
-    for kind in ("ratio", "phase"):
+    for kind in (kind for kind in ("ratio", "phase") if len(nodes.frames[f"{kind}_tap_changers"])):
         steps: Frame = nodes.frames[f"{kind}_tap_changer_steps"].reset_index()
         values = numbers(steps if kind == "phase" else steps.assign(alpha=0.0), "rho", "alpha", "r", "x", "g", "b")
         places = steps.groupby(["id", "side"]).indices

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache, partial
 from math import isnan, nan
 from typing import NamedTuple
 
@@ -45,12 +46,13 @@ class Flow(NamedTuple):
 
 
 def limits_of(cim: Statements) -> Iterator[Limit]:
+    meaning = cache(partial(_meaning, cim))
     for name in cim.of_class(*LIMITS):
         kind, group = cim.classes[name], cim["OperationalLimit.OperationalLimitSet"].get(name, "")
         terminal = cim["OperationalLimitSet.Terminal"].get(group, "")
         owner = cim["Terminal.ConductingEquipment"].get(terminal) or cim["OperationalLimitSet.Equipment"].get(group, "")
         value = cim.number(f"{kind}.value" if name in cim[f"{kind}.value"] else f"{kind}.normalValue", name)
-        seconds, direction, fault = _meaning(cim, cim["OperationalLimit.OperationalLimitType"].get(name, ""))
+        seconds, direction, fault = meaning(cim["OperationalLimit.OperationalLimitType"].get(name, ""))
         if not fault and not value > 0:
             fault = "its value is missing, or not positive"
         elif not fault and kind == "VoltageLimit":

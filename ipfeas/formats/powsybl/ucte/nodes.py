@@ -25,7 +25,7 @@ def unit_of(node: Record) -> str:
 def is_off(node: Record) -> bool:
     """The format has no status for a unit. One at 0 MW, with 0 outside its range, is not running."""
     low, high = _stated(node, "P")
-    return node.line[24] != _SLACK and not np.nan_to_num(node["P generation"]) and (low > 0 or high < 0)
+    return (low > 0 or high < 0) and node.line[24] != _SLACK and not abs(node["P generation"]) > 0
 
 
 def _stated(node: Record, quantity: str) -> tuple[float, float]:
@@ -40,16 +40,16 @@ def restore_limits(grid: Any, nodes: list[Record]) -> Iterator[tuple[str, str]]:
     limits, places = units.to_numpy(float, copy=True), {name: row for row, name in enumerate(units.index)}
     for node in (node for node in nodes if unit_of(node) in places):
         for quantity, column in (("P", 0), ("Q", 2)):
-            (low, high), output = _stated(node, quantity), -np.nan_to_num(node[f"{quantity} generation"])
+            (low, high), output = _stated(node, quantity), -node[f"{quantity} generation"]
             read = limits[places[unit_of(node)], column : column + 2]
-            if low == high == 0 != output:
+            if low == high == 0 and abs(output) > 0:
                 if quantity == "Q" and node.line[24] not in _REGULATING:
                     read[:] = output
                 meaning = "runs from 0 to its output" if quantity == "P" else "is held, or free if it regulates voltage"
                 yield f"Both limits on {quantity} are 0 and its output is not, so {quantity} {meaning}", unit_of(node)
                 continue
             stated = [-NO_LIMIT if isnan(low) else low, NO_LIMIT if isnan(high) else high]
-            if (read != stated).any() and not is_off(node):
+            if read.tolist() != stated and not is_off(node):
                 yield f"The file's limits on {quantity} hold, which pypowsybl would widen", unit_of(node)
             read[:] = stated
     if (changed := (limits != units.to_numpy(float)).any(axis=1)).any():

@@ -10,6 +10,7 @@ from ipfeas.errors import MOST_PROBLEMS, InputError
 from ipfeas.formats.text import shown
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_DIGITS = frozenset("-.0123456789")
 _NODE = ("U", "P load", "Q load", "P generation", "Q generation", "Pmin", "Pmax", "Qmin", "Qmax")
 # For each block, the columns of the numbers that the model uses, counted from 0, and those that must be stated.
 _COLUMNS = {
@@ -84,10 +85,14 @@ def _in_record(line: str, block: str, unended: bool) -> Iterator[str]:
     if len(line.rstrip()) < _SHORTEST[block]:
         yield "the record is too short; the file may be damaged or cut off"
     for name, (start, end) in _COLUMNS[block].items():
-        cell, place = line[start:end].strip(), f"{name}, in columns {start + 1} to {end},"
-        if unended and start < len(line) < end:
+        cell, cut = line[start:end].strip(), unended and start < len(line) < end
+        is_number = _NUMBER.fullmatch(cell) if cell else name not in _REQUIRED
+        if is_number and not cut and not (cell and (line[start - 1] in _DIGITS or line[end : end + 1] in _DIGITS)):
+            continue
+        place = f"{name}, in columns {start + 1} to {end},"
+        if cut:
             yield f"the file ends within {place} and may be cut off; if it is whole, add a line end"
-        elif (cell or name in _REQUIRED) and not _NUMBER.fullmatch(cell):
+        elif not is_number:
             yield f"{place} must be a number, not {shown(cell)}" if cell else f"{place} is missing"
-        elif cell and re.search(r"[-\d.]", line[start - 1] + line[end : end + 1]):
+        else:
             yield f"{place} runs over its columns: {shown(line[start - 1 : end + 1].strip())}"

@@ -8,6 +8,7 @@ OTHER_BENCHMARKS := cost light_load soundness suspects stored_states powerflow_p
 # The readers' tests also run on the oldest Python that pyproject.toml allows, or else on the system's 3.11.
 OLDEST := .venv/oldest/bin/python
 OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
+OLDEST_POWSYBL := $(shell sed -n 's/^cgmes = \["pypowsybl>=\([0-9.]*\).*/pypowsybl==\1/p' pyproject.toml)
 # Not those that compare with other solvers, which are slow and parse little.
 READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py))
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
@@ -34,7 +35,7 @@ lint: .venv/.test
 
 test-oldest: .venv/.test $(OLDEST)
 	@test -x $(OLDEST) || { echo "Skipped: the tests on the oldest Python need micromamba or /usr/bin/python3.11."; exit; }; \
-	test -d $(OLDEST_PACKAGES) || $(BIN)/pip --python $(OLDEST) install --quiet --target $(OLDEST_PACKAGES) '.[test]'; \
+	test -d $(OLDEST_PACKAGES) || $(BIN)/pip --python $(OLDEST) install --quiet --target $(OLDEST_PACKAGES) '.[test]' $(OLDEST_POWSYBL); \
 	$(OLDEST) --version && $(ONE_THREAD) PYTHONPATH="$(CURDIR):$(CURDIR)/$(OLDEST_PACKAGES)" \
 		$(OLDEST) -m pytest -q --disable-warnings -p no:cacheprovider $(READERS)
 

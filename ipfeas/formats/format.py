@@ -44,6 +44,10 @@ class Format(ABC):
     def write(self, case: Case, network: Network, point: Point, path: Path) -> str | bytes:
         """The content for `path`: the case with what a study changed in `network`, and with `point` as its state."""
 
+    def storable(self, case: Case, network: Network) -> Network:
+        """`network` with its demand and limits in the digits that the file has room for; itself if all fit."""
+        return network
+
     def ledger(self, case: Case) -> list[LedgerRow]:
         """What became of each kind of record, counted in the file itself. It adds no note: only `check` asks."""
         return []

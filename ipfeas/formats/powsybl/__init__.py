@@ -42,6 +42,11 @@ class Powsybl(Format):
         with library.running(f"cannot be written as {case.original.bundle.format}"):
             return writer.content_of(case, network, point)
 
+    def storable(self, case: Case, network: Network) -> Network:
+        from ipfeas.formats.powsybl.writing import writer
+
+        return writer.storable(case, network)
+
     def ledger(self, case: Case) -> list[LedgerRow]:
         from ipfeas.formats.powsybl import ledger, library
 

@@ -117,6 +117,8 @@ def _ucte(tally: Tally, frames: Frames, network: Network, present: set[str]) -> 
     wired = set(bars.index[bars.bus_id != ""])
     for record in records:
         name, block = record.id, record.block
+        if block in ("T", "R") and f"{name}#0" in frames["trafo"].index:  # pypowsybl's id for one named as a line is
+            name = f"{name}#0"
         if block == "Z" and name[0] == "X":
             tally.add("X-node", modelled=ends[name] > 0, out_of_service=not ends[name])
             if has_power(record):
@@ -147,7 +149,7 @@ def _ucte(tally: Tally, frames: Frames, network: Network, present: set[str]) -> 
                 enforced = not off and record["I"] > 0 and name in present
                 tally.add("current limit", modelled=enforced, out_of_service=off, reason=reason)
         elif block in ("R", "TT"):
-            known, reason = name in branches, "its transformer is not in the file"
+            known, reason = record.id in branches, "its transformer is not in the file"
             kind = "regulation" if block == "R" else "tap table"
             tally.add(kind, modelled=name in present, out_of_service=known and name not in present, reason=reason)
         elif block == "E":

@@ -63,6 +63,7 @@ def case_of(bundle: Bundle, assumptions: Assumptions, switching: Switching = ())
         ratings=ratings,
         shunts=shunts,
         shunt_controls=controls,
+        redispatched=sources.took_slack,
         plain_slack=True,
     )
     _note_the_rest(nodes, network)

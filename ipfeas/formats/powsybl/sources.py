@@ -59,6 +59,7 @@ class Sources:
         self._generators: list[Generators] = []
         self._couplings: list[Couplings] = []
         self._narrowed: list[int] = []
+        self._taken: list[Floats] = []  # the solved P of each unit, less its target
         self._count = 0
         points = self._frames["reactive_capability_curve_points"].reset_index()
         values = numbers(points, "p", "min_q", "max_q")
@@ -78,7 +79,9 @@ class Sources:
             nodes.note("An equivalent injection with no range is held as stated", units, equivalent)
             nodes.note("At 0 MW, which is outside its range, so it is taken to be off", units, off)
             nodes.note(MUST_RUN, units, (power.real == 0) & (p[0] > 0))
-            if (np.abs(self._frames.solved(frame)[0] + power.real) > TOLERANCE * BASE_MVA).any():
+            taken = np.nan_to_num(-self._frames.solved(frame)[0] - power.real)
+            self._taken.append(taken * (np.abs(taken) > TOLERANCE * BASE_MVA))
+            if self._taken[-1].any():
                 self._frames.causes.append("a unit's set-point for P is its target, not its output when last solved")
         if stopped:
             self._frames.causes.append("a unit at 0 MW, outside its range, is off")
@@ -93,6 +96,11 @@ class Sources:
         nodes.note("The exchange at the boundary is held as stated", sources, sources.part == EXCHANGE)
         held = (sources.element == "dcline") & (sources.p_min == sources.p_max)
         nodes.note("The DC link's P stays at its set-point", sources, held)
+
+    @property
+    def took_slack(self) -> bool:
+        """Whether the solved outputs differ from the targets as a load flow leaves them: all in one direction."""
+        return len(set(np.sign(np.concatenate([[0.0], *self._taken]))) - {0.0}) == 1
 
     def _stored_q(self, frame: Frame) -> Floats:
         """The set-point, unless the unit regulates voltage and has a solved output."""

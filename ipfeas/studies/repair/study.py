@@ -7,6 +7,7 @@ from typing import Literal, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
+from ipfeas.formats.reading import format_of
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.repairs.curtailing import curtail
@@ -52,6 +53,7 @@ def repair(
         if finding.status != "feasible":
             return _unrepaired(setup, judge, finding, None if out_of_time else by, time.perf_counter() - began)
         repaired = Repaired(finding, [], "")
+    repaired = _storable(setup, judge, repaired)
     section: RepairSection = {
         "by": by,
         "scale_load": setup.options.scale_load,
@@ -66,6 +68,21 @@ def repair(
     result = Result(setup, finding, seconds, {"repair": section}, summary=summary, to_write=repaired.to_write)
     result.options = setup.options.built_in().as_fields()
     return result
+
+
+def _storable(setup: Setup, judge: Judge, repaired: Repaired) -> Repaired:
+    """The point must be one of the case as it will be written, which may have few digits."""
+    finding, whole = repaired.finding, repaired.to_write
+    network = format_of(setup.case).storable(setup.case, finding.network)
+    if network is finding.network or (whole and len(whole[0].buses) > len(network.buses)):
+        return repaired
+    if not (found := judge.checked(network, judge.find(network, finding.point))):
+        return repaired
+    changes = [change.copy() for change in repaired.changes]
+    for change, limit in zip(changes, repaired.limits, strict=False):
+        if change["limit"] == "current":
+            change["new_value"] = limit.describe(network)["value"] or change["new_value"]
+    return replace(repaired, finding=found, changes=changes, to_write=None)
 
 
 def _as_read_again(finding: Finding) -> Finding:

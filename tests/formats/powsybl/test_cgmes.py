@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas
 import pypowsybl
 import pytest
 from pytest import approx
@@ -22,7 +23,7 @@ from tests.formats.powsybl.grids import (
     with_link,
     zipped,
 )
-from tests.formats.powsybl.oracle import voltage_off_load_flow
+from tests.formats.powsybl.oracle import run_load_flow, voltage_off_load_flow
 
 AMPERE = np.sqrt(3) * 110 / 1000 / 100  # per unit, at 110 kV
 
@@ -166,3 +167,19 @@ def test_a_name_is_printed_for_an_id_that_a_program_made_up():
     summary = ipfeas.solve(case_of(text), scale_load=1.5).to_dict()["summary"]
     assert "bus town" in summary
     assert "058f" not in summary
+
+
+def test_a_merged_set_has_one_solution_for_all_and_is_written_for_each_operator(tmp_path):
+    grids = [feeder(), pypowsybl.network.create_eurostag_tutorial_example1_network()]
+    files, states = {}, []
+    for name, grid in zip(("east", "west"), grids, strict=True):
+        run_load_flow(grid)
+        own = {profile: text.replace("powsybl.org<", f"{name}<") for profile, text in profiles_of(grid).items()}
+        states.append(own.pop("SV"))
+        files |= {f"{name}_{profile}": text for profile, text in own.items()}
+    merged = states[0].replace("</rdf:RDF>", states[1].partition("</md:FullModel>")[2])
+    case = case_of(zipped(files | {"SV": merged}))
+    solved = pandas.concat([grid.get_buses().v_mag for grid in grids]).sort_index()
+    assert case.network.buses.vm * case.network.buses.base_kv == approx(solved.tolist())
+    ipfeas.solve(case, vm_max_pu=1.2).write_case(tmp_path / "out.zip")
+    assert len(pypowsybl.network.load(tmp_path / "out.zip").get_sub_networks()) == 2

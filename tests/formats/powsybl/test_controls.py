@@ -32,6 +32,7 @@ def test_random_files(seed, format_name):
 def test_a_target_counts_and_not_the_output_that_was_solved_before_an_edit():
     grid = feeder()
     run_load_flow(grid)
+    assert not ipfeas.check(case_of(grid)).to_dict()["suspects"]  # the slack that it spread is no mismatch
     grid.update_generators(id="MILL", target_p=1, target_q=0.5)
     units = case_of(grid).network.generators
     assert (units.p[1], units.q[1]) == approx((0.01, 0.005))

@@ -54,3 +54,10 @@ def test_the_ledger():
     assert ledger["line"] == (3, 2, 1, 0)
     assert ledger["current limit"] == (5, 3, 1, 1)  # that of the coupler is ignored
     assert (ledger["load"], ledger["generation"], ledger["regulation"]) == ((3, 3, 0, 0), (1, 1, 0, 0), (1, 1, 0, 0))
+
+
+@pytest.mark.parametrize("by", ["load", "limits"])
+def test_a_repair_holds_for_the_few_digits_that_are_written(by, tmp_path):
+    result = ipfeas.repair(case_of(UCTE), scale_load=2.5, by=by)
+    result.write_case(tmp_path / "out.uct")
+    assert ipfeas.verify(tmp_path / "out.uct", result).valid

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from math import isnan
-from statistics import median
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -73,11 +73,11 @@ def restore_voltages(grid: Any, records: list[Record]) -> Iterator[tuple[str, st
                 windings[group[place[code[:_LEVEL]]]].append(record[name])
     changed = {}
     for (level, coded), joined in zip(nominal.items(), group, strict=True):
-        stated = [median(each) for each in (windings[joined], targets[joined]) if each]
+        stated, near = windings[joined] or targets[joined], 0.05 if coded <= _LOW_KV else 0.15
+        ratios = [kv / coded for kv in windings[joined] + targets[joined]]
         # A target alone may be a slip, unless the code is one of those that stand for many voltages.
-        far = stated and all(abs(kv / coded - 1) > (0.05 if coded <= _LOW_KV else 0.15) for kv in stated)
-        if far and (windings[joined] or coded <= _LOW_KV):
-            changed[level] = stated[0]
+        if stated and (windings[joined] or coded <= _LOW_KV) and (min(ratios) > 1 + near or max(ratios) < 1 - near):
+            changed[level] = median_low(stated)
             yield "The nominal voltage is that of its windings or its target, not that of its node's code", level
     if changed:
         grid.update_voltage_levels(id=list(changed), nominal_v=list(changed.values()))

@@ -12,7 +12,7 @@ from ipfeas.formats.powsybl.links import FORWARD
 from ipfeas.formats.powsybl.reader import FICTITIOUS
 from ipfeas.formats.powsybl.shunts import section_siemens
 from ipfeas.formats.powsybl.sources import EXCHANGE, LINK_ENDS
-from ipfeas.formats.state import admittances_at, rows_in
+from ipfeas.formats.state import admittances_at, rows_in, tidy
 from ipfeas.network.check import branch_flows
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Table
@@ -70,7 +70,7 @@ class State:
         rows, frame = matched(self._frames, loads, "load")
         power, stated = loads.power[rows] * BASE_MVA, complexes(frame, "p0", "q0")
         power = np.where(loads.power[rows] == stated / BASE_MVA, stated, power)
-        self._frames.update("load", frame, p0=power.real, q0=power.imag)
+        self._frames.update("load", frame, p0=list(map(tidy, power.real)), q0=list(map(tidy, power.imag)))
         self._draw("load", frame, power)
         left = loads.take(loads.element == FICTITIOUS)
         power = left.power * BASE_MVA

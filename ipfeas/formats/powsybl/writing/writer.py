@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from xml.sax.saxutils import unescape
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from ipfeas.network.islands import energised
 from ipfeas.network.model import Network, Point
 
 _IIDM_VERSION = re.compile(rb"/schema/iidm/(\d+)_(\d+)")
+_AUTHORITY = re.compile(r"modelingAuthoritySet>([^<]*)")
 _SOLVED = re.compile(r' solved(?:TapPosition|SectionCount)="-?\d+"')
 _UCTE_DIGITS = 1e-4  # seven characters hold a signed number of MW this closely: absolutely, or else relatively
 
@@ -44,6 +46,17 @@ def content_of(case: Case, network: Network, point: Point) -> bytes:
         if not (fault := _fault(content, case, network, point)):
             return archives.compressed(content, bundle.compression) if bundle.compression else content
     raise InputError(f"{bundle.format}, as pypowsybl writes it, {fault}; convert the case to .json first")
+
+
+def storable(case: Case, network: Network) -> Network:
+    """UCTE-DEF has seven characters for a load, of which pypowsybl cuts off the rest, and whole amperes."""
+    if case.original.bundle.format != UCTE:
+        return network
+    drawn = network.loads.power * BASE_MVA
+    p, q = (np.array([float(f"{value:.9f}"[:7]) for value in part]) for part in (drawn.real, drawn.imag))
+    ampere = np.sqrt(3) * network.buses.base_kv[network.branches.bus] / 1000 / BASE_MVA
+    branches = replace(network.branches, i_max=np.ceil(network.branches.i_max / ampere - 1e-9) * ampere)
+    return replace(network, branches=branches, loads=replace(network.loads, power=(p + 1j * q) / BASE_MVA))
 
 
 def _without_old_solution(frames: Frames) -> Any:
@@ -96,7 +109,10 @@ def _with_profiles(grid: Any, bundle: Bundle, profiles: set[str], steady: Amendm
     written = sorted(profiles.union(*replaced.values()) & {"EQ", "TP", "SSH", "SV"})
     parts = [grid.get_sub_network(name) for name in sorted(grid.get_sub_networks().index)] or [grid]
     for number, part in enumerate(parts, 1):
-        exported = library.export(part, "CGMES", {"iidm.export.cgmes.profiles": ",".join(written)})
+        parameters = {"iidm.export.cgmes.profiles": ",".join(written)}
+        if authority := _authority(bundle, part.id if len(parts) > 1 else ""):
+            parameters["iidm.export.cgmes.modeling-authority-set"] = authority
+        exported = library.export(part, "CGMES", parameters)
         for name, content in sorted(exported.items()):
             profile = name.removesuffix(".xml").rpartition("_")[2]
             own = [name for name, held in replaced.items() if held - {"OP"} == {profile}]
@@ -109,6 +125,15 @@ def _with_profiles(grid: Any, bundle: Bundle, profiles: set[str], steady: Amendm
                 )
             files[name] = content
     return files
+
+
+def _authority(bundle: Bundle, model: str) -> str:
+    """The one in the header of this EQ model, or of any. By it an import finds the profiles of one operator."""
+    for name in (name for name, held in bundle.profiles.items() if "EQ" in held and "BD" not in held):
+        header = bundle.files[name].partition(b"FullModel>")[0].decode()
+        if re.search(f"about=.{re.escape(model)}", header) and (found := _AUTHORITY.search(header)):
+            return unescape(found[1].strip())
+    return ""
 
 
 def _fault(content: bytes, case: Case, network: Network, point: Point) -> str:

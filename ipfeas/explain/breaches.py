@@ -30,7 +30,7 @@ def breaches(evaluation: Evaluation, before: Evaluation | None = None) -> list[B
 
 def _breach(network: Network, violation: Violation) -> dict[str, Any]:
     limit, buses = violation.limit, network.buses
-    entry = {**limit.describe(network, actual=violation.actual), "severity": violation.excess / _size(network, limit)}
+    entry = {**limit.describe(network, actual=violation.actual), "severity": severity(network, violation)}
     at = limit.buses(network)
     if "from_bus" in entry:
         for end, bus in zip(("from", "to"), at, strict=True):  # a star point has no kV, but its winding's bus has
@@ -43,6 +43,10 @@ def _breach(network: Network, violation: Violation) -> dict[str, Any]:
     if areas := [buses.area[bus] for bus in at if buses.area[bus] != ""]:
         entry["area"] = areas[0]
     return entry | ({"rating": network.rating} if limit.kind.is_on_flow or limit.quantity == "vm" else {})
+
+
+def severity(network: Network, violation: Violation) -> float:
+    return violation.excess / _size(network, violation.limit)
 
 
 def _size(network: Network, limit: Limit) -> float:

@@ -32,6 +32,8 @@ def explain(network: Network, certificate: Certificate, tried: Ranking | None = 
             lower, upper = _crossed_limits(network, certificate.crossed)
             ranking = Ranking({(lower,): 0.5, (upper,): 0.5}, np.zeros(len(network.buses)))
             return Conflict(ranking.entries(network), wording.crossed(network, lower, upper), ranking)
+        if certificate.is_by_uniqueness:
+            return _of_power_flow(network, certificate, tried)
         found, price = blames(for_proofs(network), certificate)
         load = network.at_buses(network.loads.bus, network.loads.nominal)
         if len(buses := _cut_off_buses(network, price, load)):
@@ -49,6 +51,22 @@ def explain(network: Network, certificate: Certificate, tried: Ranking | None = 
         cut = wording.weak_cut(network, proved.limits)
         summary = wording.summary(network, proved.limits, ranking, cut)
         return Conflict(ranking.entries(network), summary, ranking, cut.limits if cut else ())
+
+
+def _of_power_flow(network: Network, certificate: Certificate, tried: Ranking | None) -> Conflict:
+    from ipfeas.explain.unique import broken_limits
+
+    shares, found, price = broken_limits(network, certificate)
+    proved = Ranking(by_circuit(network, shares), strain(network, price))
+    ranking, cut = proved.led_by(tried) if tried else proved, wording.weak_cut(network, proved.limits)
+    actual = {each.limit.either_end: each.limit.describe(network, actual=each.actual) for each in found}
+    entries = [
+        entry | {"actual": actual[limit.either_end]["actual"]} if limit.either_end in actual else entry
+        for limit, entry in zip(ranking.limits, ranking.entries(network), strict=True)
+    ]
+    told = wording.summary(network, proved.limits, ranking, cut)
+    summary = f"{told} {wording.only_power_flow(actual[found[0].limit.either_end], on_steps=bool(certificate.steps))}"
+    return Conflict(entries, summary, ranking, cut.limits if cut else ())
 
 
 def strain(network: Network, price: Complexes) -> Floats:

@@ -14,7 +14,7 @@ from ipfeas.network.limits import Limit, controllable_loads
 from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 from ipfeas.proof.find.cheap import most_power, net_demand, unavoidable
-from ipfeas.words import MOST_QUOTED, few, listed, plain, sentence
+from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, listed, plain, sentence
 
 
 class Cut(NamedTuple):
@@ -29,8 +29,18 @@ def crossed(network: Network, lower: Limit, upper: Limit) -> str:
 
 def cut_off(network: Network, buses: Indices) -> str:
     load = network.at_buses(network.loads.bus, network.loads.nominal)[buses].sum() * network.base_mva
-    amount = f"{plain(load.real)} MW" if load.real else f"{plain(load.imag)} MVAr"
-    return f"No generator is connected to {named(network.buses, buses)}, with {amount} of load."
+    size = f"{plain(load.real)} MW" if load.real else f"{plain(load.imag)} MVAr"
+    return f"No generator is connected to {named(network.buses, buses)}, with {size} of load."
+
+
+def only_power_flow(worst: LimitEntry, *, on_steps: bool) -> str:
+    digits = digits_to_tell(worst["value"], worst["actual"])
+    opening = (
+        "at the position that comes nearest, the power flow"
+        if on_steps
+        else "next to nothing can move, and the power flow"
+    )
+    return sentence(f"{opening} has {amount(worst['actual'], worst['unit'], digits, plain)} at {naming.label(worst)}")
 
 
 def summary(network: Network, proved: list[Limit], ranking: Ranking, cut: Cut | None) -> str:

@@ -9,10 +9,8 @@ from ipfeas.arrays import Complexes, Floats, Mask
 from ipfeas.network.graph import components
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
-from ipfeas.network.model import LEAST_IMPEDANCE, TOLERANCE, Network, Point
+from ipfeas.network.model import LEAST_IMPEDANCE, LOW_VM, TOLERANCE, Network, Point
 
-# Power balances at zero voltage whatever the currents are. Below this voltage the tolerance shrinks with it.
-LOW_VM = 0.5
 # Stands for zero volts, so that power over voltage is still the current.
 NO_VM = 1e-100
 # How far the voltages that a tie's current implies may lie from those that are written down.

@@ -16,6 +16,9 @@ from ipfeas.network.table import Table, column, row_of
 TOLERANCE = 1e-6
 """How far a feasible point may miss a balance or a limit: per unit, or radians."""
 
+LOW_VM = 0.5
+"""Power balances at zero voltage whatever the currents are. Below this, the tolerance shrinks with the voltage."""
+
 LEAST_IMPEDANCE = 1e-8
 """Per unit. Across a smaller impedance, the rounding of two voltages is worth too much power to compute a flow from."""
 

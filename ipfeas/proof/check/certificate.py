@@ -8,10 +8,11 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.errors import InputError
-from ipfeas.proof.check.stored import StoredCertificate, StoredProof, StoredStep, StoredWeights
+from ipfeas.proof.check.stored import StoredCertificate, StoredProof, StoredStep, StoredUniqueness, StoredWeights
 
 FORMAT: Final = "ipfeas.certificate/1"
 CHAIN_FORMAT: Final = "ipfeas.certificate/2"  # with steps or a cost, which a reader of version 1 would pass over
+UNIQUE_FORMAT = "ipfeas.certificate/3"  # with a proof by uniqueness
 DEEPEST = 16  # proofs within proofs; with the shallower half of each split inside, 65,536 branches need no more
 SMALLEST, LARGEST = 1e-60, 1e60
 """Every number is zero or of a size in this range, so that no product of them underflows."""
@@ -49,6 +50,18 @@ class CostWeights(NamedTuple):
     slopes: Floats
 
 
+class Uniqueness(NamedTuple):
+    """A `state` of the voltages that breaks a limit, and what shows that every point is near it. Vectors are by bus."""
+
+    quantity: str
+    row: int
+    turn: float
+    state: Complexes
+    adjoint: Complexes
+    reach: Floats
+    pull: Floats
+
+
 class Bound(NamedTuple):
     """The claim that one quantity is at most `value` if `upper`, and otherwise at least `value`."""
 
@@ -79,7 +92,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Either crossed limits, or multipliers by family with the squares that bound their weighted sum.
+    """Crossed limits, a proof by uniqueness, or multipliers by family with the squares that bound their weighted sum.
 
     The sum is taken within the ranges that `steps` have narrowed, one after another.
     """
@@ -89,6 +102,11 @@ class Certificate:
     crossed: Crossed | None = None
     cost: CostWeights | None = None
     steps: tuple[Step, ...] = ()
+    unique: Uniqueness | None = None
+
+    @property
+    def is_by_uniqueness(self) -> bool:
+        return self.unique is not None or any(step.proof.is_by_uniqueness for step in self.steps)
 
     @property
     def depth(self) -> int:
@@ -97,11 +115,23 @@ class Certificate:
     def to_json(self) -> StoredCertificate:
         if self.crossed:
             return {"format": FORMAT, "crossed": {"quantity": self.crossed.quantity, "row": int(self.crossed.row)}}
-        return cast(StoredCertificate, {"format": CHAIN_FORMAT if self.steps or self.cost else FORMAT, **self._body()})
+        tag = UNIQUE_FORMAT if self.is_by_uniqueness else CHAIN_FORMAT if self.steps or self.cost else FORMAT
+        return cast(StoredCertificate, {"format": tag, **self._body()})
 
     def _body(self) -> StoredProof:
         sizes, nodes, coefficients = self.squares
         body: StoredProof = {"steps": [_stored_step(step) for step in self.steps]} if self.steps else {}
+        if self.unique:
+            quantity, row, turn, state, adjoint, reach, pull = self.unique
+            vectors = {
+                "state": _parts(state),
+                "adjoint": _parts(adjoint),
+                "reach": reach.tolist(),
+                "pull": pull.tolist(),
+            }
+            return body | {
+                "unique": cast(StoredUniqueness, {"quantity": quantity, "row": row, "turn": turn, **vectors})
+            }
         if self.cost:
             body["cost"] = {"weight": float(self.cost.weight), "slopes": self.cost.slopes.tolist()}
         return {
@@ -116,14 +146,16 @@ class Certificate:
     def from_json(cls, document: object) -> "Certificate":
         """Read the stored form. Whether it proves anything is for the checker to say."""
         fields = _object(document, "the certificate")
-        if fields.get("format") not in (FORMAT, CHAIN_FORMAT):
-            known = f"{FORMAT!r} or {CHAIN_FORMAT!r}"
+        if fields.get("format") not in (FORMAT, CHAIN_FORMAT, UNIQUE_FORMAT):
+            known = f"{FORMAT!r}, {CHAIN_FORMAT!r} or {UNIQUE_FORMAT!r}"
             raise InputError(f"the certificate's format must be {known}; a later one needs a later ipfeas")
         if fields["format"] == FORMAT and fields.keys() & {"steps", "cost"}:
             raise InputError(f"a certificate with steps or a cost must have the format {CHAIN_FORMAT!r}")
         if "crossed" in fields:
             return cls(crossed=Crossed(*_place(_object(fields["crossed"], "the certificate's crossed"), "crossed")))
-        return _read_body(fields, 0)
+        if (certificate := _read_body(fields, 0)).is_by_uniqueness and fields["format"] != UNIQUE_FORMAT:
+            raise InputError(f"a proof by uniqueness must have the format {UNIQUE_FORMAT!r}")
+        return certificate
 
 
 def _stored_step(step: Step) -> StoredStep:
@@ -134,20 +166,27 @@ def _stored_step(step: Step) -> StoredStep:
 
 
 def _read_body(fields: dict[str, Any], depth: int) -> Certificate:
+    if not isinstance(stored := fields.get("steps", []), list) or depth > DEEPEST:
+        raise InputError(f"the certificate's steps must be lists, nested at most {DEEPEST} deep")
+    steps = tuple(_read_step(_object(step, "a step of the certificate"), depth) for step in stored)
+    if "unique" in fields:
+        return Certificate(steps=steps, unique=_read_uniqueness(_object(fields["unique"], "the certificate's unique")))
     families = _object(fields.get("multipliers"), "the certificate's multipliers")
     multipliers = {name: Multipliers(*_entries(entry, "rows", repr(name))) for name, entry in families.items()}
     nodes, coefficients = _entries(fields.get("squares"), "nodes", "squares")
     sizes = _indices(fields["squares"].get("sizes"), "the certificate's squares: sizes")
     if sum(sizes.tolist()) != len(nodes):
         raise InputError("the certificate's squares: sizes must add up to the number of nodes")
-    if not isinstance(steps := fields.get("steps", []), list) or depth > DEEPEST:
-        raise InputError(f"the certificate's steps must be lists, nested at most {DEEPEST} deep")
-    return Certificate(
-        multipliers,
-        Squares(sizes, nodes, coefficients),
-        cost=_read_cost(_object(fields["cost"], "the certificate's cost")) if "cost" in fields else None,
-        steps=tuple(_read_step(_object(step, "a step of the certificate"), depth) for step in steps),
-    )
+    cost = _read_cost(_object(fields["cost"], "the certificate's cost")) if "cost" in fields else None
+    return Certificate(multipliers, Squares(sizes, nodes, coefficients), cost=cost, steps=steps)
+
+
+def _read_uniqueness(fields: dict[str, Any]) -> Uniqueness:
+    count = len(fields["reach"]) if isinstance(fields.get("reach"), list) else 0
+    reach, pull = (_numbers(fields.get(name), count, f"the certificate's {name}") for name in ("reach", "pull"))
+    state, adjoint = (_weights(fields.get(name), count, f"the certificate's {name}") for name in ("state", "adjoint"))
+    turn = float(_numbers([fields.get("turn")], 1, "the certificate's turn")[0])
+    return Uniqueness(*_place(fields, "unique"), turn, state, adjoint, reach, pull)
 
 
 def _read_step(fields: dict[str, Any], depth: int) -> Step:
@@ -192,11 +231,14 @@ def _place(fields: dict[str, Any], name: str) -> tuple[str, int]:
 
 def _entries(value: object, key: str, name: str) -> tuple[Indices, Complexes]:
     where = f"the certificate's {name}"
+    indices = _indices(_object(value, where).get(key), f"{where}: {key}")
+    return indices, _weights(value, len(indices), where)
+
+
+def _weights(value: object, count: int, where: str) -> Complexes:
     fields = _object(value, where)
-    indices = _indices(fields.get(key), f"{where}: {key}")
-    real = _numbers(fields.get("re"), len(indices), f"{where}: re")
-    imaginary = _numbers(fields["im"], len(indices), f"{where}: im") if "im" in fields else 0.0
-    return indices, np.asarray(real + 1j * imaginary, complex)
+    real = _numbers(fields.get("re"), count, f"{where}: re")
+    return np.asarray(real + 1j * (_numbers(fields["im"], count, f"{where}: im") if "im" in fields else 0.0), complex)
 
 
 def _indices(value: object, where: str) -> Indices:

@@ -12,10 +12,11 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.network.model import Loads, Network
-from ipfeas.proof.check.certificate import LARGEST, SMALLEST, Bound, Certificate, Crossed, Step
+from ipfeas.proof.check.certificate import LARGEST, SMALLEST, Bound, Certificate, Crossed, Step, Uniqueness
 from ipfeas.proof.check.domain import SLACK, Claim, Domain, by_terminal, cost_terms
 from ipfeas.proof.check.envelopes import LEMMA_QUANTITIES
 from ipfeas.proof.check.families import BY_PRESENT_LOAD, FAMILIES, row_counts
+from ipfeas.proof.check.unique import QUANTITIES, check_uniqueness
 from ipfeas.proof.check.weighted import EPSILON, ROUNDINGS, Check, WeightedSum, outcome
 
 MOST_PRODUCTS = 5e7  # in the squares of one sum; this bounds the memory that a certificate can claim
@@ -65,6 +66,9 @@ class Argument(NamedTuple):
         return total
 
     def checked(self) -> Check:
+        if unique := self.certificate.unique:
+            fault = _unique_fault(self.domain, unique)
+            return _refused(fault) if fault else check_uniqueness(self.domain, unique)
         fault = _fault(self.domain, self.certificate)
         return _refused(fault) if fault else self.total().least()
 
@@ -138,6 +142,18 @@ def _fault(domain: Domain, certificate: Certificate) -> str:
         return "the sizes of its squares are wrong, or too large to check"
     if not _fits(nodes, coefficients, domain.node_count):
         return "its squares do not fit this network, or are out of range"
+    return ""
+
+
+def _unique_fault(domain: Domain, proof: Uniqueness) -> str:
+    if domain.claim.added is not None:
+        return "it speaks of one power flow, so it says nothing of larger amounts"
+    if proof.quantity not in QUANTITIES or not 0 <= proof.row < row_counts(domain)[QUANTITIES[proof.quantity]]:
+        return "it names a limit that this network does not have"
+    every = np.arange(len(domain.network.buses))
+    vectors = (proof.state, proof.adjoint, proof.reach.astype(complex), proof.pull.astype(complex))
+    if not (all(_fits(every, each, len(every)) for each in vectors) and proof.state.all() and abs(proof.turn) < 7):
+        return "its state does not fit this network, or is out of range"
     return ""
 
 

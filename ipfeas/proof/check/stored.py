@@ -27,6 +27,14 @@ class StoredPlace(TypedDict):
     row: int
 
 
+class StoredUniqueness(StoredPlace):
+    turn: float
+    state: StoredWeights
+    adjoint: StoredWeights
+    reach: list[float]
+    pull: list[float]
+
+
 class StoredStep(StoredPlace):
     """It has either `at_most` or `at_least`."""
 
@@ -39,12 +47,13 @@ class StoredStep(StoredPlace):
 class StoredProof(TypedDict, total=False):
     steps: list[StoredStep]
     cost: StoredCost
+    unique: StoredUniqueness
     multipliers: dict[str, StoredMultipliers]
     squares: StoredSquares
 
 
 class StoredCertificate(StoredProof):
-    """It has either `crossed`, or `multipliers` and `squares`."""
+    """It has `crossed`, or `unique`, or `multipliers` and `squares`."""
 
-    format: Literal["ipfeas.certificate/1", "ipfeas.certificate/2"]
+    format: Literal["ipfeas.certificate/1", "ipfeas.certificate/2", "ipfeas.certificate/3"]
     crossed: NotRequired[StoredPlace]

@@ -13,6 +13,7 @@ from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import prices
 from ipfeas.proof.find import cheap
 from ipfeas.proof.find.outcome import Interrupted, Lead, Proved, Reach
+from ipfeas.proof.find.unique import by_uniqueness, may_be_unique
 
 __all__ = ["Interrupted", "Proved", "Reach"]
 
@@ -33,6 +34,8 @@ def prove(
         weights = np.zeros(len(network.buses)) if hint is None else np.nan_to_num(np.abs(hint))
         if effort == "cone" and (cut := _first_valid(network, cheap.weak_cuts(network, weights))):
             return cut
+        if effort == "cone" and may_be_unique(network) and (unique := by_uniqueness(network, deadline)):
+            return _first_valid(network, [unique])
         from ipfeas.proof.find.stages import relaxed_candidates  # a feasible case does not pay for importing Clarabel
 
         found = _first_valid(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, totals
+from ipfeas.arrays import Complexes
 from ipfeas.explain.breaches import severity
 from ipfeas.network.check import Evaluation, Violation, branch_flows, shortfall
 from ipfeas.network.kinds import KINDS

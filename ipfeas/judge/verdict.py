@@ -42,6 +42,12 @@ class Judge:
             return self._infeasible(network, certificate, None)
         search = self._search(without_stops(network), start)
         finding = self._by_turns(network, search, start)
+        if (
+            finding.reason
+            and stepped(network).any()
+            and (proof := prove(network, deadline=self.deadline, effort="unique"))
+        ):
+            return self._infeasible(network, proof, search)
         if finding.reason in (None, "time_limit") or not self.options.thorough:
             return finding
         try:

@@ -44,8 +44,9 @@ class Operation:
             left = replace(left, buses=replace(left.buses, reference=left.fixed_angle))
         kept = _kept(whole, left)
         live = subnetwork(left, buses=kept, generators=~_on_links_to(left, ~kept)) if kept.any() else None
-        injected = left.base_mva * np.r_[-left.loads.nominal.real, left.generators.p * ~link_ends(left)]
-        lost = injected[~kept[np.r_[left.loads.bus, left.generators.bus]]]
+        lost = _injected(left, ~kept)
+        if len(left.buses) < len(whole.buses):  # a bus that goes out takes with it whatever stands there
+            lost = np.r_[lost, _injected(whole, rows_in(left.buses, whole.buses) < 0)]
         load, generation = float(np.maximum(-lost, 0).sum()), float(np.maximum(lost, 0).sum())
         if live is None or (live := live if live is whole else in_operation(live)) is None:
             return cls(left, None, None, load, generation)
@@ -101,6 +102,15 @@ def _with_links_closed(network: Network) -> Network:
     )
     p[links.generator[1]] = (links.lower - links.weight[0] * p[links.generator[0]]) / links.weight[1]
     return replace(network, generators=replace(network.generators, p=p)) if len(links) else network
+
+
+def _injected(network: Network, buses: Mask) -> Floats:
+    """In MW, by each load and unit on these buses."""
+    loads, units = network.loads, network.generators
+    return (
+        network.base_mva
+        * np.r_[-loads.nominal.real[buses[loads.bus]], (units.p * ~link_ends(network))[buses[units.bus]]]
+    )
 
 
 def _sources(network: Network) -> Mask:

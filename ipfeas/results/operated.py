@@ -117,7 +117,10 @@ def _corrected(judge: Judge, operation: Operation, flow: Flow | None) -> Correct
         return corrected | {"summary": summary, "certificate": finding.certificate.to_json()}
     controls = operation.controls
     if operation.load_lost_mw or controls is None:
-        return {"status": "feasible", "summary": "Each island has an operating point, if it may run on its own."}
+        return {
+            "status": "feasible",
+            "summary": "No move brings that load back, though all that is in service has a point.",
+        }
     if (found := cure(judge, network, controls, flow, finding.point)) is None:
         summary = "An operating point exists, but no set-points were found from which the controls reach one."
         return {"status": "feasible", "summary": summary}

@@ -135,6 +135,7 @@ def test_what_an_outage_cuts_off_trips():
     result = flow(grid(), outage="branch:1")
     assert (result.lost, column(result.buses, "id")) == (None, [2, 3])
     assert result.generators[0]["p_mw"] > 100
+    assert flow(grid(), outage="bus:3").lost == {"load_mw": 100, "generation_mw": 0}
     result = flow(grid(), outage="branch:2", remedy=True)
     assert (result.status, result.lost) == ("violated", {"load_mw": 100, "generation_mw": 0})
     assert (result.corrected["status"], result.corrected["shed_mw"]) == ("infeasible", pytest.approx(100))
@@ -145,6 +146,8 @@ def test_a_failure_says_how_much_load_has_a_solution_and_where_it_collapses():
     share = result.collapse["load_share"]
     assert (result.status, result.collapse["buses"][0]["id"]) == ("unresolved", 3)
     assert result.corrected["status"] == "infeasible"
+    assert ipfeas.verify(grid(q_max=50.0, load=6 + 3j), result)
+    assert not ipfeas.verify(grid(), result)
     # The nose of one line from a held voltage.
     power = abs(6 + 3j)
     assert share == pytest.approx(1.02**2 / (2 * (abs(LINE) * power + (np.conj(LINE) * (6 + 3j)).real)), abs=2e-3)

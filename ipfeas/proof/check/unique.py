@@ -96,7 +96,7 @@ class Nearness:
         self.offset = np.abs(drawn) + rounding + grid.loose + _times(grid.spread, 1 / low)
         self.offset += np.sqrt(2) * SLACK / np.maximum(low, LOW_VM)
         self.gain = _times(np.abs(grid.power), 1 / (low * size)) + _times(2 * np.abs(grid.current), 1 / (low + size))
-        given = np.abs(state - (low + high) / 2 * np.exp(1j * va)) + (high - low) / 2 + high * SLACK
+        given = np.abs(state - (low + high) / 2 * np.exp(1j * va)) + (high - low) / 2 + np.maximum(high, 1) * SLACK
         self.given = np.where(grid.held, given, 0.0)
 
     @cached_property

@@ -17,7 +17,7 @@ from ipfeas.proof.find.unique import by_uniqueness, may_be_unique
 
 __all__ = ["Interrupted", "Proved", "Reach"]
 
-Effort = Literal["cheap", "cone", "semidefinite"]
+Effort = Literal["cheap", "unique", "cone", "semidefinite"]
 
 
 def prove(
@@ -34,8 +34,12 @@ def prove(
         weights = np.zeros(len(network.buses)) if hint is None else np.nan_to_num(np.abs(hint))
         if effort == "cone" and (cut := _first_valid(network, cheap.weak_cuts(network, weights))):
             return cut
-        if effort == "cone" and may_be_unique(network) and (unique := by_uniqueness(network, deadline)):
-            return _first_valid(network, [unique])
+        # A relaxation takes all positions of taps and shunts at once, and so gives the shorter proof if it gives any.
+        is_early = effort == "cone" and not (len(network.taps) or len(network.shunt_controls))
+        if effort == "unique" or is_early:
+            unique = by_uniqueness(network, deadline) if may_be_unique(network) else None
+            if (unique := _first_valid(network, [unique] if unique else [])) or not is_early:
+                return unique
         from ipfeas.proof.find.stages import relaxed_candidates  # a feasible case does not pay for importing Clarabel
 
         found = _first_valid(

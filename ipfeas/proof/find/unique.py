@@ -30,6 +30,7 @@ def may_be_unique(network: Network) -> bool:
     )
 
 
+@np.errstate(all="ignore")
 def by_uniqueness(network: Network, deadline: float) -> Certificate | None:
     taps, shunts = network.taps, network.shunt_controls
     ladders = [

@@ -26,6 +26,9 @@ _AMOUNTS = {"margin": ("feasible_scale", "infeasible_scale"), "headroom": ("feas
 
 def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
     operation, status = Operation.of(setup), claims.get("status")
+    if status == "unresolved":
+        so_far = Verification(True, status, "It holds no power flow, which proves nothing.")
+        return _verify_corrected(setup, operation, claims.part("corrected"), so_far)
     within = 10 * TOLERANCE * operation.left.base_mva
     lost = {"load_mw": operation.load_lost_mw, "generation_mw": operation.generation_lost_mw}
     if any(lost.values()) and not lost.keys() <= claims.part("lost").fields.keys():
@@ -108,7 +111,7 @@ def _verify_corrected(setup: Setup, operation: Operation, section: Claims, so_fa
         outcome = of_certificate(network, section)
         return replace(so_far, valid=outcome.valid, summary=f"{so_far.summary} {outcome.summary}")
     if "actions" not in section:
-        return so_far
+        return replace(so_far, valid=so_far.claim != "unresolved")
     if section.take("status") != "feasible" or operation.load_lost_mw or operation.controls is None:
         raise InputError("it has actions for a case that they cannot cure")
     moves = moves_of(network, [each.fields for each in section.rows("actions")])

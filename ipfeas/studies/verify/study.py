@@ -56,7 +56,9 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
 
 def _outcome(setup: Setup, document: Mapping[str, Any], source: str | None) -> Verification:
     claims = Claims(document)
-    if (claim := claims.take("status")) == "unresolved":
+    corrected = claims.get("corrected")
+    has_verdict = isinstance(corrected, Mapping) and not corrected.keys().isdisjoint({"certificate", "actions"})
+    if (claim := claims.take("status")) == "unresolved" and not (has_verdict and setup.options.as_operated):
         return Verification(False, claim, "The result is unresolved: it holds neither a point nor a proof.")
     claims.take("format")
     for name in QUESTION:

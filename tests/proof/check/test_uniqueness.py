@@ -24,23 +24,28 @@ def planted(seed, count=9):
     rng = np.random.default_rng(seed)
     edges = [(int(rng.integers(bus)) + 1, bus + 1) for bus in range(1, count)] + [(2, count), (3, count - 1)]
     impedance = rng.uniform(0.01, 0.08, len(edges)) * np.exp(1j * rng.uniform(0.3, 1.5, len(edges)))
-    network = small_network(edges, dict.fromkeys(range(1, count + 1), 0), {1: 9.0, count: 9.0, 4: 0.0}, impedance=impedance)
+    network = small_network(
+        edges, dict.fromkeys(range(1, count + 1), 0), {1: 9.0, count: 9.0, 4: 0.0}, impedance=impedance
+    )
     ids, small = {"element": "branch", "id": 1}, 1e-4 * (seed % 2)
+    varying, least, most = rng.uniform(0, 0.05, (2, count)) + 0j, np.array([-9, -9, 0.0]), np.array([9, 9, small])
     network = replace(
         network,
         buses=replace(network.buses, reference=np.isin(np.arange(count), [0, count - 1])),
         branches=replace(network.branches, shunt=np.full((2, len(edges)), 0.01j)),
-        loads=replace(network.loads, current=rng.uniform(0, 0.05, count) + 0j, impedance=rng.uniform(0, 0.05, count) + 0j),
-        generators=replace(network.generators, p_min=np.array([-9, -9, 0]), p_max=np.array([9, 9, small]), q_min=np.array([-9, -9, 0]), q_max=np.array([9, 9, small])),
+        loads=replace(network.loads, current=varying[0], impedance=varying[1]),
+        generators=replace(network.generators, p_min=least, p_max=most, q_min=least, q_max=most),
         taps=Taps.of(1, **ids, branch=0, position=0, lower=0, upper=small, step=0.01, shift_step=0.01),
         shunt_controls=ShuntControls.of(1, **ids, bus=2, step=1j, position=0, lower=0, upper=small),
-    )  # fmt: skip
+    )
     vm, va, edge = rng.uniform(0.995, 1.005, count), rng.uniform(-0.005, 0.005, count), 0.99 * TOLERANCE
 
     def off(size=()):
         return edge * rng.choice([-1, 1], size)
 
-    point = Point(vm, va, np.array([0.1, 0.1, small + edge]), np.array([0, 0, -edge]), np.array([small]), np.array([small]))
+    point = Point(
+        vm, va, np.array([0.1, 0.1, small + edge]), np.array([0, 0, -edge]), np.array([small]), np.array([small])
+    )
     power = -shortfall(network, point, branch_flows(network, point)) + off(count) + 1j * off(count)
     held = np.where(network.buses.reference, vm + off(count), np.nan)
     return replace(
@@ -123,7 +128,13 @@ def test_its_conflict_is_the_broken_limits_with_their_values():
     bands = replace(network.bands, vm_min=np.array([1, 0.9, 0.9]), vm_max=np.array([1, 1.07, 1.07]))
     network = replace(network, bands=bands, generators=replace(network.generators, p_min=np.array([-9.0])))
     result, (breach,) = ipfeas.solve(network), ipfeas.powerflow(network, remedy=False).violations
-    assert (result.status, result.certificate["format"], result.remedy["by"]) == ("infeasible", "ipfeas.certificate/3", "generation")
+    assert (result.status, result.certificate["format"], result.remedy["by"]) == (
+        "infeasible",
+        "ipfeas.certificate/3",
+        "generation",
+    )
     assert (result.conflict[0]["id"], result.conflict[0]["actual"]) == (2, pytest.approx(breach["actual"]))
     assert ipfeas.verify(network, result)
-    assert not ipfeas.verify(network, result.to_dict() | {"certificate": result.certificate | {"format": "ipfeas.certificate/2"}})
+    assert not ipfeas.verify(
+        network, result.to_dict() | {"certificate": result.certificate | {"format": "ipfeas.certificate/2"}}
+    )

@@ -9,3 +9,9 @@ from ipfeas.runner.running import InThisProcess
 def no_batch_workers(monkeypatch):
     """A batch starts a worker even for one job, which takes far longer than a small case does."""
     monkeypatch.setattr("ipfeas.studies.batch.study.open_runner", lambda jobs, scheduler: nullcontext(InThisProcess()))
+
+
+@pytest.fixture
+def no_uniqueness(monkeypatch):
+    """The smallest cases of what a relaxation leaves open are ones in which nothing can move."""
+    monkeypatch.setattr("ipfeas.proof.find.prover.may_be_unique", lambda network: False)

@@ -14,9 +14,11 @@ from ipfeas.network.model import Network, Point
 from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Uniqueness
 from ipfeas.proof.check.domain import Domain
-from ipfeas.proof.check.unique import Grid
+from ipfeas.proof.check.families import first_references
+from ipfeas.proof.check.unique import Grid, excess
 
 MOST_OF_A_KIND = 10
+SMALL_TURN = 0.1  # radians: what the angles of two infeeds may well differ by
 
 
 def broken_limits(network: Network, certificate: Certificate) -> tuple[dict[Limit, float], list[Violation], Complexes]:
@@ -28,11 +30,17 @@ def broken_limits(network: Network, certificate: Certificate) -> tuple[dict[Limi
         (*_violations(domain, proof), domain, proof)
         for domain, proof in _leaves(Domain(for_proofs(network)), certificate)
     ]
-    worst, found, domain, proof = min(leaves, key=lambda leaf: leaf[0])
+    _, found, domain, proof = min(leaves, key=lambda leaf: leaf[0])
     sizes = {each.limit: severity(network, each) for each in found}
-    steps = {Limit(f"{step.quantity}_step", step.row): worst for step in certificate.steps}
-    total = sum(sizes.values()) + sum(steps.values())
-    return {limit: size / total for limit, size in (sizes | steps).items()}, found, _prices(domain, proof)
+    grid, half = Grid(domain), sum(sizes.values())
+    way = _way(grid, proof)
+    # The broken limits may be no more than where steps, or angles held against each other, make themselves felt.
+    causes = [Limit(f"{step.quantity}_step", step.row) for step in certificate.steps] + _forcing_angles(
+        grid, proof, way
+    )
+    sizes = dict.fromkeys(causes, half) | sizes
+    shares = {limit: size / sum(sizes.values()) for limit, size in sizes.items()}
+    return shares, found, -proof.adjoint * way / np.conj(proof.state)
 
 
 def _leaves(domain: Domain, certificate: Certificate) -> Iterator[tuple[Domain, Uniqueness]]:
@@ -68,11 +76,32 @@ def _violations(domain: Domain, proof: Uniqueness) -> tuple[float, list[Violatio
     return severity(network, found[0]), found
 
 
-def _prices(domain: Domain, proof: Uniqueness) -> Complexes:
-    bus, weights = Grid(domain).row(proof.quantity, proof.row)
-    value, state = weights @ proof.state, proof.state[bus]
-    power = state * np.conj(value)
-    is_low = proof.quantity == "vm" and abs(value) < domain.vm[0, bus]
-    along = {"p": np.sign(power.real), "flow": np.sign(power.real), "q": 1j * np.sign(power.imag)}.get(proof.quantity)
-    way = np.conj(value) * (-1 if is_low else 1) if along is None else along * np.conj(state)
-    return -proof.adjoint * way / np.conj(proof.state)
+def _value(grid: Grid, proof: Uniqueness) -> tuple[int, Complexes, complex]:
+    """The bus and the weights of the proof's quantity, and its value at the state."""
+    bus, weights = grid.row(proof.quantity, proof.row)
+    value = complex(weights @ proof.state)
+    return bus, weights, value if proof.quantity in ("vm", "current") else proof.state[bus] * np.conj(value)
+
+
+def _way(grid: Grid, proof: Uniqueness) -> complex:
+    """The excess grows by the real part of this times the change of the proof's voltage or current."""
+    bus, _, value = _value(grid, proof)
+    step = 1e-6 * (
+        1j if proof.quantity == "q" else 1 if proof.quantity in ("p", "flow") else np.exp(1j * np.angle(value))
+    )
+    worse, better = (excess(grid, proof.quantity, proof.row, value + each) for each in (step, -step))
+    along = np.sign(worse - better) * step / abs(step)
+    return complex(np.conj(along) if proof.quantity in ("vm", "current") else along * np.conj(proof.state[bus]))
+
+
+def _forcing_angles(grid: Grid, proof: Uniqueness, way: complex) -> list[Limit]:
+    """The held angle, if there is one, a small turn of which would take the excess away."""
+    _, weights, value = _value(grid, proof)
+    felt = weights - grid.times(proof.adjoint, transposed=True)[0]
+    by_turn = (
+        np.abs((way * felt * 1j * proof.state).real)
+        * (first_references(grid.network) != np.arange(len(felt)))
+        * grid.held
+    )
+    is_enough = by_turn.max() * SMALL_TURN >= excess(grid, proof.quantity, proof.row, value)
+    return [Limit("reference_angle", int(by_turn.argmax()))] * bool(is_enough)

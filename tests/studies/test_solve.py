@@ -97,6 +97,7 @@ def test_free_taps_settle_on_whole_positions_and_are_suggested():
     assert ipfeas.verify(network, free)
 
 
+@pytest.mark.usefixtures("no_uniqueness")
 def test_a_point_between_steps_is_not_called_feasible():
     result = ipfeas.solve(regulated_feeder(1.012, 1.016), taps="free")
     assert (result.status, result.conflict[0]["limit"]) == ("unresolved", "tap_step")

@@ -71,6 +71,7 @@ def interrupt():
         (with_bank(NARROW, 0.0, 30.0, 60.0), "shunt_step"),
     ],
 )
+@pytest.mark.usefixtures("no_uniqueness")
 def test_it_proves_what_a_relaxation_cannot(network, blamed):
     options = {"taps": "free", "shunts": "free", "remedy": False}
     assert ipfeas.solve(network, **options).status == "unresolved"

@@ -21,7 +21,8 @@ class Psse(Format):
         return bool(is_rawx or _RAW_START.match(text))
 
     def read(self, content: Content, assumptions: Assumptions) -> Case:
-        from ipfeas.formats.psse import network, original, placing, rawx, sections
+        from ipfeas.formats.psse import network, original, placing
+        from ipfeas.formats.psse.text import rawx, sections
 
         data, text, document = content
         placing.place(sheet := rawx.read_sheet(document) if document else sections.read_sheet(text))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
-from ipfeas.formats.psse.records import Records, Sheet
+from ipfeas.formats.psse.text.records import Records, Sheet
 from ipfeas.network.model import Branches, Buses, Generators, Ratings
 
 RATE_SETS = (1, 2, 3)

@@ -12,7 +12,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.formats.psse.branches import AT_FROM_END, STATCOM_REACTANCE, mva_per_ampere
 from ipfeas.formats.psse.converters import vsc_lines
-from ipfeas.formats.psse.records import Sheet
+from ipfeas.formats.psse.text.records import Sheet
 from ipfeas.network.model import Branches, Buses, Generators, Network
 
 

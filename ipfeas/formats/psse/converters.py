@@ -6,7 +6,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.formats.psse.injections import q_per_p
-from ipfeas.formats.psse.records import Records, Sheet
+from ipfeas.formats.psse.text.records import Records, Sheet
 from ipfeas.network.model import Couplings, Generators
 
 ENDS = ("from", "to")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.formats.psse.placing import SWING, held_nodes
-from ipfeas.formats.psse.records import Sheet
+from ipfeas.formats.psse.text.records import Sheet
 from ipfeas.network.islands import named
 from ipfeas.network.model import Couplings, Generators, Loads
 

@@ -5,11 +5,11 @@ from collections import defaultdict
 from typing import NamedTuple, Self
 
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.psse import rawx, sections
-from ipfeas.formats.psse.layouts import layout, places
+from ipfeas.formats.psse.text import rawx, sections
+from ipfeas.formats.psse.text.layouts import layout, places
 from ipfeas.formats.psse.placing import CIRCUITS, place
-from ipfeas.formats.psse.records import Edits, Sheet
-from ipfeas.formats.psse.syntax import with_fields
+from ipfeas.formats.psse.text.records import Edits, Sheet
+from ipfeas.formats.psse.text.syntax import with_fields
 from ipfeas.formats.text import decode, parse_json
 
 _LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")

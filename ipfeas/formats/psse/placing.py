@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
-from ipfeas.formats.psse.records import Records, Sheet
+from ipfeas.formats.psse.text.records import Records, Sheet
 
 LOAD_BUS, GENERATOR_BUS, SWING, ISOLATED = 1, 2, 3, 4
 WINDING_OUT = (4, 2, 3)  # the STAT of a transformer with winding 1, 2 or 3 open

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipfeas.formats.psse.placing import KINDS, nodes
-from ipfeas.formats.psse.records import Records, Sheet
+from ipfeas.formats.psse.text.records import Records, Sheet
 from ipfeas.network.graph import components
 
 _EQUIPMENT = {

@@ -6,8 +6,8 @@ import numpy as np
 
 from ipfeas.arrays import Indices
 from ipfeas.formats.psse.branches import AT_FROM_END, TIE_IMPEDANCE, Rated, rated, rates_are_currents, stated_rates
-from ipfeas.formats.psse.layouts import WINDINGS
-from ipfeas.formats.psse.records import Sheet
+from ipfeas.formats.psse.text.layouts import WINDINGS
+from ipfeas.formats.psse.text.records import Sheet
 from ipfeas.formats.psse.windings import Windings
 from ipfeas.network.islands import named
 from ipfeas.network.model import Branches, Buses, Shunts, Taps

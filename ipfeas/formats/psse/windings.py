@@ -3,9 +3,9 @@
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Mask
-from ipfeas.formats.psse.layouts import PAIRS, WINDINGS
+from ipfeas.formats.psse.text.layouts import PAIRS, WINDINGS
 from ipfeas.formats.psse.placing import bus_rows
-from ipfeas.formats.psse.records import Sheet
+from ipfeas.formats.psse.text.records import Sheet
 
 _WATTS_IN_A_MEGAWATT = 1e6
 _RATIOS = (0.5, 1.5)  # a correction table that reaches beyond these is one of angles

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from ipfeas.formats.psse.layouts import Field
+from ipfeas.formats.psse.text.layouts import Field
 
 # A quote before a letter is an apostrophe, and so is a doubled one.
 _QUOTED = r"""'[^'\n]*(?:(?:''(?![ \t]*,)|'(?=[A-Za-z]))[^'\n]*)*''?(?![A-Za-z'])|"[^"\n]*\""""

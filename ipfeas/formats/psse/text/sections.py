@@ -8,9 +8,9 @@ from typing import NoReturn
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import KINDS, counting, layout, sections
-from ipfeas.formats.psse.records import READABLE, TITLES, Sheet, known_version, number
-from ipfeas.formats.psse.syntax import (
+from ipfeas.formats.psse.text.layouts import KINDS, counting, layout, sections
+from ipfeas.formats.psse.text.records import READABLE, TITLES, Sheet, known_version, number
+from ipfeas.formats.psse.text.syntax import (
     cells_of,
     fields_of,
     first_field,
@@ -19,7 +19,7 @@ from ipfeas.formats.psse.syntax import (
     unquoted,
     unseen_character,
 )
-from ipfeas.formats.psse.versions import are_of_version_26, guessed_version, misfit
+from ipfeas.formats.psse.text.versions import are_of_version_26, guessed_version, misfit
 from ipfeas.formats.text import shown
 
 _BUS_RECORD = re.compile(r"""\s*\d+[\s,]+(?:'.*'|".*")[\s,]+[\d.]+[\s,]+[1-4](?:[\s,]|$)""")

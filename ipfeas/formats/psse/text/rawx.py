@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import BY_NAME, KINDS, Field, layout
-from ipfeas.formats.psse.records import TITLES, Edits, Sheet, known_version, number
+from ipfeas.formats.psse.text.layouts import BY_NAME, KINDS, Field, layout
+from ipfeas.formats.psse.text.records import TITLES, Edits, Sheet, known_version, number
 from ipfeas.formats.text import shown
 
 _SUBSTATION = Field("isub", float("nan"), required=True, read=True)

@@ -3,9 +3,9 @@
 import re
 
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import places
-from ipfeas.formats.psse.records import READABLE, known_version, number
-from ipfeas.formats.psse.syntax import fields_of, quoted_places
+from ipfeas.formats.psse.text.layouts import places
+from ipfeas.formats.psse.text.records import READABLE, known_version, number
+from ipfeas.formats.psse.text.syntax import fields_of, quoted_places
 
 # As PSS/E opens the comment of a heading. A number further on may be anything.
 _STAMP = re.compile(r"\s*(?:PSS\S{0,4}E|RAWD?)(?:[-_ ,]*(?:RAW|VER(?:SION)?|REV))*[-_ .]*V?(\d\d)(?!\d)", re.IGNORECASE)

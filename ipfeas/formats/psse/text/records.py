@@ -9,7 +9,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.errors import InputError
-from ipfeas.formats.psse.layouts import BY_NAME, VERSIONS, Field, layout, places
+from ipfeas.formats.psse.text.layouts import BY_NAME, VERSIONS, Field, layout, places
 from ipfeas.formats.text import shown
 from ipfeas.words import few
 

@@ -10,8 +10,8 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import Branch, Bus, Gen
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.outage_lists.listed import Element
-from ipfeas.formats.psse.text.layouts import DUMMY_BUSES
 from ipfeas.formats.psse.placing import KINDS
+from ipfeas.formats.psse.text.layouts import DUMMY_BUSES
 from ipfeas.formats.psse.text.records import Sheet
 
 _RECORDS = {

@@ -5,8 +5,8 @@ from itertools import accumulate
 import numpy as np
 
 from ipfeas.formats.case import Assumptions
-from ipfeas.formats.psse.text.layouts import BLOCKS
 from ipfeas.formats.psse.placing import SWING
+from ipfeas.formats.psse.text.layouts import BLOCKS
 from ipfeas.formats.psse.text.records import Sheet
 from ipfeas.formats.state import tidy
 from ipfeas.network.model import Bands, Buses, ShuntControls, Shunts

@@ -9,8 +9,8 @@ from ipfeas.arrays import Floats, Indices, Mask, totals
 from ipfeas.formats.psse.buses import CONTINUOUS, LOCKED
 from ipfeas.formats.psse.converters import ENDS, HOLDS_AC_VOLTAGE, vsc_lines
 from ipfeas.formats.psse.injections import AT_POWER_FACTOR
-from ipfeas.formats.psse.text.layouts import WINDINGS
 from ipfeas.formats.psse.placing import bus_rows, held_nodes, nodes
+from ipfeas.formats.psse.text.layouts import WINDINGS
 from ipfeas.formats.psse.text.records import Records, Sheet
 from ipfeas.formats.psse.transformers import LEGS
 from ipfeas.network.model import Network, Remotes, ShuntRules, TapRules

@@ -6,9 +6,9 @@ import numpy as np
 
 from ipfeas.formats.case import Case
 from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key, listed
-from ipfeas.formats.psse.text import records
 from ipfeas.formats.psse.network import to_network
 from ipfeas.formats.psse.placing import GENERATOR_BUS, ISOLATED, KINDS, LOAD_BUS
+from ipfeas.formats.psse.text import records
 from ipfeas.network.model import Network
 
 # For each kind of record, the fields of the file behind each field of a profile.

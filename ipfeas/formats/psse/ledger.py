@@ -6,8 +6,8 @@ from ipfeas.arrays import Mask
 from ipfeas.formats.ledger import UNEXPLAINED, LedgerRow, Tally
 from ipfeas.formats.psse.branches import RATE_SETS, rating_set_rows
 from ipfeas.formats.psse.buses import LOCKED
-from ipfeas.formats.psse.text.layouts import RATINGS, WINDINGS
 from ipfeas.formats.psse.placing import KINDS
+from ipfeas.formats.psse.text.layouts import RATINGS, WINDINGS
 from ipfeas.formats.psse.text.rawx import MULTI_TERMINAL_PARTS, SETTINGS
 from ipfeas.formats.psse.text.records import TITLES, Records, Sheet
 from ipfeas.formats.psse.transformers import LEGS

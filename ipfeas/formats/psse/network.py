@@ -11,8 +11,8 @@ from ipfeas.formats.psse import branches, buses, injections
 from ipfeas.formats.psse.controls import with_controls
 from ipfeas.formats.psse.converter_ratings import converter_ratings, with_converter_ratings
 from ipfeas.formats.psse.converters import dc_lines
-from ipfeas.formats.psse.text.records import TITLES, Sheet
 from ipfeas.formats.psse.substations import check_substations
+from ipfeas.formats.psse.text.records import TITLES, Sheet
 from ipfeas.formats.psse.transformers import transformers
 from ipfeas.formats.psse.unstored import completed
 from ipfeas.network.islands import named

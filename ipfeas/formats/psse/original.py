@@ -5,9 +5,9 @@ from collections import defaultdict
 from typing import NamedTuple, Self
 
 from ipfeas.formats.case import Assumptions
+from ipfeas.formats.psse.placing import CIRCUITS, place
 from ipfeas.formats.psse.text import rawx, sections
 from ipfeas.formats.psse.text.layouts import layout, places
-from ipfeas.formats.psse.placing import CIRCUITS, place
 from ipfeas.formats.psse.text.records import Edits, Sheet
 from ipfeas.formats.psse.text.syntax import with_fields
 from ipfeas.formats.text import decode, parse_json

@@ -9,8 +9,8 @@ from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.psse.controls import rows_of
 from ipfeas.formats.psse.converters import ENDS, HOLDS_AC_VOLTAGE
 from ipfeas.formats.psse.injections import SWING_SOURCE, WITHIN_POWER_FACTOR
-from ipfeas.formats.psse.text.layouts import WINDINGS, places
 from ipfeas.formats.psse.placing import GENERATOR_BUS, ISOLATED, KINDS, LOAD_BUS, SWING, WINDING_OUT, nodes
+from ipfeas.formats.psse.text.layouts import WINDINGS, places
 from ipfeas.formats.psse.text.records import Edits, Records, Sheet
 from ipfeas.formats.psse.transformers import LEGS
 from ipfeas.formats.psse.windings import Windings

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Mask
-from ipfeas.formats.psse.text.layouts import PAIRS, WINDINGS
 from ipfeas.formats.psse.placing import bus_rows
+from ipfeas.formats.psse.text.layouts import PAIRS, WINDINGS
 from ipfeas.formats.psse.text.records import Sheet
 
 _WATTS_IN_A_MEGAWATT = 1e6

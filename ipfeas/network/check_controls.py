@@ -42,11 +42,15 @@ def _members_obey(controls: Controls, point: Point) -> Mask:
 
     above, below = (value - controls.ends(point)) * np.sign(members.weight) * [[1], [-1]]
     at_least, at_most = above <= TOLERANCE, below <= TOLERANCE
-    overrun = members.last_resort & (in_all(at_least) | in_all(at_most))
+    short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
+    island, held = controls.network.island, (members.bus != NO_BUS) & (np.abs(short) <= TOLERANCE)
+    alone = np.bincount(island[np.unique(members.bus[held])], minlength=len(island))[island[members.bus]] == 1
+    overrun = (members.last_resort | (held & alone & controls.network.plain_slack)) & (
+        in_all(at_least) | in_all(at_most)
+    )
     within = (np.minimum(above, below) >= -TOLERANCE) | overrun
     t, doubt = (value - members.offset) / members.weight, TOLERANCE / np.abs(members.weight)
     reached = np.full(len(group), -np.inf)
     np.maximum.at(reached, group[~at_least], (t - doubt)[~at_least])
     in_step = at_most | (t + doubt >= reached[group])
-    short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
     return np.asarray(within & in_step & ((short <= TOLERANCE) | at_most) & ((short >= -TOLERANCE) | at_least))

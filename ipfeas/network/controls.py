@@ -156,6 +156,7 @@ def _holding_units(network: Network, slacks: Members, q_limits: bool) -> Members
     """Units on one bus stand at the same share of their ranges, unless the file gives shares or a range has no end.
 
     The slack on a reference bus never lets its voltage go, as in other power flows. Its Q is then a violation.
+    With a `plain_slack`, that falls to the last bus of the island that is still held.
     """
     units, count = network.generators, len(network.buses)
     bus, vm = held_buses(network)
@@ -168,10 +169,8 @@ def _holding_units(network: Network, slacks: Members, q_limits: bool) -> Members
     by_range &= ~by_file
     weight = np.where(by_file, share, np.where(by_range, np.maximum(span, 1e-9 * whole), 1.0))
     at_reference = slacks.place[network.buses.reference[units.bus[slacks.place]]]
-    if network.plain_slack:  # it lets go if another bus of its island is held
-        held = np.bincount(network.island[np.unique(bus)], minlength=count)
-        at_reference = at_reference[held[network.island[units.bus[at_reference]]] < 2]
-    unlimited = (np.isin(rows, at_reference) & ((whole < 1e300) | np.isinf(span))) | (not q_limits)
+    unlimited = np.isin(rows, at_reference) & ((whole < 1e300) | np.isinf(span)) & (not network.plain_slack)
+    unlimited |= not q_limits
     limits = np.where(unlimited, np.nan, [lower, upper])
     return Members(len(units) + rows, bus, np.where(by_range, lower, 0.0), weight, limits[0], limits[1], bus, vm[rows])
 

@@ -125,7 +125,22 @@ class PowerFlow:
         short = np.where(members.bus == NO_BUS, beyond, members.vm - point.vm[members.bus])
         called = (short * side < -HAIR) & (ends[0] != ends[1])
         urgency = np.where(moves, np.abs(np.maximum(under, over)), np.abs(short) * self._problem.scales.typical)
-        return np.where(moves, by_limit, side * ~called), urgency
+        wanted = np.where(moves, by_limit, side * ~called)
+        return self._with_one_held(wanted, moves) if self._controls.network.plain_slack else wanted, urgency
+
+    def _with_one_held(self, wanted: Floats, moves: Mask) -> Floats:
+        """If an island would let go of every voltage, it keeps one: that of a unit which stands at the opposite limit
+        and so can help, or else that of the highest kV, and then of the most P."""
+        network, members = self._controls.network, self._controls.members
+        island, holds = network.island[members.bus], members.bus != NO_BUS
+        adrift = holds & ~np.isin(island, island[holds & (wanted == 0)])
+        opposed = wanted * totals(island, wanted * (adrift & moves), len(network.buses))[island] < 0
+        last = np.flatnonzero(adrift & (moves | opposed))
+        output = np.r_[np.tile(network.generators.p, 2), 0.0]  # by the place of a unit's Q; a compensator has none
+        power = output[np.minimum(members.place[last], len(output) - 1)]
+        last = last[np.lexsort((-power, -network.buses.base_kv[members.bus[last]], moves[last]))]
+        kept = members.group[last[np.unique(island[last], return_index=True)[1]]]
+        return np.where(np.isin(members.group, kept), 0.0, wanted)
 
     def _stands(self, point: Point, side: Floats) -> bool:
         """A limit from a capability curve moves with P, and one on a converter's current with the voltage."""

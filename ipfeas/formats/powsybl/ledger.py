@@ -28,12 +28,14 @@ _OTHER_KINDS = {
     r"|step|section|shunt\w+Model|minMaxReactiveLimits|point|\w*[tT]erminal(?:Ref)?|voltageRegulation|area|from|to"
     r"|voltageAngleLimit|operationalLimitsGroup\d?|extension (?:slackTerminal|referencePriorities|activePowerControl"
     r"|coordinatedReactiveControl|hvdc\w+|substationPosition|standbyAutomaton)",
+    "it has no terminal": r"EquivalentInjection",
     _LOAD_MODEL: r"LoadResponseCharacteristic|zipModel|exponentialModel",
     _NOT_MODELLED: r"TieFlow|areaBoundary|overloadManagementSystem|\w+Tripping|extension (?:secondaryVoltageControl"
     r"|generatorRemoteReactivePowerControl|voltagePerReactivePowerControl|voltageRegulation)",
     "a result of an earlier study": r"Sv\w+|\w*TopologicalIsland|extension referenceTerminals",
     _DESCRIPTIVE: r"FullModel|Diagram\w*|Text\w+|CoordinateSystem|SubGeographicalRegion|(?:DC)?Line|\w*LoadArea"
-    r"|\w*LoadGroup|FossilFuel|BusNameMarker|EnergySchedulingType|property|alias|extension (?:cgmes|cim|entsoe|base"
+    r"|\w*LoadGroup|FossilFuel|Analog\w*|Discrete\w*"
+    r"|BusNameMarker|EnergySchedulingType|property|alias|extension (?:cgmes|cim|entsoe|base"
     r"|detail|\w*[pP]osition|\w*ShortCircuit|\w*Observability|\w*[mM]easurements|\w*PhaseAngleClock)\w*",
 }
 _ELEMENTS = {

@@ -22,7 +22,7 @@ def town_vm(grid, **options):
     return ours, grid.get_buses().v_mag["TOWN_0"] / 20
 
 
-@pytest.mark.parametrize(("seed", "format_name"), list(zip((3, 2, 1), FORMATS, strict=True)))
+@pytest.mark.parametrize(("seed", "format_name"), list(zip((41, 11, 1), FORMATS, strict=True)))
 def test_random_files(seed, format_name):
     found = compared(seed, format_name)
     assert found.voltage_gap < 1e-6

@@ -13,9 +13,12 @@ from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import prices
 from ipfeas.proof.find import cheap
 from ipfeas.proof.find.outcome import Interrupted, Lead, Proved, Reach
-from ipfeas.proof.find.unique import by_uniqueness, may_be_unique
 
 __all__ = ["Interrupted", "Proved", "Reach"]
+
+# Of all that the buses draw and give. With wider ranges on outputs, the states are too far apart for any limit to tell.
+MOST_PLAY = 0.1
+WIDEST_BAND = 0.02  # p.u., of a bus that is held; likewise
 
 Effort = Literal["cheap", "unique", "cone", "semidefinite"]
 
@@ -36,10 +39,10 @@ def prove(
             return cut
         # A relaxation takes all positions of taps and shunts at once, and so gives the shorter proof if it gives any.
         is_early = effort == "cone" and not (len(network.taps) or len(network.shunt_controls))
-        if effort == "unique" or is_early:
-            unique = by_uniqueness(network, deadline) if may_be_unique(network) else None
-            if (unique := _first_valid(network, [unique] if unique else [])) or not is_early:
-                return unique
+        if effort == "unique":
+            return _by_uniqueness(network, deadline)
+        if is_early and (unique := _by_uniqueness(network, deadline)):
+            return unique
         from ipfeas.proof.find.stages import relaxed_candidates  # a feasible case does not pay for importing Clarabel
 
         found = _first_valid(
@@ -112,3 +115,21 @@ def prove_cost_floor(
     from ipfeas.proof.find.goals import Floor
 
     return best_bound(Floor(for_proofs(network), feasible), deadline, hint, reach)
+
+
+def may_be_unique(network: Network) -> bool:
+    units, held = network.generators, network.buses.reference
+    ranges = (units.upper - units.lower)[np.tile(~held[units.bus], 2)]
+    size = np.abs(network.loads.nominal).sum() + np.abs(units.p + 1j * units.q)[~held[units.bus]].sum()
+    return bool(
+        held.any() and ranges.sum() <= MOST_PLAY * size and (network.vm_max - network.vm_min)[held].max() <= WIDEST_BAND
+    )
+
+
+def _by_uniqueness(network: Network, deadline: float) -> Certificate | None:
+    if not may_be_unique(network):
+        return None
+    from ipfeas.proof.find.unique import by_uniqueness  # it imports SciPy
+
+    found = by_uniqueness(network, deadline)
+    return _first_valid(network, [found] if found else [])

@@ -6,6 +6,7 @@ from math import prod
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Complexes, Floats, Mask
 from ipfeas.network.model import Network
@@ -13,21 +14,9 @@ from ipfeas.proof.check.certificate import Bound, Certificate, Step, Uniqueness,
 from ipfeas.proof.check.domain import Domain, by_terminal
 from ipfeas.proof.check.unique import Grid, Nearness, check_uniqueness
 
-# Of all that the buses draw and give. With wider ranges on outputs, the states are too far apart for any limit to tell.
-MOST_PLAY = 0.1
-WIDEST_BAND = 0.02  # p.u., of a bus that is held; likewise
 MOST_POSITIONS = 400  # of all taps and shunts together; each has a proof of its own
 MOST_ITERATIONS = 200  # the same contraction that the proof needs makes them converge
 MOST_LIMITS = 4  # the worst is nearly always the easiest to prove
-
-
-def may_be_unique(network: Network) -> bool:
-    units, held = network.generators, network.buses.reference
-    ranges = (units.upper - units.lower)[np.tile(~held[units.bus], 2)]
-    size = np.abs(network.loads.nominal).sum() + np.abs(units.p + 1j * units.q)[~held[units.bus]].sum()
-    return bool(
-        held.any() and ranges.sum() <= MOST_PLAY * size and (network.vm_max - network.vm_min)[held].max() <= WIDEST_BAND
-    )
 
 
 @np.errstate(all="ignore")
@@ -57,8 +46,6 @@ def _at_each_position(domain: Domain, ladders: list[tuple[str, int, Floats]], de
 
 
 def _at_one_position(domain: Domain) -> Certificate | None:
-    from scipy.sparse.linalg import splu
-
     grid, island = Grid(domain), domain.network.island
     free = ~grid.held & np.isin(island, island[grid.held])
     admittance = _matrix(grid, domain.network.at_buses(grid.near, grid.own) + grid.shunt, grid.mutual)

@@ -8,12 +8,15 @@ OTHER_BENCHMARKS := cost light_load soundness suspects stored_states powerflow_p
 # The readers' tests also run on the oldest Python that pyproject.toml allows, or else on the system's 3.11.
 OLDEST := .venv/oldest/bin/python
 OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
-OLDEST_POWSYBL := $(shell sed -n 's/^cgmes = \["pypowsybl>=\([0-9.]*\).*/pypowsybl==\1/p' pyproject.toml)
-# Not those that compare with other solvers, which are slow and parse little.
-READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py))
+OLDEST_POWSYBL := .venv/$(shell sed -n 's/^cgmes = \["pypowsybl>=\([0-9.]*\).*/pypowsybl-\1/p' pyproject.toml)
+# Not those that compare with other solvers or with the schema, which are slow and parse little.
+READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py */test_cgmes.py)) \
+	-k 'not schema_and_reader'
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Of what is installed, only what is imported gets compiled, and that once.
 unexport PYTHONDONTWRITEBYTECODE
+# uv installs several times as fast, but only pip knows of a mirror in its settings.
+install = $(BIN)/uv pip install --quiet --python $(1) $(2) || $(BIN)/pip --python $(1) install --quiet --no-compile $(2)
 
 .PHONY: run test lint test-all test-oldest bytecode bench bench-all clean
 
@@ -35,8 +38,10 @@ lint: .venv/.test
 
 test-oldest: .venv/.test $(OLDEST)
 	@test -x $(OLDEST) || { echo "Skipped: the tests on the oldest Python need micromamba or /usr/bin/python3.11."; exit; }; \
-	test -d $(OLDEST_PACKAGES) || $(BIN)/pip --python $(OLDEST) install --quiet --target $(OLDEST_PACKAGES) '.[test]' $(OLDEST_POWSYBL); \
-	$(OLDEST) --version && $(ONE_THREAD) PYTHONPATH="$(CURDIR):$(CURDIR)/$(OLDEST_PACKAGES)" \
+	test -d $(OLDEST_PACKAGES) || $(call install,$(OLDEST),--target $(OLDEST_PACKAGES) '.[test]') || exit; \
+	test -d $(OLDEST_POWSYBL) || \
+		$(call install,$(OLDEST),--no-deps --target $(OLDEST_POWSYBL) $(subst -,==,$(notdir $(OLDEST_POWSYBL)))) || exit; \
+	$(OLDEST) --version && $(ONE_THREAD) PYTHONPATH="$(CURDIR):$(CURDIR)/$(OLDEST_POWSYBL):$(CURDIR)/$(OLDEST_PACKAGES)" \
 		$(OLDEST) -m pytest -q --disable-warnings -p no:cacheprovider $(READERS)
 
 bench: .venv/.bench bytecode
@@ -65,5 +70,6 @@ $(OLDEST): | $(BIN)/python
 	touch $@
 
 .venv/.test .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet uv
+	$(call install,$(BIN)/python,--editable '.[$*]')
 	touch $@ .venv/.run

@@ -1,8 +1,14 @@
+import gc
 from contextlib import nullcontext
 
 import pytest
 
 from ipfeas.runner.running import InThisProcess
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection searches the libraries' objects
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture

@@ -11,6 +11,12 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
+@pytest.fixture(autouse=True)
+def one_worker_by_default(monkeypatch):
+    """The other cores have tests of their own. A test of several workers asks for them."""
+    monkeypatch.setattr("ipfeas.runner.running.core_count", lambda: 1)
+
+
 @pytest.fixture
 def no_batch_workers(monkeypatch):
     """A batch starts a worker even for one job, which takes far longer than a small case does."""

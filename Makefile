@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening secure headroom series operated
-OTHER_BENCHMARKS := cost light_load soundness suspects stored_states powerflow_pandapower methods schemes published pipes reading psse_reading \
+OTHER_BENCHMARKS := cost light_load soundness suspects stored_states powerflow_pandapower methods schemes published pipes reading psse_reading uniqueness \
 	matpower_corpus pandapower_corpus pandapower_random psse_random powsybl_examples powsybl_random unpacking
 
 # The readers' tests also run on the oldest Python that pyproject.toml allows, or else on the system's 3.11.

@@ -1,5 +1,6 @@
 """A state solved by runpp is the oracle: an edit after it is named, and rounding or a flat start is not."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 
@@ -53,6 +54,17 @@ def test_an_edited_line_is_named_at_both_ends():
     found = off(changed(stored(), "branches", 2, series=stored().branches.series[0, 2] / 2))
     assert found.keys() == {3, 4}
     assert all("so line 2, whose other end is off too," in message for message in found.values())
+
+
+def test_buses_that_were_solved_as_one_node_balance_together():
+    net = deepcopy(street())
+    pp.create_switch(net, 6, bar := pp.create_bus(net, 20), "b")
+    net.load.loc[net.load.bus == 6, "bus"] = bar
+    net = solved(net)
+    net.switch["z_ohm"] = 1e-4  # after the solution, so that the two stay apart in the model
+    network = network_of(net)
+    assert len(network.buses) == 13 and not off(network)
+    assert off(changed(network, "loads", 4, power=network.loads.power[4] + 0.15)).keys() & {6, bar}
 
 
 def test_a_state_that_is_flat_coarse_or_of_another_case_raises_no_alarm():

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Mask
+from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.explain.suspects.suspect import Suspect, suspect
 from ipfeas.network.check import branch_flows, shortfall
+from ipfeas.network.graph import components
 from ipfeas.network.model import TOLERANCE, Network
 from ipfeas.words import figure
 
@@ -16,6 +17,7 @@ DATA_ROUNDING = 0.005  # of the power through a bus, since impedances and powers
 BALANCED = 0.1  # of the power through a bus, for it to bear witness that the state is solved
 COARSE = 5e-5  # p.u.: a state with so few digits was copied from a report, often without the units' outputs
 MOST_STALE = 2  # buses at which the units' outputs may be off, before all outputs are taken to be stale
+MERGED = 1e4  # p.u. of admittance, from which a solver may take a branch's ends for one node, as PSS/E does
 MOST_NAMED = 50
 _MOST_DIGITS = 9
 
@@ -45,7 +47,9 @@ def mismatch(network: Network) -> tuple[Complexes, Floats]:
     """The power missing at each bus, and how many times rounding would explain it: 0 on an island that is unsolved."""
     branches, point, island = network.branches, network.stored_point, network.island
     flows = branch_flows(network, point)
-    missing = shortfall(network, point, flows)
+    missing, node = shortfall(network, point, flows), _solved_as_one(network)
+    together = (np.bincount(node, missing.real) + 1j * np.bincount(node, missing.imag))[node]
+    missing = np.where(np.abs(together) < np.abs(missing), together, missing)
     through, stiffness = (
         np.bincount(branches.bus.ravel(), np.abs(values).ravel(), len(island))
         for values in (flows, branches.series / branches.ratio**2)
@@ -58,7 +62,7 @@ def mismatch(network: Network) -> tuple[Complexes, Floats]:
     digit = np.radians(_last_digit(np.degrees(point.va))) + _last_digit_of_voltage(network)
     noise = np.maximum(ROUNDING * digit, TYPICAL * np.median((np.abs(missing) / stiffness)[witnesses]))
     allowed = noise * stiffness + DATA_ROUNDING * (through + np.median(through[witnesses]) / 10) + 10 * TOLERANCE
-    demanded = _less_outputs(network, missing)
+    demanded = _less_outputs(network, missing, node)
     stale = (np.abs(missing) > allowed) & (np.abs(demanded) <= allowed)
     if network.redispatched or np.median(digit) > COARSE or stale.sum() > MOST_STALE:
         missing = demanded
@@ -73,11 +77,18 @@ def _most(network: Network, marked: Mask, among: Mask) -> Mask:
     return ((2 * some >= every) & (some > 1))[network.island]
 
 
-def _less_outputs(network: Network, missing: Complexes) -> Complexes:
-    """Without the P or Q that a unit at the bus is free to give."""
-    units, buses = network.generators, np.arange(len(missing))
-    free_p = np.isin(buses, units.bus[units.p_min < units.p_max]) | network.fixed_angle
-    free_q = np.isin(buses, units.bus[(units.q_min < units.q_max) | (units.vm > 0)])
+def _solved_as_one(network: Network) -> Indices:
+    """The node of each bus. A tie whose ends have the same stored voltage may carry anything between them."""
+    ends, voltage = network.branches.bus, network.buses.vm * np.exp(1j * network.buses.va)
+    merged = (np.abs(network.branches.series[0]) >= MERGED) & (voltage[ends[0]] == voltage[ends[1]])
+    return components(len(voltage), ends[:, merged])
+
+
+def _less_outputs(network: Network, missing: Complexes, node: Indices) -> Complexes:
+    """Without the P or Q that a unit at the node is free to give."""
+    units = network.generators
+    free_p = np.isin(node, node[units.bus[units.p_min < units.p_max]]) | np.isin(node, node[network.fixed_angle])
+    free_q = np.isin(node, node[units.bus[(units.q_min < units.q_max) | (units.vm > 0)]])
     return np.where(free_p, 0, missing.real) + 1j * np.where(free_q, 0, missing.imag)
 
 

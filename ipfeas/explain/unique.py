@@ -27,19 +27,17 @@ def broken_limits(network: Network, certificate: Certificate) -> tuple[dict[Limi
     With taps or shunts on steps they are those at the position that comes nearest.
     """
     leaves = [
-        (*_violations(domain, proof), domain, proof)
+        (*_violations(domain, grid := Grid(domain), proof), grid, proof)
         for domain, proof in _leaves(Domain(for_proofs(network)), certificate)
     ]
-    _, found, domain, proof = min(leaves, key=lambda leaf: leaf[0])
+    _, found, grid, proof = min(leaves, key=lambda leaf: leaf[0])
     sizes = {each.limit: severity(network, each) for each in found}
-    grid, half = Grid(domain), sum(sizes.values())
     way = _way(grid, proof)
     # The broken limits may be no more than where steps, or angles held against each other, make themselves felt.
-    causes = [Limit(f"{step.quantity}_step", step.row) for step in certificate.steps] + _forcing_angles(
-        grid, proof, way
-    )
-    sizes = dict.fromkeys(causes, half) | sizes
-    shares = {limit: size / sum(sizes.values()) for limit, size in sizes.items()}
+    steps = [Limit(f"{step.quantity}_step", step.row) for step in certificate.steps]
+    sizes = dict.fromkeys(steps + _forcing_angles(grid, proof, way), sum(sizes.values())) | sizes
+    total = sum(sizes.values())
+    shares = {limit: size / total for limit, size in sizes.items()}
     return shares, found, -proof.adjoint * way / np.conj(proof.state)
 
 
@@ -51,7 +49,7 @@ def _leaves(domain: Domain, certificate: Certificate) -> Iterator[tuple[Domain, 
         yield domain, certificate.unique
 
 
-def _violations(domain: Domain, proof: Uniqueness) -> tuple[float, list[Violation]]:
+def _violations(domain: Domain, grid: Grid, proof: Uniqueness) -> tuple[float, list[Violation]]:
     network, count = domain.network, len(domain.network.buses)
     units, (taps, shunts) = network.generators, (domain.ranges(control).mean(axis=0) for control in ("tap", "shunt"))
     held, (p, q) = (
@@ -69,7 +67,7 @@ def _violations(domain: Domain, proof: Uniqueness) -> tuple[float, list[Violatio
     quantities = [
         name for name, kind in KINDS.items() if kind.movable and (kind.table != "generators" or name == proof.quantity)
     ]
-    island = network.island[Grid(domain).row(proof.quantity, proof.row)[0]]
+    island = network.island[grid.row(proof.quantity, proof.row)[0]]
     found = [each for name in quantities for each in evaluation.violations_of(name, MOST_OF_A_KIND)]
     found = [each for each in found if network.island[each.limit.buses(network)[0]] == island]
     found.sort(key=lambda each: -severity(network, each))

@@ -57,8 +57,8 @@ def first_limit(judge: Judge, direction: Direction, low: float, flow: Flow, step
                 step = np.min((amount - low + (TOLERANCE / 10 - new) / rate)[rate > 0], initial=step or np.inf)
             last = amount, new
         # A tap's step, or the edge of collapse, is no straight line.
-        widths = [widths[1], high - low, widths[0]]
-        if not 0 <= step < high - low or high - low > widths.pop() / 2:
+        two_flows_ago, widths = widths[0], [widths[1], high - low]
+        if not 0 <= step < high - low or high - low > two_flows_ago / 2:
             step = (high - low) / 2 if high < np.inf else GROWTH * (low - start)
     if high - low > 1.01 * WIDTH * max(low, WIDTH * first_step):
         return Reached(

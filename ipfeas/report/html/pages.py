@@ -134,13 +134,9 @@ def _stated(options: Mapping[str, Any]) -> str:
     def text(value: object) -> str:
         if isinstance(value, Mapping):
             return f"({few([f'{key} {text(each)}' for key, each in value.items()])})"
-        return (
-            " ".join(map(text, value))
-            if isinstance(value, list)
-            else f"{value:.10g}"
-            if isinstance(value, float)
-            else str(value)
-        )
+        if isinstance(value, list):
+            return " ".join(map(text, value))
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
 
     return ", ".join(
         name if value is True else f"{name} {text(value)}"

@@ -52,7 +52,7 @@ def cure(judge: Judge, asked: Network, controls: Controls, flow: Flow | None, fe
     levers = _Levers(asked, controls, flow)
 
     def tried(groups: list[list[Move]], start: Point | None) -> Cure | None:
-        moves = [move for group in groups for move in group]
+        moves = _without_external_p(controls, [move for group in groups for move in group])
         found = power_flow(judge, operated(acted(asked, moves), judge.options), start, only=start is not None)
         return Cure(moves, found) if found and found.evaluation.feasible else None
 
@@ -65,6 +65,20 @@ def cure(judge: Judge, asked: Network, controls: Controls, flow: Flow | None, fe
             if found := tried(groups, None):
                 return found
     return None
+
+
+def _without_external_p(controls: Controls, moves: list[Move]) -> list[Move]:
+    """An external grid has no P to type in. It takes more of a shared slack when all who share it are set lower."""
+    members, old = controls.members, controls.set_points
+    external = set(np.flatnonzero(controls.network.generators.element == "ext_grid").tolist())
+    values = {(control, row): value for control, row, value in moves}
+    for member in np.flatnonzero(np.isin(members.place, [row for control, row in values if control == "p"])):
+        if (grid := int(members.place[member])) in external:
+            shift = (values["p", grid] - old[grid]) / members.weight[member]
+            for other in np.flatnonzero(members.group == members.group[member]):
+                row = int(members.place[other])
+                values["p", row] = float(values.get(("p", row), old[row]) - shift * members.weight[other])
+    return [Move(*key, value) for key, value in values.items() if key[0] != "p" or key[1] not in external]
 
 
 class _Levers:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pandapower.control import SplineCharacteristic
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
+from pandapower.networks import case9
 
 import ipfeas
 from ipfeas.errors import InputError
@@ -126,3 +127,16 @@ def test_a_spline_gives_the_impedance_at_the_present_tap(settings):
     net.trafo["tap_dependency_table"] = False
     network = network_of(solved(net))
     assert imbalance(network) < 1e-9 and noted(network, "tap_dependent_impedance is ignored")
+
+
+def test_a_cure_under_a_shared_slack_can_be_typed_into_the_net():
+    net = case9()
+    net.gen["slack_weight"] = net.ext_grid["slack_weight"] = 1.0
+    net.line["max_loading_percent"] = 48.0
+    actions = ipfeas.powerflow(net, slack="shared").corrected["actions"]
+    for action in actions:
+        table, column = net[action["element"]], {"p": "p_mw", "vm": "vm_pu"}[action["control"]]
+        assert column in table
+        table.loc[action["id"], column] = action["new_value"]
+    pp.runpp(net, distributed_slack=True, enforce_q_lims=True, numba=False, lightsim2grid=False)
+    assert actions and net.res_line.loading_percent.max() <= 48.001

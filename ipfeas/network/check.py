@@ -190,7 +190,9 @@ class Evaluation:
             excess = np.atleast_2d(self.excess(quantity))
             excess = np.where(np.isnan(excess), np.inf, excess)
             is_upper = actual - upper >= excess
-        worse_end, worst = excess.argmax(axis=0), excess.max(axis=0)
+        worst = excess.max(axis=0)
+        # A line with no charging has one current at both ends, and rounding must not choose between them.
+        worse_end = (excess >= worst - TOLERANCE / 1000).argmax(axis=0)
         rows = np.flatnonzero(worst > above)
         rows = rows[np.argsort(-worst[rows], kind="stable")[:most]]
         return [

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pandapower.control import SplineCharacteristic
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
-from pandapower.networks import case9
+from pandapower.networks import case9, case30
 
 import ipfeas
 from ipfeas.errors import InputError
@@ -140,3 +140,13 @@ def test_a_cure_under_a_shared_slack_can_be_typed_into_the_net():
         table.loc[action["id"], column] = action["new_value"]
     pp.runpp(net, distributed_slack=True, enforce_q_lims=True, numba=False, lightsim2grid=False)
     assert actions and net.res_line.loading_percent.max() <= 48.001
+
+
+@pytest.mark.parametrize("slack", ["reference", "shared"])
+def test_a_line_with_one_current_at_both_ends_is_listed_at_its_first_and_verifies(slack):
+    net = case30()
+    net.gen["slack_weight"] = net.ext_grid["slack_weight"] = 1.0
+    net.line["c_nf_per_km"], net.line["max_loading_percent"] = 0.0, 20.0
+    result = ipfeas.powerflow(net, slack=slack, remedy=False)
+    assert {each["end"] for each in result.violations if each["element"] == "line"} == {"from"}
+    assert ipfeas.verify(net, result)

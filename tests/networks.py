@@ -11,7 +11,9 @@ from ipfeas.network.model import (
     Buses,
     Couplings,
     Generators,
+    Interfaces,
     Loads,
+    Members,
     Network,
     Point,
     ShuntControls,
@@ -96,6 +98,20 @@ def random_network(seed, buses=8, *, taps=False, shunts=0, room=0.1):
             couplings, lower=np.r_[coupled[0], below(coupled[1:])], upper=np.r_[coupled[0], above(coupled[1:])]
         ),
     ), point
+
+
+def with_interfaces(network, point, seed, room):
+    """Three interfaces that share members. Each limit is absent or `room` from the point: beyond it, if negative."""
+    rng, flows = np.random.default_rng(seed), branch_flows(network, point).real
+    branch = np.concatenate([rng.choice(len(network.branches), size, replace=False) for size in (1, 2, 3)])
+    interface, end = np.repeat([0, 1, 2], [1, 2, 3]), rng.integers(2, size=6)
+    sums = np.array([flows[end, branch][interface == row].sum() for row in range(3)])
+    low, high = np.where(rng.random((2, 3)) < 0.3, np.inf, room) * [[-1], [1]] + sums
+    return replace(
+        network,
+        interfaces=Interfaces.of(3, element="interface", id=["a", "b", "c"], p_min=low, p_max=high),
+        members=Members.among(network.branches, branch, interface, end),
+    )
 
 
 def _with_shunts(rng, network, point, count):

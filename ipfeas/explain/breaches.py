@@ -31,6 +31,8 @@ def breaches(evaluation: Evaluation, before: Evaluation | None = None) -> list[B
 def _breach(network: Network, violation: Violation) -> dict[str, Any]:
     limit, buses = violation.limit, network.buses
     entry = {**limit.describe(network, actual=violation.actual), "severity": severity(network, violation)}
+    if limit.quantity == "interface":
+        return entry | {"rating": network.rating}
     at = limit.buses(network)
     if "from_bus" in entry:
         for end, bus in zip(("from", "to"), at, strict=True):  # a star point has no kV, but its winding's bus has

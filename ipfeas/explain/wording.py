@@ -24,6 +24,9 @@ class Cut(NamedTuple):
 
 
 def crossed(network: Network, lower: Limit, upper: Limit) -> str:
+    if lower.quantity == "interface" and lower.row not in network.members.interface:
+        unmet = lower if network.interfaces.p_min[lower.row] > 0 else upper
+        return sentence(f"with none of its members in service, nothing meets {quoted(unmet.describe(network))}")
     return sentence(f"no value satisfies both {quoted(lower.describe(network))} and {quoted(upper.describe(network))}")
 
 

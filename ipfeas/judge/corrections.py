@@ -234,4 +234,8 @@ class _Levers:
         units = replace(
             units, p_min=units.p_min + p, p_max=units.p_max - p, q_min=units.q_min + q, q_max=units.q_max - q
         )
-        return replace(network, bands=bands, branches=branches, generators=units)
+        limits = np.array([network.interfaces.p_min, network.interfaces.p_max])
+        gap = clear("interface", np.minimum(np.abs(limits).min(axis=0), limits[1] - limits[0]))
+        gap = np.nan_to_num(gap, posinf=0)
+        interfaces = replace(network.interfaces, p_min=limits[0] + gap, p_max=limits[1] - gap)
+        return replace(network, bands=bands, branches=branches, generators=units, interfaces=interfaces)

@@ -107,6 +107,7 @@ def measure(network: Network, point: Point) -> dict[str, Floats]:
         "current": apparent / vm[branches.bus],
         "flow": flows.real,
         "angle": _angles(network, point),
+        "interface": network.over_interfaces(flows.real),
         "tap": point.taps,
         "shunt": point.shunts,
     }

@@ -69,6 +69,9 @@ KINDS = {
         tuple(f"angle_{side}" for side in _WINDOW),
         movable=True,
     ),
+    "interface": Kind(
+        "interfaces", "MW", _sides("interface", "flow", "flow"), ("p_min", "p_max"), ("interface",), movable=True
+    ),
     "tap": Kind(
         "taps",
         "position",

@@ -46,7 +46,10 @@ class Limit:
         return replace(self, end=0) if self.kind.is_size else self
 
     def buses(self, network: Network) -> list[int]:
-        """Where it stands: at one bus, or at the two of a branch."""
+        """Where it stands: at one bus, at the two of a branch, or at those of an interface's members."""
+        members = network.members
+        if self.quantity == "interface" and len(rows := members.branch[members.interface == self.row]):
+            return network.branches.bus[:, rows].ravel().tolist()
         return network.buses_of(self.kind.table, self.row).ravel().tolist()
 
     def value(self, network: Network) -> float | None:

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Indices, Mask, Objects
+from ipfeas.arrays import Complexes, Floats, Indices, Mask, Objects, totals
 from ipfeas.network.graph import components
 from ipfeas.network.table import Table, column, row_of
 
@@ -162,6 +162,30 @@ class Ratings(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class Interfaces(Table):
+    """Limits on the sum of the active power that enters some `Members`. With none left, that sum is 0."""
+
+    p_min: Floats = column(float, -np.inf)
+    p_max: Floats = column(float, np.inf)
+    emergency_min: Floats = column(float, np.nan, pair=True)  # under the rating sets B and C; NaN where not stated
+    emergency_max: Floats = column(float, np.nan, pair=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Members(Table):
+    """The branches of interfaces, each under its own label. Power is counted where it enters `end`."""
+
+    branch: Indices = row_of("branches")
+    interface: Indices = row_of("interfaces")
+    end: Indices = column(np.intp, FROM)
+
+    @classmethod
+    def among(cls, branches: Branches, rows: Indices, interface: Indices, end: Indices) -> Self:
+        labels = {name: branches.columns[name][rows] for name in ("element", "id", "name", "part")}
+        return cls.of(len(rows), **labels, branch=rows, interface=interface, end=end)
+
+
+@dataclass(frozen=True, eq=False)
 class Taps(Table):
     """Controls of a ratio, each with the label of its branch.
 
@@ -308,6 +332,8 @@ class Network:
     solve_notes: tuple[str, ...] = ()  # those of `notes` that are untrue of a power flow
     redispatched: bool = False  # the stored voltages belong to other outputs than the set-points, as after an OPF
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
+    interfaces: Interfaces = field(default_factory=lambda: Interfaces.of(0))
+    members: Members = field(default_factory=lambda: Members.of(0))
 
     @cached_property
     def vm_min(self) -> Floats:
@@ -348,8 +374,17 @@ class Network:
         """Where some rows of a table stand, by its references: with a further axis for each pair on the way."""
         if table == "buses":
             return np.asarray(rows)
+        if table == "interfaces":  # where one of its members starts, or at the first bus if none is left
+            starts, members = np.zeros(len(self.interfaces), np.intp), self.members
+            starts[members.interface] = self.branches.bus[members.end, members.branch]
+            return np.asarray(starts[rows])
         column, named, _ = TABLES[table][0]
         return self.buses_of(named, getattr(getattr(self, table), column)[..., rows])
+
+    def over_interfaces(self, by_end: Floats) -> Floats:
+        """Add up, for each interface, what its members have of a value at each end of each branch."""
+        members = self.members
+        return totals(members.interface, by_end[members.end, members.branch], len(self.interfaces))
 
     def ratio_at(self, positions: Floats) -> Complexes:
         """The ratios at both ends of every branch, with the taps at `positions`."""

@@ -26,10 +26,15 @@ def with_rating(network: Network, name: str) -> Network:
     lacking[stated.branch] = False
     note = f"No rating {name}, so the one before it holds: {named(branches, np.flatnonzero(lacking))}."
     vm_min, vm_max = np.where(bands.emergency > 0, bands.emergency, [bands.vm_min, bands.vm_max])
+    interfaces = network.interfaces
+    p_min, p_max = interfaces.p_min, interfaces.p_max
+    for low, high in zip(interfaces.emergency_min[:rank], interfaces.emergency_max[:rank], strict=True):
+        p_min, p_max = np.where(np.isnan([low, high]), [p_min, p_max], [low, high])
     return replace(
         network,
         branches=replace(branches, **limits),
         bands=replace(bands, vm_min=vm_min, vm_max=vm_max, assumed=bands.assumed & (bands.emergency <= 0)),
+        interfaces=replace(interfaces, p_min=p_min, p_max=p_max),
         rating=name,
         notes=(*network.notes, *[note] * bool(lacking.any())),
     )

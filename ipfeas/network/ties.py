@@ -74,10 +74,12 @@ def relaxed(network: Network, *, least: bool) -> Network:
     """
     if (raised := with_ties(network, LEAST_IMPEDANCE if least else None)) is network:
         return network
-    # A certificate allows for the tolerance itself.
-    doubt, limits = np.maximum(flow_doubt(network, raised) - TOLERANCE, 0), raised.branches
+    whole_doubt, limits = flow_doubt(network, raised), raised.branches
+    doubt = np.maximum(whole_doubt - TOLERANCE, 0)  # a certificate allows for the tolerance itself
     looser = {name: getattr(limits, name) + (-doubt if name.endswith("_min") else doubt) for name in FLOW_COLUMNS}
-    return replace(raised, branches=replace(limits, **looser))
+    interfaces, summed = network.interfaces, network.over_interfaces(np.array([whole_doubt] * 2))
+    interfaces = replace(interfaces, p_min=interfaces.p_min - summed, p_max=interfaces.p_max + summed)
+    return replace(raised, branches=replace(limits, **looser), interfaces=interfaces)
 
 
 def in_stiff_loops(network: Network) -> set[int]:
@@ -92,6 +94,8 @@ def in_stiff_loops(network: Network) -> set[int]:
 def unfaithful(network: Network, raised: Network) -> Indices:
     """The branches whose flow is in doubt by more than a trifle of its limit."""
     least = np.abs([getattr(network.branches, name) for name in FLOW_COLUMNS]).min(axis=(0, 1))
+    interfaces, members = network.interfaces, network.members
+    np.minimum.at(least, members.branch, np.abs([interfaces.p_min, interfaces.p_max]).min(axis=0)[members.interface])
     return np.flatnonzero(flow_doubt(network, raised) > np.maximum(FAITHFUL * least, TOLERANCE))
 
 

@@ -18,6 +18,7 @@ _MAY_BE_NAN = {("buses", "position"), ("generators", "vm")}
 # A shunt is checked as part of its bus, and a cost only where it is asked for.
 _READ_APART = ("shunts", "costs")
 _CHECKED_APART = {("branches", "series"), ("generators", "slack_range")}
+_CHECKED_APART |= {("interfaces", "emergency_min"), ("interfaces", "emergency_max")}
 
 
 def problems(network: Network) -> list[str]:
@@ -37,7 +38,14 @@ def _faults(network: Network) -> Iterator[str]:
     ratings, controls = network.ratings, network.shunt_controls
     yield from _each(ratings, (ratings.s_max < 0) | (ratings.i_max < 0), "an emergency rating is negative")
     yield from _each(controls, controls.lower > controls.upper, "the shunt's range ends below its start")
-    for table in (network.buses, network.bands, network.loads, network.generators, network.branches):
+    for table in (
+        network.buses,
+        network.bands,
+        network.loads,
+        network.generators,
+        network.branches,
+        network.interfaces,
+    ):
         yield from _duplicates(table)
 
 

@@ -76,8 +76,15 @@ def island_count(network: Network) -> int:
 
 
 def independent_parts(network: Network) -> list[Mask]:
-    """The buses of each island, largest first. Those that a DC link or another coupling joins stay together."""
-    ties = network.generators.bus[network.couplings.generator]
+    """The buses of each island, largest first. Those that a coupling or an interface joins stay together.
+
+    Each part keeps every interface, with no flow if its members lie elsewhere. One that must carry some joins them all.
+    """
+    interfaces, members = network.interfaces, network.members
+    if ((interfaces.p_min > 0) | (interfaces.p_max < 0)).any():
+        return [np.ones(len(network.buses), bool)]
+    metered = [network.branches.bus[0, members.branch], network.buses_of("interfaces", members.interface)]
+    ties = np.hstack([network.generators.bus[network.couplings.generator], metered])
     part = components(len(network.buses), network.island[ties])[network.island]
     firsts, sizes = np.unique(part, return_counts=True)
     return [part == first for first in firsts[np.argsort(-sizes, kind="stable")]]

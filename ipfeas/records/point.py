@@ -30,6 +30,10 @@ class BranchRow(Element):
     loading_percent: float | None
 
 
+class InterfaceRow(Element):
+    p_mw: float
+
+
 class PositionRow(Element):
     position: float
 
@@ -44,3 +48,4 @@ class StateTables(TypedDict):
 
 class Tables(StateTables):
     branches: list[BranchRow]
+    interfaces: NotRequired[list[InterfaceRow]]

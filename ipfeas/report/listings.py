@@ -198,6 +198,11 @@ def extremes(network: Network, point: Point) -> Listing:
         row = np.nanargmax(share)
         entry = branches.label(row).as_fields() | branch_buses(network, row)
         add(entry, "highest loading", share[row], branches.loading_limit[row], "{:.1%}")
+    if len(interfaces := network.interfaces):
+        flows = network.base_mva * network.over_interfaces(branch_flows(network, point).real)
+        sides = network.base_mva * np.array([interfaces.p_min, interfaces.p_max])
+        side, row = np.unravel_index(np.abs(sides - flows).argmin(), sides.shape)
+        add(interfaces.label(row).as_fields(), "least room", flows[row], sides[side, row], "{:,.1f} MW")
     caption = "Many points may be feasible, and these figures are for the one that was found."
     return with_buses(
         Listing("Extremes at this point", ["Element", "Has the", "Actual", "Limit"], rows, entries, caption)

@@ -18,7 +18,7 @@ from ipfeas.records.result import Load
 
 Rows = list[dict[str, Any]]
 STATE = ("buses", "internal_buses", "generators", "taps", "shunts")
-TABLES = (*STATE, "branches")
+TABLES = (*STATE, "branches", "interfaces")
 
 
 def load_totals(network: Network) -> Load:
@@ -30,7 +30,7 @@ def load_totals(network: Network) -> Load:
 
 
 def tables_of(network: Network, point: Point | None) -> Tables:
-    """`internal_buses`, `taps` and `shunts` are there only if the network has any."""
+    """`internal_buses`, `taps`, `shunts` and `interfaces` are there only if the network has any."""
     if point is None:
         return {"buses": [], "generators": [], "branches": []}
     base, generators = network.base_mva, network.generators
@@ -57,6 +57,7 @@ def tables_of(network: Network, point: Point | None) -> Tables:
         "internal_buses": _rows(network.buses.take(internal), vm_pu=point.vm[internal], va_deg=degrees[internal]),
         "taps": _rows(network.taps, position=point.taps),
         "shunts": _rows(network.shunt_controls, position=point.shunts),
+        "interfaces": _rows(network.interfaces, p_mw=base * network.over_interfaces(flows.real)),
     }
     for index, row in enumerate(optional["taps"]):
         row |= branch_buses(network, network.taps.branch[index])

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Floats, Indices, Mask, totals
 from ipfeas.network.controls import NO_BUS, Controls, settings
-from ipfeas.network.model import TOLERANCE, Bands, Couplings, Network, Point
+from ipfeas.network.model import TOLERANCE, Bands, Couplings, Interfaces, Members, Network, Point
 from ipfeas.search.effort import Effort
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.start import cold_start
@@ -219,6 +219,8 @@ def _unbounded(network: Network) -> Network:
         network,
         bands=Bands.of(0),
         couplings=Couplings.of(0),
+        interfaces=Interfaces.of(0),
+        members=Members.of(0),
         generators=replace(units, p_min=low, p_max=high, q_min=low, q_max=high),
         taps=replace(taps, lower=taps.lower - 1, upper=taps.upper + 1),
         shunt_controls=replace(shunts, lower=shunts.lower - 1, upper=shunts.upper + 1),

@@ -68,6 +68,7 @@ BY_HAND = {
     ],
     "voltage_setpoints": [{"bus": "grid", "vm_min_pu": 1.02, "vm_max_pu": 1.02}],
     "couplings": [{"generator": 1, "output": "q", "other_generator": 1, "other_output": "p", "max_mva": 50}],
+    "interfaces": [{"id": "in", "members": [{"branch": 2, "reversed": True}], "min_mw": -30, "min_b_mw": -40}],
     "taps": [{"branch": 1, "position": 0, "min": -9, "max": 9, "step_percent": 1.5}],
     "ratings": [{"branch": 2, "set": "B", "current_ka": 0.4}],
     "shunts": [
@@ -79,6 +80,7 @@ BY_HAND = {
     ],
 }
 TABLES = ("buses", "bands", "loads", "generators", "branches", "couplings", "taps", "ratings", "shunt_controls")
+TABLES += ("interfaces", "members")
 
 
 def case_of(text, name="case.m"):

@@ -12,7 +12,7 @@ from ipfeas.network.check import Evaluation, measure
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
-from ipfeas.network.model import TABLES, Costs, Couplings, Network, ShuntControls, Shunts, Taps
+from ipfeas.network.model import TABLES, Costs, Couplings, Interfaces, Members, Network, ShuntControls, Shunts, Taps
 from ipfeas.network.validation import problems
 from ipfeas.proof.check.families import FAMILIES
 from ipfeas.question.copies import Copies
@@ -32,6 +32,7 @@ TIGHTER = {
     "current": (True, 0.8, 0.2),
     "flow": (True, 0.8, 0.2),
     "angle": (True, 0.05, 0.001),
+    "interface": (True, 0.8, 0.2),
     "tap": (False, 1.05, 1.35),
     "shunt": (True, 1.0, -300.0),
 }
@@ -48,6 +49,8 @@ def base():
         generators=replace(units, q_min=np.array([-5.0, -0.1]), q_max=np.array([5.0, 0.5])),
         branches=replace(network.branches, angle_min=np.full(2, -0.5)),  # one side alone confines no relaxation
         couplings=Couplings.of(1, **named, generator=0, reactive=[[False], [True]], weight=[[1.0], [0.01]]),
+        interfaces=Interfaces.of(1, element="interface", id="west"),
+        members=Members.of(1, element="branch", id=1, branch=0, interface=0),
         taps=Taps.of(1, element="branch", id=1, branch=0, position=1.0, lower=0.99, upper=1.4, step=1.0),
         shunts=Shunts.of(1, element="shunt", id=1, bus=1, admittance=0),
         shunt_controls=ShuntControls.of(1, element="shunt", id=1, bus=1, step=0.01j, position=0, lower=0, upper=5),
@@ -85,7 +88,7 @@ def test_every_family_of_a_proof_blames_its_limit():
 
 
 def test_every_column_of_row_numbers_says_of_which_table():
-    plain = {("ratings", "rank"), ("taps", "end"), ("costs", "degree")}
+    plain = {("ratings", "rank"), ("taps", "end"), ("members", "end"), ("costs", "degree")}
     tables = {spec.name: spec.type for spec in fields(Network) if spec.name in TABLES}
     whole = {
         (name, spec.name) for name, of in tables.items() for spec in fields(of) if spec.metadata["dtype"] is np.intp

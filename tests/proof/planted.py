@@ -15,7 +15,7 @@ from ipfeas.proof.check.envelopes import LEMMA_QUANTITIES
 from ipfeas.proof.find.lemmas import lemma
 from ipfeas.proof.find.relaxation import Relaxation
 from ipfeas.proof.find.stages import accurate
-from tests.networks import random_network
+from tests.networks import random_network, with_interfaces
 from tests.proof.check.test_soundness import awkward_network
 
 
@@ -27,6 +27,8 @@ def planted_network(seed):
         if seed % 4 > 1
         else random_network(seed, buses, taps=seed % 2, shunts=seed % 5, room=room)
     )
+    if seed % 8 < 2:
+        network = with_interfaces(network, point, seed, room)
     # Renumber the positions so that the point stands on whole ones.
     taps, shift = network.taps, np.round(point.taps) + 0.9 * TOLERANCE - point.taps
     moved = {name: getattr(taps, name) + shift for name in ("position", "lower", "upper")}

@@ -9,7 +9,7 @@ TEXT_FIELDS = ("description", "notes", "solve_notes", "control_notes", "cost_pro
 HEADER_FIELDS = ("format", "$schema", "name", *TEXT_FIELDS, "base_mva", "plain_slack")
 
 # A "limit" is a number, or null for none. A "reference" is an id, or an object with an element, an id and a part.
-Kind = Literal["number", "limit", "flag", "text", "id", "reference", "choice", "numbers", "points"]
+Kind = Literal["number", "limit", "flag", "text", "id", "reference", "choice", "numbers", "points", "members"]
 Key = tuple[str, int | str, str]
 
 
@@ -211,6 +211,17 @@ LAYOUTS = {
         other_weight=_number("The factor of the second term.", 1.0),
         min_mva=_lower("Least sum of the two terms."),
         max_mva=_upper("Greatest sum of the two terms."),
+    ),
+    "interfaces": _layout(
+        "interface",
+        "members",
+        members=Field("members", None, "The branches whose active power is added up, each where it enters."),
+        min_mw=_lower("Least sum."),
+        max_mw=_upper("Greatest sum."),
+        min_b_mw=_number("Least sum under the rating set B; defaults to min_mw.", nan),
+        max_b_mw=_number("Greatest sum under the rating set B; defaults to max_mw.", nan),
+        min_c_mw=_number("Least sum under the rating set C; defaults to that under B.", nan),
+        max_c_mw=_number("Greatest sum under the rating set C; defaults to that under B.", nan),
     ),
     "taps": _layout(
         "branch",

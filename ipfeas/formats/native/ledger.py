@@ -22,6 +22,7 @@ def ledger_of(document: Mapping[str, Any], network: Network) -> list[LedgerRow]:
         "buses": (network.buses, network.bands),
         "voltage_setpoints": (network.bands,),
         **{table: (getattr(network, table),) for table in ("loads", "generators", "branches", "couplings", "shunts")},
+        "interfaces": (network.interfaces,),
     }
     for table, sheet in sheets.items():
         off[table] = ~sheet["in_service"] if "in_service" in sheet.layout.fields else np.zeros(len(sheet), bool)

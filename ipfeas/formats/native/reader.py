@@ -17,7 +17,7 @@ from ipfeas.formats.native.sheet import Sheet, is_number, unknown_field
 from ipfeas.formats.native.shunts import with_shunts
 from ipfeas.formats.text import shown
 from ipfeas.network.islands import named, subnetwork
-from ipfeas.network.model import Bands, Buses, Couplings, Generators, Loads, Network
+from ipfeas.network.model import Bands, Branches, Buses, Couplings, Generators, Interfaces, Loads, Members, Network
 from ipfeas.network.validation import problems
 
 
@@ -106,13 +106,14 @@ class _Reader:
         )
         ratings = read_ratings(self.sheets["ratings"], branch_sheet, base_kv, self.base)
         whole = with_shunts(whole, self.sheets["shunts"], self._place(self.sheets["shunts"]))
-        whole = replace(whole, ratings=ratings, **self._costs(generators))
+        whole = replace(whole, ratings=ratings, **self._costs(generators), **self._interfaces(branches))
         regulated = {table: self._place(self.sheets[table], REGULATED) for table in ("generators", "taps", "shunts")}
         whole = with_rules(whole, self.sheets, regulated)
         connected = branch_sheet["in_service"] & (ends >= 0).all(axis=0)
         running = self.sheets["generators"]["in_service"] & (generators.bus >= 0)
         if not len(buses):
-            return replace(whole, generators=Generators.of(0), branches=branches.take(connected), taps=taps.of(0))
+            whole = replace(whole, generators=Generators.of(0), taps=taps.of(0), members=Members.of(0))
+            return replace(whole, branches=branches.take(connected))
         if not (connected.all() and running.all()):
             whole = subnetwork(whole, branches=connected, generators=running)
         unusable = np.flatnonzero(((whole.branches.s_max == 0) | (whole.branches.i_max == 0)).any(axis=0))
@@ -223,6 +224,15 @@ class _Reader:
             lower=sheet["min_mva"] / self.base,
             upper=sheet["max_mva"] / self.base,
         ).take(np.logical_and(*(terms >= 0)))
+
+    def _interfaces(self, branches: Branches) -> dict[str, Any]:
+        sheet = self.sheets["interfaces"]
+        limits = {}
+        for side in ("min", "max"):
+            limits[f"p_{side}"] = sheet[f"{side}_mw"] / self.base
+            limits[f"emergency_{side}"] = np.array([sheet[f"{side}_b_mw"], sheet[f"{side}_c_mw"]]) / self.base
+        members = Members.among(branches, *sheet.members(self.sheets["branches"]))
+        return {"interfaces": Interfaces.of(len(sheet), **sheet.labels, **limits), "members": members}
 
     def _costs(self, generators: Generators) -> dict[str, Any]:
         sheet, found = self.sheets["costs"], CostCurves(generators, self.base)

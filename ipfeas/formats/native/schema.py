@@ -18,6 +18,15 @@ _KINDS: dict[str, dict[str, Any]] = {
     "numbers": _NUMBERS,
     "points": {"type": "array", "items": _NUMBERS | {"minItems": 2, "maxItems": 2}},
     "reference": {"$ref": "#/$defs/reference"},
+    "members": {
+        "type": "array",
+        "items": {
+            "type": "object",
+            "properties": {"branch": {"$ref": "#/$defs/reference"}, "reversed": {"type": "boolean"}},
+            "required": ["branch"],
+            "additionalProperties": False,
+        },
+    },
 }
 _REFERENCE = {
     "type": ["integer", "string", "object"],

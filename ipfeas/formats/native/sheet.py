@@ -26,6 +26,7 @@ _WANTED = {
     "reference": "an id, or an object with element, id and part",
     "numbers": "a list of finite numbers",
     "points": "a list of pairs of finite numbers",
+    "members": 'a list such as [{"branch": 7}, {"branch": 9, "reversed": true}]',
 }
 _DTYPES = {"number": float, "limit": float, "flag": bool}
 _SAFE_TYPES: dict[str, set[type]] = {"flag": {bool}, "text": {str}, "id": {int, str}, "reference": {int, str}}
@@ -64,6 +65,11 @@ def _is_numbers(value: Any) -> bool:
     return isinstance(value, list | tuple) and all(map(is_number, value))
 
 
+def _is_member(value: Any) -> bool:
+    is_object = isinstance(value, Mapping) and value.keys() <= {"branch", "reversed"}
+    return is_object and _is_reference(value.get("branch")) and isinstance(value.get("reversed", False), bool)
+
+
 def _fits(value: Any, field: Field) -> bool:
     match field.kind:
         case "number" | "limit":
@@ -76,6 +82,8 @@ def _fits(value: Any, field: Field) -> bool:
             return _is_reference(value)
         case "numbers":
             return _is_numbers(value)
+        case "members":
+            return isinstance(value, list | tuple) and all(map(_is_member, value))
         case "points":
             return isinstance(value, list | tuple) and all(_is_numbers(pair) and len(pair) == 2 for pair in value)
     return isinstance(value, str) and (not field.choices or value in field.choices)
@@ -171,6 +179,19 @@ class Sheet:
             if self[name][row] is not None:
                 self.problems.append(f"{self._describe(row)}: there is no {target._missing(self[name][row])}")
         return found
+
+    def members(self, branches: "Sheet") -> Indices:
+        """By member: its row of `branches`, its own row here, and 1 if it is reversed."""
+        found: dict[tuple[int, int], bool] = {}
+        for row, members in enumerate(self["members"].tolist()):
+            for member in members or ():
+                if (branch := branches._row_of.get(branches._key(member["branch"]))) is None:
+                    self.problems.append(f"{self._describe(row)}: there is no {branches._missing(member['branch'])}")
+                elif (branch, row) in found:
+                    self.problems.append(f"{self._describe(row)}: {branches._missing(member['branch'])} is in it twice")
+                else:
+                    found[branch, row] = member.get("reversed", False)
+        return np.array([(*rows, is_reversed) for rows, is_reversed in found.items()], np.intp).reshape(-1, 3).T
 
     @cached_property
     def _row_of(self) -> dict[Key, int]:

@@ -34,6 +34,7 @@ _GROUPS = {
     "branches": [_RATINGS, *_each("p_from_min_mw p_from_max_mw p_to_min_mw p_to_max_mw angle_min_deg angle_max_deg")],
     "voltage_setpoints": _each("vm_min_pu vm_max_pu"),
     "couplings": _each("min_mva max_mva"),
+    "interfaces": _each("min_mw max_mw"),
     "shunts": _each("g_mw b_mvar position vm_min_pu vm_max_pu"),
 }
 
@@ -78,6 +79,9 @@ def _put_emergency_limits(document: dict[str, Any], old: dict[str, Any], new: di
             else:
                 own_buses[label][emergency] = row[name]
                 _copy(row, old_buses[label], (name, f"vm_{side}_assumed"))
+    for own, was, row in zip(*(each.get("interfaces", []) for each in (document, old, new)), strict=True):
+        for side in (side for side in ("min", "max") if row.get(f"{side}_mw") != was.get(f"{side}_mw")):
+            own[f"{side}_{rating.lower()}_mw"], row[f"{side}_mw"] = row[f"{side}_mw"], was[f"{side}_mw"]
     sheet, branches = Sheet(document, "ratings", []), Sheet(document, "branches", [])
     places = zip(sheet.locate("branch", branches), sheet.rows, strict=True)
     stated = {branches.keys[branch]: row for branch, row in places if row["set"] == rating}

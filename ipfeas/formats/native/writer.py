@@ -36,6 +36,7 @@ def to_document(network: Network, description: Sequence[str] = ()) -> dict[str, 
             "branches": branches,
             "voltage_setpoints": setpoints,
             "couplings": _couplings(network),
+            "interfaces": _interfaces(network),
             "taps": taps,
             "ratings": _ratings(network, branches),
             "shunts": rows_of("shunts", len(shunts), shunt_columns),
@@ -218,6 +219,19 @@ def _couplings(network: Network) -> list[Row]:
         columns[f"{prefix}weight"] = couplings.weight[term] * network.generators.sign[generator]
     limits = {"min_mva": couplings.lower * network.base_mva, "max_mva": couplings.upper * network.base_mva}
     return rows_of("couplings", len(couplings), columns | limits)
+
+
+def _interfaces(network: Network) -> list[Row]:
+    interfaces, members = network.interfaces, network.members
+    columns = labels_of(interfaces)
+    for side in ("min", "max"):
+        limits = network.base_mva * np.vstack([interfaces.columns[f"{kind}_{side}"] for kind in ("p", "emergency")])
+        columns |= dict(zip((f"{side}_mw", f"{side}_b_mw", f"{side}_c_mw"), limits, strict=True))
+    rows: list[Row] = [row | {"members": []} for row in rows_of("interfaces", len(interfaces), columns)]
+    branches = references_of(network.branches, members.branch, "branch")
+    for interface, branch, end in zip(members.interface, branches, members.end, strict=True):
+        rows[interface]["members"].append({"branch": branch} | ({"reversed": True} if end == TO else {}))
+    return rows
 
 
 def step_fields(step: Complexes) -> dict[str, Floats]:

@@ -91,7 +91,8 @@ def _refused(reason: str) -> Check:
 
 def crossable(network: Network) -> dict[str, tuple[Floats, Floats]]:
     """The lower and upper limits that can cross. Those of `vm` are by bus, and those of `flow` by terminal."""
-    generators, branches = network.generators, network.branches
+    generators, branches, interfaces = network.generators, network.branches, network.interfaces
+    reach = np.where(np.bincount(network.members.interface, minlength=len(interfaces)), np.inf, 0.0)  # of no member: 0
     return {
         "vm": (network.vm_min, network.vm_max),
         "p": (generators.p_min, generators.p_max),
@@ -99,6 +100,7 @@ def crossable(network: Network) -> dict[str, tuple[Floats, Floats]]:
         "coupling": (network.couplings.lower, network.couplings.upper),
         "flow": (by_terminal(branches.p_min), by_terminal(branches.p_max)),
         "angle": (branches.angle_min, branches.angle_max),
+        "interface": (np.maximum(interfaces.p_min, -reach), np.minimum(interfaces.p_max, reach)),
     }
 
 

@@ -53,6 +53,15 @@ def _flow(domain: Domain, terminals: Indices) -> Rows:
     return Rows(low - SLACK, high + SLACK, flows=[each(terminals, 1.0)])
 
 
+def _interface(domain: Domain, rows: Indices) -> Rows:
+    interfaces, members = domain.network.interfaces, domain.network.members
+    row = np.full(len(interfaces), -1)
+    row[rows] = np.arange(len(rows))
+    own = np.flatnonzero(row[members.interface] >= 0)
+    flows = Terms(row[members.interface[own]], 2 * members.branch[own] + members.end[own], np.ones(len(own)))
+    return Rows(interfaces.p_min[rows] - SLACK, interfaces.p_max[rows] + SLACK, flows=[flows])
+
+
 def _rating(domain: Domain, terminals: Indices) -> Rows:
     return Rows(None, by_terminal(domain.network.branches.s_max)[terminals] + SLACK, flows=[each(terminals, 1.0)])
 
@@ -198,6 +207,7 @@ def row_counts(domain: Domain) -> dict[str, int]:
         "branch": len(network.branches),
         "terminal": len(domain.bus),
         "coupling": len(network.couplings),
+        "interface": len(network.interfaces),
         "ratio": len(domain.tapped),
     }
 
@@ -209,6 +219,7 @@ FAMILIES = {
     "q_balance": Family("bus", partial(_balance, reactive=True)),
     "coupling": Family("coupling", _coupling),
     "flow": Family("terminal", _flow),
+    "interface": Family("interface", _interface),
     "rating": Family("terminal", _rating),
     "rating_squared": Family("terminal", _rating_squared),
     "current": Family("terminal", _current),

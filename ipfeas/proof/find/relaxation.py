@@ -21,7 +21,7 @@ from ipfeas.proof.find.lifting import RESERVE, Lifting
 
 BALANCES = ("p_balance", "q_balance")
 CONE_FAMILIES = (
-    *("coupling", "flow", "rating", "current_squared", "current"),
+    *("coupling", "flow", "interface", "rating", "current_squared", "current"),
     *("angle_min", "angle_max", "ratio_min", "ratio_max"),
     *(name for name in FAMILIES if name.startswith(STEP_FAMILIES)),
 )
@@ -233,6 +233,9 @@ def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
     """The rows that bear on these buses, for each thing that a family can count."""
     network = domain.network
     touching = inside[network.branches.bus[0]] | inside[network.branches.bus[1]]
+    members = network.members
+    interfaces = np.unique(members.interface[touching[members.branch]])
+    touching[members.branch[np.isin(members.interface, interfaces)]] = True
     # An output with no limit on either side would need its multipliers to cancel to the last bit.
     limited = np.isfinite(domain.outputs[:, network.couplings.outputs(len(network.generators))]).any(axis=0)
     coupled = inside[network.generators.bus[network.couplings.generator]]
@@ -241,6 +244,7 @@ def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
         "branch": np.flatnonzero(touching),
         "terminal": np.flatnonzero(touching.repeat(2)),
         "coupling": np.flatnonzero(coupled.any(axis=0) & (limited | (network.couplings.weight == 0)).all(axis=0)),
+        "interface": interfaces,
         "ratio": np.flatnonzero(touching[domain.tapped // 2]),
     }
 

@@ -27,6 +27,8 @@ def locate(network: Network, entries: Sequence[Row]) -> list[Place]:
     for row, key in enumerate(zip(network.branches.element, network.branches.id, strict=True)):
         if key in wanted:
             branches[key].append(row)
+    for row, interface in zip(network.members.branch.tolist(), network.members.interface, strict=True):
+        branches[network.interfaces.label(interface)[:2]].append(row)
     # A generator stands on its own bus, wherever it holds a voltage, so it comes last.
     for name in [*(name for name in TABLES if name not in ("generators", "shunts")), "generators"]:
         table = getattr(network, name)

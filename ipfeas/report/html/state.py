@@ -11,7 +11,7 @@ from ipfeas.network.model import Network, Point
 from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.shading import by_price
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.words import number
+from ipfeas.words import few, number
 
 MOST_ROWS = 500
 MOST_LOADED = 6
@@ -29,7 +29,8 @@ def most_loaded(network: Network, readings: Readings, feasible: bool) -> Listing
 
 def state_listings(network: Network, point: Point, readings: Readings) -> list[Listing]:
     with np.errstate(all="ignore"):
-        return [_buses(network, point, readings), _branches(network, point, readings), _generators(network, point)]
+        listings = [_buses(network, point, readings), _branches(network, point, readings), _generators(network, point)]
+        return [*listings, _interfaces(network, point)] if len(network.interfaces) else listings
 
 
 def _buses(network: Network, point: Point, readings: Readings) -> Listing:
@@ -78,6 +79,18 @@ def _generators(network: Network, point: Point) -> Listing:
     nearness = np.fmax(*(np.where(low < high, abs((x - low) / (high - low) - 0.5), np.nan) for x, low, high in outputs))
     headers = ["Generator", "At", "P (MW)", "Min P", "Max P", "Q (MVAr)", "Min Q", "Max Q"]
     return _listing("Generators", headers, cells, nearness)
+
+
+def _interfaces(network: Network, point: Point) -> Listing:
+    interfaces, flows = network.interfaces, network.over_interfaces(branch_flows(network, point).real)
+    figures = network.base_mva * np.array([flows, interfaces.p_min, interfaces.p_max])
+
+    def cells(row: int) -> list[Any]:
+        members = few(network.members.branch[network.members.interface == row], name=network.branches.label)
+        return [interfaces.label(row), members, *(_fixed(mw, _decimals(network)) for mw in figures[:, row])]
+
+    nearness = np.maximum(interfaces.p_min - flows, flows - interfaces.p_max)
+    return _listing("Interfaces", ["Interface", "Members", "P (MW)", "Min", "Max"], cells, nearness)
 
 
 def _listing(title: str, headers: Sequence[str], cells: Callable[[int], list[Any]], nearness: Floats) -> Listing:

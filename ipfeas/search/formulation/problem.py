@@ -1,6 +1,6 @@
 """The regime problem: equations W(x) = 0, a box on x, and limits on branch rows.
 
-The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings.
+The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings, then the interfaces.
 """
 
 from dataclasses import dataclass, replace
@@ -33,7 +33,8 @@ class Problem:
         self.circuit = Circuit(network)
         self.variables = Variables(self.circuit, shares, elastic=elastic)
         self.limits = BranchLimits(network.branches)
-        self.equation_count = 2 * len(network.buses) + len(network.couplings)
+        self.first_interface = 2 * len(network.buses) + len(network.couplings)
+        self.equation_count = self.first_interface + len(network.interfaces)
         controls, variables = network.shunt_controls, self.variables
         # Loads that a variable multiplies, and the place of each one's variable in the full vector.
         self.shared_loads = _shared_loads(network, shares)
@@ -83,12 +84,15 @@ class Problem:
         network, variables, column = self.network, self.variables, self.variables.column
         buses = np.arange(len(network.buses))
         coupling_rows = 2 * len(buses) + np.arange(len(network.couplings))
+        members, metered = network.members, variables.terminal_column[:, network.members.branch]
         rows, columns = zip(
             (_balance_rows(buses), np.repeat(column[variables.level], 2)),
             (self.output_rows, column[variables.outputs]),
             (_balance_rows(self.shared_loads.bus), np.repeat(column[self.shared_by], 2)),
             (np.tile(coupling_rows, 2), column[variables.outputs][self.coupled.ravel()]),
             (coupling_rows, column[variables.couplings]),
+            (np.tile(self.first_interface + members.interface, len(metered)), metered.ravel()),
+            (np.arange(self.first_interface, self.equation_count), column[variables.interfaces]),
             strict=True,
         )
         return np.concatenate(rows), np.concatenate(columns)
@@ -132,7 +136,10 @@ class State:
         balance -= totals(problem.output_rows, outputs, len(balance))
         if len(network.couplings):
             coupled = (network.couplings.weight * outputs[problem.coupled]).sum(axis=0)
-            self.residual[len(balance) :] = coupled - full[variables.couplings]
+            self.residual[len(balance) : problem.first_interface] = coupled - full[variables.couplings]
+        if len(network.interfaces):
+            metered = network.over_interfaces(self.flows.power.real)
+            self.residual[problem.first_interface :] = metered - full[variables.interfaces]
         self.mismatch = float(np.abs(self.residual).max())
 
     @property
@@ -170,7 +177,9 @@ class State:
 
     def jacobian_values(self) -> list[Floats]:
         """In pieces, to be joined end to end."""
-        couplings = self.problem.network.couplings
+        network, variables = self.problem.network, self.problem.variables
+        couplings, members = network.couplings, network.members
+        metered = self.flows.gradient[:, members.end, members.branch].real
         return [
             self.flows.gradient.view(float).ravel(),
             (self.vm * (self.linear + 2 * self.vm * self.quadratic)).view(float),
@@ -178,6 +187,8 @@ class State:
             self.shared_demand()[0].view(float),
             couplings.weight.ravel(),
             np.full(len(couplings), -1.0),
+            (metered[variables.terminal_slot] * variables.terminal_sign[:, None]).ravel(),
+            np.full(len(network.interfaces), -1.0),
         ]
 
     def jacobian(self) -> sparse.csc_matrix:

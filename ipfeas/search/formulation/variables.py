@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
-from ipfeas.network.equations import ANGLE, BUS_SLOTS, LEVEL, Circuit
+from ipfeas.network.equations import ANGLE, BUS_SLOTS, LEVEL, Circuit, Flows
 from ipfeas.network.model import Point
 
 # Bounds closer than this leave no room to move, so the variable is held between them.
@@ -31,10 +31,10 @@ NO_SHARES = LoadShares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros
 
 
 class Variables:
-    """Angles, levels (ln |V|), taps, every P then every Q, load shares, shunts, and the value of each coupling.
+    """Angles, levels (ln |V|), taps, every P then every Q, load shares, shunts, couplings and interfaces.
 
     The *full* vector has them all. Methods see only the *free* ones, whose bounds do not coincide. With `elastic`,
-    bounds may give way, so held voltages and outputs with crossed bounds are free too.
+    bounds may give way, so held voltages and outputs with crossed bounds are free too, as are interfaces.
     """
 
     def __init__(self, circuit: Circuit, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
@@ -49,19 +49,25 @@ class Variables:
             (shares.lower, shares.upper),
             (network.shunt_controls.lower, network.shunt_controls.upper),
             (couplings.lower, couplings.upper),
+            (network.interfaces.p_min, network.interfaces.p_max),
         ]
         edges = accumulate((len(lower) for lower, _ in groups), initial=0)
-        self.angle, self.level, self.taps, self.outputs, self.shares, self.shunts, self.couplings = (
+        self.angle, self.level, self.taps, self.outputs, self.shares, self.shunts, self.couplings, self.interfaces = (
             slice(*span) for span in pairwise(edges)
         )
         half = self.outputs.start + len(generators)
         # The kinds of limit that are simply the bounds of some variables, row for row.
         self.limited = {"p": slice(self.outputs.start, half), "q": slice(half, self.outputs.stop)}
-        self.limited |= {"coupling": self.couplings, "tap": self.taps, "shunt": self.shunts}
+        self.limited |= {
+            "coupling": self.couplings,
+            "interface": self.interfaces,
+            "tap": self.taps,
+            "shunt": self.shunts,
+        }
         self.full_lower, self.full_upper = (np.concatenate(side) for side in zip(*groups, strict=True))
         is_free = self.full_upper - self.full_lower > NARROWEST
         if elastic:
-            is_free[self.level] = True
+            is_free[self.level] = is_free[self.interfaces] = True
             is_free[self.outputs] |= generators.lower > generators.upper
         self.free = np.flatnonzero(is_free)
         self.count = len(self.free)
@@ -115,10 +121,14 @@ class Variables:
 
     def vector(self, point: Point, shares: Floats | float = 1.0) -> Floats:
         """The free variables at `point`."""
-        couplings = self._circuit.network.couplings
+        network = self._circuit.network
+        couplings = network.couplings
         full = np.empty(len(self._held))
         full[self.angle], full[self.level] = point.va, np.log(np.maximum(point.vm, LOWEST_VM))
         full[self.taps], full[self.shares], full[self.shunts] = point.taps, shares, point.shunts
         full[self.outputs] = np.concatenate([point.p, point.q])
         full[self.couplings] = (couplings.weight * full[self.outputs][couplings.outputs(len(point.p))]).sum(axis=0)
+        if len(network.interfaces):
+            flows = Flows(self._circuit, point.vm, point.va, point.taps)
+            full[self.interfaces] = network.over_interfaces(flows.power.real)
         return full[self.free]

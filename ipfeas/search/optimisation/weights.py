@@ -1,6 +1,7 @@
 """A common measure for limits of different kinds: moves of one unit each are taken to matter equally.
 
-The unit is a branch's own rating, half of an angle or flow range, a generator's size, and 0.1 p.u. of voltage.
+The unit is a branch's own rating, half of an angle or flow range, the size of a generator or an interface, and
+0.1 p.u. of voltage.
 """
 
 from dataclasses import replace
@@ -29,12 +30,20 @@ def generator_sizes(problem: Problem) -> Floats:
     return np.where(largest > 0, np.clip(largest, 1e-6 * demand, demand), demand)
 
 
+def _interface_sizes(problem: Problem) -> Floats:
+    """The larger finite limit of each, or a typical flow if that is 0."""
+    limits = np.abs([problem.network.interfaces.p_min, problem.network.interfaces.p_max])
+    largest = np.where(np.isfinite(limits), limits, 0).max(axis=0)
+    return np.where(largest > 0, largest, problem.scales.power)
+
+
 def relaxation_units(problem: Problem) -> Floats:
     """The unit of each free variable. Branch rows are scaled to a unit of 1 already."""
     variables = problem.variables
     units = np.full(len(variables.full_lower), RIGID_UNIT)
     units[variables.level] = VOLTAGE_UNIT
     units[variables.outputs] = np.tile(generator_sizes(problem), 2)
+    units[variables.interfaces] = _interface_sizes(problem)
     return units[variables.free]
 
 

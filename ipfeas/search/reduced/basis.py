@@ -47,7 +47,8 @@ def choose_basis(problem: Problem, x: Floats, *, hold_voltages: bool = False) ->
     # The extra last entry answers for a variable that is not free.
     room = np.append(np.minimum(x - variables.lower, variables.upper - x), 0.0)
     by_bus = np.column_stack([_active_partners(problem, room), _reactive_partners(problem, room, hold_voltages)])
-    return Basis(np.concatenate([by_bus.ravel(), variables.column[variables.couplings]]), len(x))
+    sums = variables.column[variables.couplings.start : variables.interfaces.stop]
+    return Basis(np.concatenate([by_bus.ravel(), sums]), len(x))
 
 
 def _active_partners(problem: Problem, room: Floats) -> Indices:

@@ -25,6 +25,7 @@ class PatternCache:
             problem.end_rows,
             problem.output_rows,
             problem.coupled,
+            np.array([problem.network.members.interface, problem.network.members.branch]),
             problem.shared_loads.bus,
             problem.shared_by,
             np.array([problem.equation_count]),

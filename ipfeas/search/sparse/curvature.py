@@ -31,6 +31,8 @@ def lagrangian(linearisation: Linearisation, prices: Floats, limit_multipliers: 
     network, variables, limits = problem.network, problem.variables, problem.limits
     price = prices[: 2 * len(vm)].view(complex)
     weight = price[network.branches.bus]
+    members = network.members
+    np.add.at(weight, (members.end, members.branch), prices[problem.first_interface + members.interface])
     np.add.at(weight, (derivatives.end, derivatives.branch), limit_multipliers * derivatives.along)
     branches = state.flows.hessian(weight) + linearisation.outer_products(derivatives.across, limit_multipliers)
 

@@ -87,6 +87,7 @@ class Linearisation:
         problem = self.state.problem
         size = np.full(self._equations, 1 / problem.scales.typical)
         size[: 2 * len(problem.scales.bus)] = np.repeat(problem.scales.bus, 2)
+        size[problem.first_interface :] += problem.network.over_interfaces(np.array([problem.scales.branch] * 2))
         while self._raises <= MOST_RAISES:
             regularisation = self.curvature.regularisation * RAISE**self._raises
             self._delta = size * (regularisation * problem.scales.typical / self.curvature.stiffness)

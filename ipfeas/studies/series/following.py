@@ -34,6 +34,6 @@ def _same_shape(one: Network, other: Network) -> bool:
     """Loads may come and go, and so may bands: they give the problem no row."""
     return len(one.buses) == len(other.buses) and all(
         np.array_equal(getattr(getattr(one, name), column), getattr(getattr(other, name), column))
-        for name in {kind.table for kind in KINDS.values()} - {"bands"}
+        for name in {"members", *(kind.table for kind in KINDS.values())} - {"bands"}
         for column, *_ in TABLES[name]
     )

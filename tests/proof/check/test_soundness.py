@@ -15,7 +15,7 @@ from ipfeas.proof.check.families import BY_PRESENT_LOAD, FAMILIES, row_counts
 from ipfeas.proof.check.feeders import bundled_currents, implied_currents
 from ipfeas.proof.check.weighted import WeightedSum
 from ipfeas.proof.find.prover import prove, prove_load_limit
-from tests.networks import random_network, small_network
+from tests.networks import random_network, small_network, with_interfaces
 
 EFFORTS = ("cheap", "cone", "semidefinite")
 
@@ -49,6 +49,7 @@ def awkward_network(seed):
     )
     missing = shortfall(network, point, branch_flows(network, point)) - miss * (1 + 1j)
     network = replace(network, loads=replace(network.loads, power=network.loads.power - missing))
+    network = with_interfaces(network, point, seed, -miss)
     assert Evaluation(network, point).feasible
     return network, point
 

@@ -79,24 +79,41 @@ def check_output(path: FilePath, files: Ledger | None = None, role: Role = "outp
     (files or ledger()).enter(path, role)
 
 
-def write_atomically(path: FilePath, content: str | bytes, files: Ledger | None = None, role: Role = "output") -> None:
-    """Write the whole of `content` (text as UTF-8), or leave `path` as it was."""
+def made_folder(folder: FilePath) -> Path:
+    if not os.fspath(folder):
+        raise InputError("a folder to save results in needs a name")
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise InputError("is a file; give a folder to save results in", str(folder)) from None
+    except OSError as error:
+        raise InputError(f"cannot be made: {error.strerror}", str(folder)) from error
+    if not os.access(folder, os.W_OK):
+        raise InputError("cannot be written: permission denied", str(folder))
+    return Path(folder)
+
+
+def write_atomically(
+    path: FilePath, content: str | bytes | Iterator[str], files: Ledger | None = None, role: Role = "output"
+) -> None:
+    """Write the whole of `content` (text as UTF-8, at once or in pieces), or leave `path` as it was."""
     check_output(path, files, role)
-    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    pieces = [content] if isinstance(content, str | bytes) else content
+    data = (piece.encode("utf-8", "backslashreplace") if isinstance(piece, str) else piece for piece in pieces)
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe must not be replaced
-            Path(path).write_bytes(data)
+            Path(path).write_bytes(b"".join(data))
         else:
             _replace(Path(path).resolve(), data)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", str(path)) from error
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, data: Iterator[bytes]) -> None:
     draft = target.with_name(f".ipfeas-{os.urandom(6).hex()}.tmp")
     try:
         with draft.open("xb") as stream:
-            stream.write(data)
+            stream.writelines(data)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():

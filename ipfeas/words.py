@@ -1,6 +1,7 @@
 """Numbers, counts and lists in words. Importing this loads no numerics."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from decimal import Context
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,19 @@ if TYPE_CHECKING:
 
 MOST_NAMED = 8  # in a note
 MOST_QUOTED = 3  # in a summary
+# Controls, line separators, marks that reorder a line, and the surrogates that stand for undecodable bytes.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def safe(value: object) -> str:
+    """One line, with each control character spelled out."""
+    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
+
+
+def cell_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    text = safe(text)
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
 
 
 def number(value: float | None, digits: int = 4) -> str:

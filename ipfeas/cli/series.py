@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 @case_argument
 @click.argument("profile", type=input_file, required=False)
 @click.option("--cheapest", is_flag=True, help="Give the least cost found for each feasible step (a local optimum).")
+@click.option("--values", metavar="DIR", help="Write tables of each step's voltages, loadings and outputs in DIR.")
+@click.option("--step-hours", type=float, metavar="H", help="The length of a step.  [default: from the times]")
 @keep_option
 @resume_option
 @json_option
@@ -58,6 +60,8 @@ def command(case: str, profile: str | None, **arguments: Any) -> int:
     from ipfeas.report.junit import series_junit
     from ipfeas.studies.series.study import series
 
+    if arguments["values"] is None:
+        arguments["values"] = arguments["html_path"] is not None
     outputs = outputs_of(arguments)
     with resumable("steps", arguments["resume"]) as progress:
         result = series(case, profile, progress=progress, **arguments)

@@ -1,11 +1,14 @@
 """Options that would let something move which the question holds still."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ipfeas.judge.operated import power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
+from ipfeas.question.operation import Operation
 from ipfeas.question.setup import Setup
 from ipfeas.records.result import Status
 
@@ -59,3 +62,20 @@ def tried(judge: Judge, setup: Setup, untried: list[Freedom]) -> list[Freedom]:
         return found
     every = judged(Freedom({name: value for freedom in found for name, value in freedom.changes.items()}))
     return found if every.outcome == "infeasible" else [*found, every]
+
+
+def passes_with(judge: Judge, setup: Setup, network: Network) -> str | None:
+    """The flags with which a point was found for the question of `setup`, which has none as it is, if any were."""
+    quick = replace(judge, options=replace(judge.options, thorough=False), semidefinite=False)
+    found = tried(quick, setup, freedoms(setup, network))
+    return next((freedom.flags for freedom in found if freedom.outcome == "feasible"), None)
+
+
+def regulates_with(judge: Judge, setup: Setup) -> str | None:
+    """The flags with which the case's own rules, which are now held, keep its power flow within limits, if they do."""
+    stated = setup.case.network
+    ruled = {"taps": len(stated.tap_rules), "shunts": np.count_nonzero(~stated.shunt_rules.always)}
+    freedom = Freedom({name: "auto" for name in ruled if ruled[name] and getattr(setup.options, name) != "auto"})
+    operation = Operation.of(setup.asking(**freedom.changes)) if freedom.changes else None
+    flow = power_flow(judge, operation.controls) if operation and operation.controls else None
+    return freedom.flags if flow and flow.evaluation.feasible else None

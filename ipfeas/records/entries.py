@@ -21,6 +21,7 @@ class Entry(TypedDict, total=False):
     semidefinite: bool
     shed_mw: float | None
     curtailed_mw: float | None
+    passes_with: str
     cost: Cost
     seconds: float
     result: str
@@ -61,6 +62,15 @@ class OutageEntry(OutageName, Entry):
 class StepEntry(Entry):
     step: int
     time: str
+
+
+class Energy(TypedDict):
+    """Of the cures of a series. `uncounted_steps` fail with no known cure. An amount is None if it is unknown."""
+
+    shed_mwh: float | None
+    curtailed_mwh: float | None
+    step_hours: float | None
+    uncounted_steps: int
 
 
 class Cause(Element):

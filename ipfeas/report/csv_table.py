@@ -8,9 +8,9 @@ from typing import Any
 from ipfeas.explain.naming import Row, label
 from ipfeas.records.entries import BusEntry, CaseEntry, Entry, OutageEntry, StepEntry
 from ipfeas.records.operated import Breach
-from ipfeas.report.text import safe
 from ipfeas.results.classes import class_of, new_violations
 from ipfeas.results.entries import which_of, worst_first
+from ipfeas.words import cell_text
 
 _BLAME = ("element", "id", "limit", "value", "unit")  # of the first limit in the conflict
 _PLACE = ("bus", "bus_name", "kv", "from_bus", "from_name", "from_kv", "to_bus", "to_name", "to_kv", "area")
@@ -110,10 +110,6 @@ def _table(columns: list[str], entries: Sequence[Row], later: Sequence[str] = ()
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
     if isinstance(value, dict):  # a cost
         return value["value"]
-    if not isinstance(value, str):
-        return value
-    text = safe(value.replace("\n  ", " | "))
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
+    return cell_text(value.replace("\n  ", " | ")) if isinstance(value, str) else value

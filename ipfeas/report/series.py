@@ -12,6 +12,7 @@ from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.screening import Verdict, conditions, main_cause
 from ipfeas.report.survey import Survey, print_survey
 from ipfeas.report.terminal import print_listing, print_notes
+from ipfeas.rounding import rounded
 from ipfeas.studies.series.failures import failures_by_severity, severity_mw
 from ipfeas.words import duration, number
 
@@ -65,5 +66,7 @@ def _cure(step: StepEntry, worst: float) -> Figure:
     if (mw := severity_mw(step)) is None:
         return Figure("none found" if "shed_mw" in step else "", None)
     return Figure(
-        f"{'curtail' if step['shed_mw'] is None else 'shed'} {number(mw)} MW", mw, mw / worst if worst else None
+        f"{'curtail' if step['shed_mw'] is None else 'shed'} {number(rounded(mw, 4, upwards=True))} MW",
+        mw,
+        mw / worst if worst else None,
     )

@@ -2,16 +2,10 @@
 
 import codecs
 import io
-import re
 
-# Controls, line separators, marks that reorder a line, and the surrogates that stand for undecodable bytes.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+from ipfeas.words import safe as safe
+
 _PLAIN = {"−": "-", "–": "-", "—": "-", "×": "x", "…": "...", "≤": "<=", "≥": ">=", "→": "->", "°": " deg", "·": "*"}
-
-
-def safe(value: object) -> str:
-    """One line, with each control character spelled out."""
-    return _UNSAFE.sub(lambda match: match[0].encode("unicode_escape").decode(), str(value))
 
 
 def tolerate_any_text(stream: object) -> None:

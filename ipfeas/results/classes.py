@@ -47,15 +47,21 @@ def adds_harm(entry: Entry) -> bool:
 
 def summed_up(entries: Sequence[Entry], noun: str, *, as_operated: bool) -> tuple[dict[str, int], Classes | None, str]:
     """The counts by status and by class, and both in words."""
-    counts = count_statuses(entries, as_operated=as_operated)
+    counts, freed = count_statuses(entries, as_operated=as_operated), about_freedoms(entries)
     if not as_operated:
-        return counts, None, tally(counts, noun)
+        return counts, None, " ".join([tally(counts, noun), *freed])
     found = Counter(map(class_of, entries))
     classes = Classes(**{name: found[name] for name in CLASS_WORDS})  # type: ignore[typeddict-item]
     if not any("corrected" in entry for entry in entries):
         return counts, classes, tally(counts, noun)
     failing = [f"{found[name]:,} {words}" for name, words in CLASS_WORDS.items() if name != "fine" and found[name]]
-    return counts, classes, f"{tally(counts, noun)} With the controls free: {'; '.join(failing)}."
+    return counts, classes, " ".join([tally(counts, noun), f"With the controls free: {'; '.join(failing)}.", *freed])
+
+
+def about_freedoms(entries: Sequence[Entry]) -> list[str]:
+    """Sentences on the failures that are down to controls which the question holds still."""
+    found = Counter(entry["passes_with"] for entry in entries if "passes_with" in entry)
+    return [f"With {flags}, {count:,} of those that fail would pass." for flags, count in found.most_common()]
 
 
 def about_base(base: Entry, outages: Sequence[Entry]) -> str:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, check_output, json_text, write_atomically
+from ipfeas.files import FilePath, check_output, json_text, made_folder, write_atomically
 from ipfeas.version import __version__
 
 FORMAT = "ipfeas.batch-record/1"
@@ -38,7 +38,9 @@ class SavedResults:
         options: Mapping[str, object],
         time_limit: float | None,
     ) -> None:
-        self._records, self._results = (None if folder is None else _made(folder) for folder in (records, results))
+        self._records, self._results = (
+            None if folder is None else made_folder(folder) for folder in (records, results)
+        )
         self._options, self._time_limit = options, time_limit
 
     def recall(self, name: str, data: bytes) -> Entry | None:
@@ -123,20 +125,6 @@ def way_to(path: str, folder: FilePath) -> str:
     """A name for a file that holds from any working directory, and if both it and the folder are moved."""
     file, start = Path(path).parent.resolve() / Path(path).name, Path(folder).resolve()
     return (Path(os.path.relpath(file, start)) if file.drive == start.drive else file).as_posix()
-
-
-def _made(folder: FilePath) -> Path:
-    if not os.fspath(folder):
-        raise InputError("a folder to save results in needs a name")
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except FileExistsError:
-        raise InputError("is a file; give a folder to save results in", str(folder)) from None
-    except OSError as error:
-        raise InputError(f"cannot be made: {error.strerror}", str(folder)) from error
-    if not os.access(folder, os.W_OK):
-        raise InputError("cannot be written: permission denied", str(folder))
-    return Path(folder)
 
 
 def _path(folder: Path, name: str, kind: str) -> Path:

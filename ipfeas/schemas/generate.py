@@ -11,7 +11,7 @@ from ipfeas.arrays import Floats
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.records import Id
 from ipfeas.proof.check.stored import StoredCertificate
-from ipfeas.records.entries import Classes
+from ipfeas.records.entries import Classes, Energy
 from ipfeas.records.result import ResultFile
 from ipfeas.schemas.untyped import BatchRecordFile, ErrorFile, ExpectationsFile, FlowFile, LinearFile
 from ipfeas.studies import check, flow, linear
@@ -30,7 +30,8 @@ def schemas() -> dict[str, dict[str, Any]]:
     records = [
         *(ResultFile, StoredCertificate, ExpectationsFile, BatchRecordFile, ErrorFile, LinearFile, FlowFile),
         *(_file_of(each, each.FORMAT) for each in (Comparison, HeadroomResult)),
-        *(_file_of(each, each.FORMAT, classes=NotRequired[Classes]) for each in (ContingencyResult, SeriesResult)),
+        _file_of(ContingencyResult, ContingencyResult.FORMAT, classes=NotRequired[Classes]),
+        _file_of(SeriesResult, SeriesResult.FORMAT, classes=NotRequired[Classes], energy=NotRequired[Energy]),
         _file_of(BatchResult, BatchResult.FORMAT, omits_none=True),
         _file_of(check.CheckResult, check.FORMAT, ledger=NotRequired[list[LedgerRow]]),  # older files have none
         _file_of(PowerFlowResult, PowerFlowResult.FORMAT, omits_none=True),

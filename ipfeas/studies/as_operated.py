@@ -19,7 +19,7 @@ from ipfeas.question.setup import Setup
 from ipfeas.records.entries import Entry
 from ipfeas.records.operated import Correction
 from ipfeas.results.entries import only
-from ipfeas.studies.powerflow import flow_before, judge_after, result_of
+from ipfeas.studies.powerflow import flow_before, judge_after, result_of, with_freedom
 from ipfeas.sweep.jobs import Answer, Asker, Question
 
 
@@ -41,12 +41,13 @@ class Operate(Asker):
         judge = Judge(setup.options, setup.options.deadline())
         operation, before = self._posed(setup, judge)
         operated = judge_after(judge, operation, before, remedy=self.remedy)
-        entry = cast(Entry, dict(operated.entry))
+        operated, flags = with_freedom(judge, setup, operation, operated)
+        entry = cast(Entry, operated.entry | ({"passes_with": flags} if flags else {}))
         if "corrected" in entry:
             entry["corrected"] = only(entry["corrected"], Correction)
         if notes := [note for note in operation.network.notes if note not in self.known_notes]:
             entry["notes"] = notes
-        entry = self._with_totals(entry, operated.flow)
+        entry = self._completed(entry, judge, operation, operated.flow)
         if not self.keep:
             return Answer(entry)
         result = result_of(setup, operation, operated, judge, time.perf_counter() - began)
@@ -55,7 +56,7 @@ class Operate(Asker):
     def _posed(self, setup: Setup, judge: Judge) -> tuple[Operation, Flow | None]:
         return Operation.of(setup), flow_before(judge, setup) if setup.options.outage else None
 
-    def _with_totals(self, entry: Entry, flow: Flow | None) -> Entry:
+    def _completed(self, entry: Entry, judge: Judge, operation: Operation, flow: Flow | None) -> Entry:
         if flow:
             entry["totals"], entry["areas"] = totals_of(flow.controls.network, flow.point)
         return entry
@@ -71,7 +72,7 @@ class OperateOutage(Operate):
         out = [self._elements.by_text[text] for text in setup.options.outage or ()]
         return Operation.after(self._whole, without(self._whole, out), setup.options), self.before
 
-    def _with_totals(self, entry: Entry, flow: Flow | None) -> Entry:
+    def _completed(self, entry: Entry, judge: Judge, operation: Operation, flow: Flow | None) -> Entry:
         return entry
 
     @cached_property

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Unpack
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import totals_of
 from ipfeas.files import FilePath, check_output, guarding_inputs
+from ipfeas.judge.freedoms import passes_with, regulates_with
 from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.records import Element, SuspectEntry
@@ -94,6 +95,7 @@ def powerflow(
         setup = at_step(setup, profile, step)
     began, judge, operation = time.perf_counter(), Judge(setup.options, setup.options.deadline()), Operation.of(setup)
     operated = judge_after(judge, operation, flow_before(judge, setup) if setup.options.outage else None, remedy=remedy)
+    operated = with_freedom(judge, setup, operation, operated)[0]
     return result_of(setup, operation, operated, judge, time.perf_counter() - began)
 
 
@@ -106,6 +108,20 @@ def flow_before(judge: Judge, setup: Setup) -> Flow | None:
 def judge_after(judge: Judge, operation: Operation, before: Flow | None, *, remedy: bool) -> Operated:
     start = carried(before.controls.network, before.point, operation.asked) if before and operation.asked else None
     return judge_operation(judge, operation, start, before=before, remedy=remedy)
+
+
+def with_freedom(judge: Judge, setup: Setup, operation: Operation, operated: Operated) -> tuple[Operated, str | None]:
+    """Where a cure was sought, also say which flags would let a held tap or shunt do the work, if any."""
+    entry = operated.entry
+    if "corrected" not in entry or operation.load_lost_mw:
+        return operated, None
+    if flags := regulates_with(judge, setup):
+        told = f"With {flags}, the case's own controllers keep every limit."
+    elif entry["corrected"]["status"] != "feasible" and (flags := passes_with(judge, setup, operation.left)):
+        told = f"With {flags}, a point exists."
+    else:
+        return operated, None
+    return operated._replace(entry=entry | {"summary": f"{entry['summary']} {told}"}), flags
 
 
 def result_of(setup: Setup, operation: Operation, operated: Operated, judge: Judge, seconds: float) -> PowerFlowResult:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import pickle
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import fields
 from functools import cached_property
@@ -76,9 +76,18 @@ class Sweep(ExitStack):
         return {question.name: answer.entry for question, answer in self.answers(asker, questions, count)}
 
     def answers(
-        self, asker: Asker, questions: Iterable[Question], count: int, *, afresh: bool = False
+        self,
+        asker: Asker,
+        questions: Iterable[Question],
+        count: int,
+        *,
+        afresh: bool = False,
+        unload: Callable[[Question, Entry], None] = lambda *_: None,
     ) -> Iterator[tuple[Question, Answer]]:
-        """In any order, each saved as it comes. `questions` is read as workers come free. `afresh` recalls none."""
+        """In any order, each saved as it comes. `questions` is read as workers come free. `afresh` recalls none.
+
+        `unload` sees each entry at once, new or recalled, and may take out of it what is too large to be held.
+        """
         recalled: list[tuple[Question, Answer]] = []
         done, self._base_status = 0, asker.base.status if asker.base else None
 
@@ -93,6 +102,7 @@ class Sweep(ExitStack):
                 if afresh or (entry := self._saved.recall(question.name, self._origin(question))) is None:
                     yield question
                 else:
+                    unload(question, entry)
                     recalled.append((question._replace(changes={}), Answer(entry)))
                     self.resumed += 1
                     advance()
@@ -100,7 +110,8 @@ class Sweep(ExitStack):
         advance(0)
         chunk_size = min(BUSES_IN_A_CHUNK // len(self._setup.case.network.buses), LARGEST_CHUNK, count // 16)
         for question, answer in self._runner.run(asker, to_ask(), self._seconds, max(chunk_size, 1)):
-            yield question, self._received(question, answer)
+            unload(question, (received := self._received(question, answer)).entry)
+            yield question, received
             advance()
         yield from recalled
 

@@ -42,6 +42,15 @@ class Profile:
         means = self._named(self.shapes.mean(axis=0))
         return {header: round(mean) if header.endswith(STATUS) else mean for header, mean in means.items()}
 
+    def switchings(self, *, at_once: bool) -> list[dict[str, float]]:
+        """Each distinct row of the columns that switch elements, or else one with all in service that ever is."""
+        columns = [column for column, header in enumerate(self.headers) if header.endswith(f":{STATUS}")]
+        if not columns:
+            return []
+        states = self.shapes[:, self.shape_of[columns]]
+        rows = states.max(axis=0, keepdims=True) if at_once else np.unique(states, axis=0)
+        return [{self.headers[column]: on for column, on in zip(columns, row, strict=True)} for row in rows.tolist()]
+
     def _named(self, shapes: Floats) -> dict[str, float]:
         return dict(zip(self.headers, (shapes[self.shape_of] * self.factors).tolist(), strict=True))
 

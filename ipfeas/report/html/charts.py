@@ -22,7 +22,7 @@ BLUE, VERMILION = "#0072b2", "#d55e00"
 INK, BAND = "#1d2530", "#e3e9f0"
 MOST_POINTS = 400
 MOST_TICKS = 24
-SIZE = (4.0, 2.8)  # inches
+SIZE, WIDE = (4.0, 2.8), (6.0, 2.8)  # inches
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "ipfeas",
@@ -44,9 +44,38 @@ class Chart(NamedTuple):
 
 def charts(network: Network, readings: Readings, violations: Sequence[float]) -> dict[str, Chart]:
     """Those that have something to show, by name."""
+    return _drawn(_charts(network, readings, violations))
+
+
+def duration_curves(voltages: Floats, loadings: Floats, step_hours: float | None) -> dict[str, Chart]:
+    """Of each step's lowest and highest voltage, and of its highest loading in percent."""
+    return _drawn(_duration_curves(voltages, loadings, step_hours))
+
+
+def _drawn(named: Iterator[tuple[str, Chart]]) -> dict[str, Chart]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        return dict(_charts(network, readings, violations))
+        return dict(named)
+
+
+def _duration_curves(voltages: Floats, loadings: Floats, step_hours: float | None) -> Iterator[tuple[str, Chart]]:
+    def curves(up: str, *lines: tuple[Floats, int, str, str]) -> Axes:
+        axes = _axes(f"{'Hours' if step_hours else 'Steps'} at or beyond this value", up, WIDE)
+        for values, sign, name, colour in lines:
+            ranked = sign * np.sort(sign * values[~np.isnan(values)])
+            some = _spread(len(ranked))
+            edges = np.append(some, len(ranked)) * (step_hours or 1)
+            axes.stairs(ranked[some], edges, baseline=None, color=colour, label=name, linewidth=1.5)
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        return axes
+
+    axes = curves("Voltage (p.u.)", (voltages[1], -1, "highest bus", VERMILION), (voltages[0], 1, "lowest bus", BLUE))
+    caption = f"From {np.nanmin(voltages):.3f} to {np.nanmax(voltages):.3f} p.u."
+    yield "voltages", _chart(axes, "Duration of voltages", caption)
+    if not np.isnan(loadings).all():
+        axes = curves("Loading (%)", (loadings, -1, "most loaded branch", BLUE))
+        axes.set_ylim(bottom=0)
+        yield "loadings", _chart(axes, "Duration of loading", f"Up to {np.nanmax(loadings):.1f}%.")
 
 
 def _charts(network: Network, readings: Readings, violations: Sequence[float]) -> Iterator[tuple[str, Chart]]:
@@ -116,8 +145,8 @@ def _spread(count: int) -> Indices:
     return np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(np.intp)
 
 
-def _axes(across: str, up: str) -> Axes:
-    axes = Figure(SIZE, layout="constrained").add_subplot(xlabel=across, ylabel=up)
+def _axes(across: str, up: str, size: tuple[float, float] = SIZE) -> Axes:
+    axes = Figure(size, layout="constrained").add_subplot(xlabel=across, ylabel=up)
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     return axes

@@ -8,10 +8,11 @@ from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
 from ipfeas.explain.naming import label, limit_name
+from ipfeas.formats.profiles.times import moments
 from ipfeas.records.entries import Cause, StepEntry
+from ipfeas.report.html.hours import hours_of
 from ipfeas.report.html.pages import render
 from ipfeas.report.html.survey import survey_page
-from ipfeas.report.html.times import moments
 from ipfeas.report.screening import MOST_ROWS, conditions
 from ipfeas.report.series import causes_listing, steps_listing
 from ipfeas.report.survey import Survey
@@ -52,7 +53,9 @@ class Chart(NamedTuple):
 
 
 def series_page(result: "SeriesResult", commands: Mapping[str, str]) -> str:
+    network, values = result._network, result._values
     charts = {
+        "hours": hours_of(network, values, result.energy["step_hours"]) if network and values else None,
         "calendar": calendar(result.steps),
         "over_time": causes_over_time(result.steps, result.causes[:MOST_CAUSES]),
     }

@@ -32,5 +32,5 @@ def survey_page(document: Mapping[str, Any], survey: Survey, flow: "Flow | None"
         lead=lead,
         diagram=drawing,
         has_point=True,
-        **{"calendar": None, "over_time": None} | drawn,
+        **dict.fromkeys(("calendar", "over_time", "hours")) | drawn,
     )

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from ipfeas.errors import InputError
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.freedoms import passes_with
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
 from ipfeas.question.options import Options
@@ -15,6 +16,7 @@ from ipfeas.results.entries import entry_of, only
 from ipfeas.results.result import Result, file_of
 from ipfeas.search.sparse.augmented import PatternCache
 from ipfeas.studies.series.following import Following
+from ipfeas.studies.series.values import Columns, with_cells
 from ipfeas.sweep.jobs import Answer, Asker, Question
 
 
@@ -23,6 +25,7 @@ class JudgeStep(Asker):
     """Every step starts from `base`, so that no verdict depends on the order in which they are taken."""
 
     cheapest: bool = False
+    columns: Columns | None = None
 
     def ask(self, question: Question) -> Answer:
         began, setup = time.perf_counter(), self.setup.asking(**question.changes)
@@ -44,6 +47,10 @@ class JudgeStep(Asker):
             entry |= {"summary": summary, "cost": only(sections["cost"], Cost)}
         elif finding.status != "feasible":
             entry["shed_mw"], entry["curtailed_mw"] = _severity(judge, finding)
+            if flags := passes_with(judge, setup, network):
+                entry |= {"passes_with": flags, "summary": f"{entry['summary']} With {flags}, a point exists."}
+        if finding.status == "feasible":
+            entry = with_cells(entry, self.columns, finding.network, finding.point)
         return Answer(entry, file_of(result) if result else None)
 
     @cached_property

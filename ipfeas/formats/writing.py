@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, write_atomically
 from ipfeas.formats.case import Case
@@ -13,6 +15,7 @@ from ipfeas.formats.matpower.writing.saving import saved
 from ipfeas.formats.native.writer import to_document, to_text
 from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import blamed_on
+from ipfeas.network.islands import named
 from ipfeas.network.model import Network, Point
 from ipfeas.network.ratings import with_rating
 
@@ -52,7 +55,10 @@ def _as_native(case: Case) -> tuple[str | bytes, list[str]]:
             for kind in ("notes", "solve_notes", "control_notes")
         }
         network = replace(network, **kinds)
-    return to_text(to_document(network, format_of(case).description(case))), [_ONLY_THE_MODEL]
+    rules = network.unit_rules
+    lost = [f"In a power flow these now keep their Q, and follow no curve: {named(rules, np.arange(len(rules)))}."]
+    network = replace(network, control_notes=(*network.control_notes, *lost)) if len(rules) else network
+    return to_text(to_document(network, format_of(case).description(case))), [_ONLY_THE_MODEL, *lost[: len(rules)]]
 
 
 def _as_matpower(case: Case, path: Path) -> tuple[str | bytes, list[str]]:

@@ -17,6 +17,7 @@ from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.optimum import Study, optimise
 from ipfeas.judge.repairs.outcome import beyond
 from ipfeas.judge.verdict import Judge
+from ipfeas.network import droop
 from ipfeas.network.check import Evaluation
 from ipfeas.network.controls import NO_BUS, Controls, settings
 from ipfeas.network.kinds import KINDS
@@ -39,6 +40,7 @@ PATIENCE = 20  # steps towards a first point: with few levers there may be none
 RESERVE = 2e-3
 # Each try at doing without a move costs an optimisation. They end once this many in a row were needed.
 MOST_NEEDED = 3
+CURVE_ROUNDS = 3  # the voltages that matter end at their limits, so the curves settle at once
 MOST_PRUNED = 40  # moves that are left out on trial, at one power flow each
 
 
@@ -96,7 +98,10 @@ class _Levers:
         self._unit = np.r_[np.tile(generator_sizes(Problem(asked)), 2), spans]
         self._holds = members.bus != NO_BUS
         follows = self._holds | (np.bincount(members.group)[members.group] == 1)  # those that share a slack are set too
-        self._set = np.setdiff1d(np.arange(len(self._unit)), np.r_[members.place[follows], controls.steppers.place])
+        on_curves = droop.places(asked)[np.array([asked.unit_rules.q_first, np.ones(len(asked.unit_rules), bool)])]
+        self._set = np.setdiff1d(
+            np.arange(len(self._unit)), np.r_[members.place[follows], controls.steppers.place, on_curves]
+        )
         self._first = np.flatnonzero(self._holds)[np.unique(members.group[self._holds], return_index=True)[1]]
         self._group = np.searchsorted(members.group[self._first], members.group[self._holds])
 
@@ -107,6 +112,7 @@ class _Levers:
         held = with_controls_held(self._asked, stepping, self._present[first:])
         for network in (self._with_reserve(held), held):
             if point := self._sparse(judge, network, feasible):
+                network, point = self._on_curves(judge, network, point)
                 yield from (self._choice(point, least, 4) for least in (10 * SMALLEST_MOVE, SMALLEST_MOVE))
                 # Next to a limit, even the crumbs that are left out matter. Then the others have to do without.
                 for least in (SMALLEST_MOVE, SMALLEST_MOVE / 30):
@@ -135,6 +141,17 @@ class _Levers:
             found = self._reweighted(judge, network, point, sizes * (np.arange(len(sizes)) != lever), POWERS[-1])
             point, needed = (found, set()) if found and self._count(found) < count else (point, needed | {lever})
         return point
+
+    def _on_curves(self, judge: Judge, network: Network, point: Point) -> tuple[Network, Point]:
+        """A unit that follows a curve gives what that says at the voltages aimed at, and not what would suit best."""
+        units, rows = network.generators, network.unit_rules.generator
+        for _ in range(CURVE_ROUNDS if len(rows) else 0):
+            q_min, q_max = units.q_min.copy(), units.q_max.copy()
+            q_min[rows] = q_max[rows] = droop.outputs(network, point.vm)[1]
+            held = replace(network, generators=replace(units, q_min=q_min, q_max=q_max))
+            if found := self._sparse(judge, held, point):
+                network, point = held, found
+        return network, point
 
     def _count(self, point: Point) -> int:
         return int(np.count_nonzero(self._sizes(point)[0] > SMALLEST_MOVE))

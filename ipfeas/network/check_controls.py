@@ -3,6 +3,7 @@
 import numpy as np
 
 from ipfeas.arrays import Indices, Mask
+from ipfeas.network import droop
 from ipfeas.network.check import Evaluation
 from ipfeas.network.controls import NO_BUS, Controls, settings
 from ipfeas.network.model import TOLERANCE, Point
@@ -15,7 +16,9 @@ def is_power_flow(controls: Controls, point: Point, evaluation: Evaluation) -> b
 def misplaced(controls: Controls, point: Point) -> Indices:
     """The settings that break their rule."""
     values = settings(point)
-    wrong = ~(np.abs(values - controls.set_points) <= TOLERANCE)
+    right = controls.set_points
+    right[droop.places(controls.network)] = droop.outputs(controls.network, point.vm)
+    wrong = ~(np.abs(values - right) <= TOLERANCE)
     wrong[controls.members.place] = ~_members_obey(controls, point)
     for place, stops in zip(controls.steppers.place, controls.steppers.stops, strict=True):
         wrong[place] &= not np.abs(stops - values[place]).min() <= TOLERANCE

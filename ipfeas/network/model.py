@@ -269,6 +269,32 @@ class ShuntRules(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class UnitRules(Table):
+    """Generators, each under its own label, whose Q in a power flow follows a curve: of a bus's voltage, or of their P.
+
+    Every power here is a share of `size`. A power factor above 1 stands for 2 less it, with Q against P.
+    """
+
+    generator: Indices = row_of("generators")
+    bus: Indices = row_of("buses")
+    size: Floats = column(float)  # negative where the user counts consumption
+    curve: Objects = column(object)  # a tuple of the x, rising, and one of the y; straight between, and flat beyond
+    of_p: Mask = column(bool, False)
+    gives_power_factor: Mask = column(bool, False)  # rather than Q
+    least_p: Floats = column(float, -np.inf)
+    most_s: Floats = column(float, np.inf)
+    q_first: Mask = column(bool, False)  # at `most_s` it is P that gives way
+    q_range: Floats = column(float, pair=True)
+
+    @cached_property
+    def by_curve(self) -> dict[tuple[tuple[float, ...], ...], list[int]]:
+        rows: dict[tuple[tuple[float, ...], ...], list[int]] = {}
+        for row, curve in enumerate(self.curve):
+            rows.setdefault(curve, []).append(row)
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
 class Costs(Table):
     """Terms of the cost per hour, each with the label of its generator, in one output x: per unit, into the network.
 
@@ -325,6 +351,7 @@ class Network:
     remotes: Remotes = field(default_factory=lambda: Remotes.of(0))
     tap_rules: TapRules = field(default_factory=lambda: TapRules.of(0))
     shunt_rules: ShuntRules = field(default_factory=lambda: ShuntRules.of(0))
+    unit_rules: UnitRules = field(default_factory=lambda: UnitRules.of(0))
     control_notes: tuple[str, ...] = ()  # for a power flow alone: each control of the file that is not modelled
     # As in pypowsybl's power flow: the slack holds or lets go a voltage as any unit does, and a shared one spares the
     # units that are at 0 MW or beyond their range.

@@ -15,8 +15,8 @@ from ipfeas.network.table import Table
 _LOWER_LIMITS = {name for kind in KINDS.values() for name in kind.columns[:-1]}
 _UPPER_LIMITS = {name for kind in KINDS.values() for name in kind.columns[-1:]}
 _MAY_BE_NAN = {("buses", "position"), ("generators", "vm")}
-# A shunt is checked as part of its bus, and a cost only where it is asked for.
-_READ_APART = ("shunts", "costs")
+# A shunt is checked as part of its bus, and a cost only where it is asked for. A curve is followed or else noted.
+_READ_APART = ("shunts", "costs", "unit_rules")
 _CHECKED_APART = {("branches", "series"), ("generators", "slack_range")}
 _CHECKED_APART |= {("interfaces", "emergency_min"), ("interfaces", "emergency_max")}
 

@@ -7,6 +7,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Mask, totals
 from ipfeas.formats.state import rows_in
 from ipfeas.network.controls import NO_BUS, Controls, Members, controls_of, held_buses
+from ipfeas.network.droop import with_room_to_follow
 from ipfeas.network.graph import components
 from ipfeas.network.islands import named, on_islands_with, subnetwork
 from ipfeas.network.model import Network, TapRules
@@ -63,12 +64,13 @@ class Operation:
     def to_correct(self, options: Options) -> Network:
         """The question for `solve`. It is no cure to trip load, so then it has the islands too."""
         if self.asked and not self.load_lost_mw:
-            return self.asked
-        return with_references(in_operation(self.left) or self.left, options)
+            return _with_curves(self.asked, options)
+        return _with_curves(with_references(in_operation(self.left) or self.left, options), options)
 
 
 def operated(network: Network, options: Options) -> Controls:
     """Every island of `network` must have a source."""
+    network = _with_curves(network, options)
     units, bands, taps = network.generators, network.bands, network.taps
     rules = network.tap_rules if options.taps == "auto" else TapRules.of(0)
     smooth = np.isin(np.arange(len(taps)), rules.tap[rules.continuous])
@@ -88,6 +90,14 @@ def operated(network: Network, options: Options) -> Controls:
         notes=(*(note for note in network.notes if note not in network.solve_notes), *network.control_notes),
     )
     return controls_of(network, slacks, q_limits=not options.ignore_q_limits)
+
+
+def _with_curves(network: Network, options: Options) -> Network:
+    rules = network.unit_rules
+    if len(rules) and options.ignore_q_limits:
+        unlimited = np.full((2, len(rules)), [[-np.inf], [np.inf]])
+        network = replace(network, unit_rules=replace(rules, q_range=unlimited))
+    return with_room_to_follow(network)
 
 
 def _with_links_closed(network: Network) -> Network:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Floats, Indices, Mask, totals
+from ipfeas.network import droop
 from ipfeas.network.controls import NO_BUS, Controls, settings
 from ipfeas.network.model import TOLERANCE, Bands, Couplings, Interfaces, Members, Network, Point
 from ipfeas.search.effort import Effort
@@ -25,6 +26,7 @@ MOST_REVERSALS = 3
 HAIR = TOLERANCE / 100
 # A stored state whose mismatch is below this share of a typical flow is the best start.
 SNAPSHOT = 0.5
+NUDGE = 1e-8  # of a level, for the slope of a curve
 
 
 class PowerFlow:
@@ -37,6 +39,7 @@ class PowerFlow:
         # The column of each setting, of each bus's level, and of each angle that is not held.
         self._setting = variables.column[variables.of_settings]
         self._level, angle = variables.column[variables.level], variables.column[variables.angle]
+        self._following = self._setting[droop.places(controls.network)]
         self._angle, self._group_count = angle[angle >= 0], int(members.group.max()) + 1
 
     @np.errstate(all="ignore")
@@ -165,6 +168,21 @@ class PowerFlow:
         moved, size = np.where(free, (value - offset) * np.sign(members.weight), 0), np.abs(members.weight) * free
         return np.nan_to_num(np.divide(*(totals(members.group, each, self._group_count) for each in (moved, size))))
 
+    def _followed(self, x: Floats) -> State:
+        """With each unit that follows a curve on it."""
+        if self._following.size:
+            x[self._following] = droop.outputs(self._controls.network, self._problem.at(x).vm)
+        return self._problem.at(x)
+
+    def _jacobian(self, state: State) -> sparse.csc_matrix:
+        """A level moves the outputs that follow it too."""
+        jacobian, network = state.jacobian(), self._controls.network
+        if not self._following.size:
+            return jacobian
+        slopes = (droop.outputs(network, state.vm * np.exp(NUDGE)) - state.x[self._following]) / NUDGE
+        places = self._following.ravel(), np.tile(self._level[network.unit_rules.bus], 2)
+        return jacobian + jacobian @ sparse.csc_matrix((slopes.ravel(), places), (len(state.x),) * 2)
+
     def _newton(self, state: State, side: Floats) -> State | None:
         """Solve the balances with each member at the end that `side` says, or else free."""
         members, ends, x = self._controls.members, self._controls.ends(state.point), state.x.copy()
@@ -192,19 +210,19 @@ class PowerFlow:
                 np.hypot(np.linalg.norm(state.residual), self._problem.scales.typical * np.abs(known).sum())
             )
 
-        state = self._problem.at(x)
+        state = self._followed(x)
         known, error = errors(state)
         for _ in range(MOST_ITERATIONS):
             if max(state.mismatch, np.abs(known).max()) <= min(precision(self._problem), HAIR):
                 break
-            jacobian = state.jacobian()
+            jacobian = self._jacobian(state)
             self._effort.outer, self._effort.factorisations = self._effort.outer + 1, self._effort.factorisations + 1
             try:
                 move = known - spread @ splu((jacobian @ spread).tocsc()).solve(state.residual + jacobian @ known)
             except RuntimeError:
                 return None
             length = trusted_length(self._problem, move)
-            while not (after := errors(moved := self._problem.at(state.x + length * move)))[1] < error:
+            while not (after := errors(moved := self._followed(state.x + length * move)))[1] < error:
                 if not (length := length / 2) >= SHORTEST_STEP:
                     return state if error <= TOLERANCE / 2 else None  # rounding may keep it above the precision
             state, (known, error) = moved, after

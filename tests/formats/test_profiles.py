@@ -4,11 +4,11 @@ from datetime import datetime
 
 import openpyxl
 import pytest
-from ipfeas.report.html.times import moments
 
 from ipfeas.errors import InputError
 from ipfeas.formats.profiles.headers import Headers
 from ipfeas.formats.profiles.profile import read_profile
+from ipfeas.formats.profiles.times import moments
 
 KNOWN = Headers({("load", "p_mw"): [1, "Süd 2"], ("load", "in_service"): [1, "Süd 2"]})
 PLAIN = "time,scale_load,load:Süd 2:p_mw\nMo 1:00,0.95,1.234\nMo 2:00,1,-1200.5\n"

@@ -11,6 +11,7 @@ import pytest
 import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.formats.native.writer import to_document, to_text
+from ipfeas.formats.profiles.times import spacing
 from ipfeas.report.html.series import calendar
 from tests.formats.pandapower import nets
 from tests.networks import small_network
@@ -46,6 +47,7 @@ def test_the_command_names_the_worst_step_and_how_to_solve_it(capsys):
     assert list(csv.DictReader(Path("s.csv").read_text().splitlines()))[1]["time"] == "'=noon"
     assert ElementTree.parse("s.xml").getroot().get("failures") == "3"
     assert "&lt;b&gt;night" in (page := Path("s.html").read_text()) and "<b>night" not in page
+    assert "Duration of voltages" in page and "The worst step of each branch" in page and 'id="diagram"' in page
     command = next(line for line in printed.splitlines() if "ipfeas solve" in line)
     assert main([*shlex.split(command, comments=True)[1:], "--json", "worst.json"]) == 3
     assert json.loads(Path("worst.json").read_text())["options"]["settings"]["load:3:p_mw"] == 90
@@ -87,3 +89,59 @@ def test_the_calendar_shows_the_worst_of_a_repeated_hour():
     steps = [{"time": time, "status": "infeasible" if k == 1 else "feasible"} for k, time in enumerate(times)]
     boxes = [(box.x, box.y > 0, box.width, box.status) for box in calendar(steps).boxes]
     assert boxes == [(0, False, 600, "feasible"), (600, False, 600, "infeasible"), (0, True, 1200, "feasible")]
+
+
+def test_values_agree_with_runpp_also_when_resumed_and_for_what_a_step_switches_on():
+    net = nets.feeder()
+    pp.create_sgen(net, 3, 1.0, 0.2, in_service=False)
+    Path("p.csv").write_text("time,load:1:p_mw,sgen:0:in_service\n23:30,1,0\n23:45,2,1\n00:00,20,0\n")
+    for resumed in (0, 3):
+        result = ipfeas.series(net, "p.csv", values="tables", resume="saved", jobs=1)
+        tables = {name: pd.read_csv(f"tables/{name}.csv", index_col="time") for name in result.values}
+        assert result.resumed == resumed and "cells" not in result.steps[0]
+    for name, table in tables.items():
+        pd.testing.assert_frame_equal(table, result.values[name], check_dtype=False)
+        assert table.loc["00:00"].isna().all()
+    assert result.energy["shed_mwh"] == result.steps[2]["shed_mw"] / 4 and result.energy["curtailed_mwh"] == 0
+    net.load.loc[1, "p_mw"], net.sgen["in_service"] = 2.0, True
+    nets.solved(net)
+    right = {
+        "bus_vm_pu": net.res_bus.vm_pu,
+        "branch_loading_percent": [*net.res_line.loading_percent, *net.res_trafo.loading_percent],
+        "generator_p_mw": [*net.res_ext_grid.p_mw, 1.0],
+        "generator_q_mvar": [*net.res_ext_grid.q_mvar, 0.2],
+    }
+    for name, values in right.items():
+        assert tables[name].loc["23:45"].tolist() == pytest.approx(list(values), rel=1e-6)
+    assert tables["generator_p_mw"]["sgen:0"].isna().tolist() == [True, False, True]
+
+
+def test_failures_that_held_taps_cause_are_told_and_a_power_flow_has_its_curtailment():
+    net = nets.feeder()
+    net.bus["min_vm_pu"] = [0.9, 0.9, 1.01, 1.01]
+    pp.control.DiscreteTapControl(net, 0, 1.02, 1.04)
+    pp.create_sgen(net, 3, 0.0)
+    Path("p.csv").write_text("time,scale_load,sgen:0:p_mw\na,1,0\nb,1,30\n")
+    held, operated = (ipfeas.series(net, "p.csv", as_operated=each, step_hours=2, jobs=1) for each in (False, True))
+    assert [step.get("passes_with") for step in held.steps + operated.steps] == [
+        "--taps free",
+        None,
+        "--taps auto",
+        None,
+    ]
+    assert "With --taps free, 1 of those that fail would pass." in held.summary
+    assert operated.energy == pytest.approx(held.energy, rel=1e-4) and held.energy["curtailed_mwh"] > 20
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (["01.02.2026 00:00", "01.02.2026 00:30", "01.02.2026 01:00", "03.02.2026 00:00"], (0.5, 1)),
+        (["2026-01-01", "2026-01-02", "2026-01-03"], (24, 0)),
+        (["01/01/2026", "01/02/2026"], None),
+        (["2026-01-01 00:00", "2026-01-01 01:00", "2026-01-01 07:00"], None),
+        (["0", "1", "2"], None),
+    ],
+)
+def test_the_length_of_a_step_is_the_usual_gap_between_the_times(times, expected):
+    assert spacing(times) == expected

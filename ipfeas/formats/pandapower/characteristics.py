@@ -34,6 +34,14 @@ def _points(attributes: dict[str, Any]) -> Floats:
     return np.array([attributes["x_vals"], attributes["y_vals"]], float)
 
 
+def straight_characteristic(net: Mapping[str, Any], identifier: float) -> Floats:
+    """The x and the y of one that is piecewise linear."""
+    kind, attributes = _content(net, "characteristic", identifier, "object")
+    if kind != "Characteristic":
+        raise NotImplementedError
+    return _points(attributes)
+
+
 def _value_at(position: float, kind: str, attributes: dict[str, Any]) -> float:
     if kind == "Characteristic":
         return float(np.interp(position, *_points(attributes)))

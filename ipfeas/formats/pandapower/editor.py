@@ -81,6 +81,7 @@ class PandapowerEditor(Editor):
         columns = {name: network.generators.columns[name].copy() for name in ("p", "q", "p_min", "p_max")}
         columns |= {name: network.generators.columns[name].copy() for name in ("slack_taken", "slack_range")}
         columns |= {"q_min": network.generators.q_min.copy(), "q_max": network.generators.q_max.copy()}
+        sizes = network.unit_rules.size
         for element in {element for element, _ in edits}:
             if (units := self._units.get(element)) is None:
                 return None
@@ -101,6 +102,11 @@ class PandapowerEditor(Editor):
             stated = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
             ranges = active_range(limits[0], limits[1], p, units.free)
             lower, upper = np.where(units.slack, stated, ranges)[:: _SIGNS[element]]
+            own = network.unit_rules.element == element
+            if own.any() and edited[SCALE].any():  # `scaling` multiplies what a controller sets
+                factor = np.ones(len(network.generators))
+                factor[units.generator_rows[touched & edited[SCALE]]] = given[SCALE][touched & edited[SCALE]]
+                sizes = sizes * factor[network.unit_rules.generator]
             if element == "gen":
                 as_slack = slack_range(stated, np.array([lower, upper])) / network.base_mva
                 columns["slack_range"][:, units.generator_rows[touched]] = as_slack[:, touched]
@@ -115,7 +121,8 @@ class PandapowerEditor(Editor):
             ):
                 columns[name][units.generator_rows[marked]] = values[marked] * (_SIGNS[element] / network.base_mva)
         loads, generators = replace(network.loads, power=power), replace(network.generators, **columns)
-        return replace(network, loads=loads, generators=generators)
+        rules = network.unit_rules if sizes is network.unit_rules.size else replace(network.unit_rules, size=sizes)
+        return replace(network, loads=loads, generators=generators, unit_rules=rules)
 
     @cached_property
     def _units(self) -> dict[str, _Units]:

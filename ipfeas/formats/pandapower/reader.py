@@ -9,7 +9,7 @@ from ipfeas.formats.case import Assumptions
 from ipfeas.formats.pandapower import options
 from ipfeas.formats.pandapower.accounting import unread
 from ipfeas.formats.pandapower.cells import SolveNote, faults, numbers
-from ipfeas.formats.pandapower.controllers import Controllers
+from ipfeas.formats.pandapower.control.controllers import Controllers
 from ipfeas.formats.pandapower.costs import costs_of
 from ipfeas.formats.pandapower.grid import Grid, bus_bands, emergency_ratings, limited_branches
 from ipfeas.formats.pandapower.loads import Dependence, loads_of
@@ -52,6 +52,7 @@ def network_of(original: Original, assumptions: Assumptions) -> Network:
         shunt_controls=controls,
         tap_rules=controllers.tap_rules(grid, taps),
         shunt_rules=controllers.shunt_rules(grid, controls),
+        unit_rules=controllers.unit_rules(grid, sources.generators),
         **costs_of(original.net, original.tables, sources.generators, notes),
     )
     control_notes = (*controllers.notes, *_unlike_runpp(original, network, dependence))
@@ -90,6 +91,9 @@ def _unlike_runpp(original: Original, network: Network, dependence: Dependence) 
         ours = np.where(sgens.controllable, np.clip(q * scaling, *stated), q * scaling)
         text = "Its Q is not what runpp clips it to with enforce_q_lims; set that in user_pf_options to follow it"
         notes += noted(text, ("sgen", sgens.index[~np.isclose(ours, np.clip(q, *stated) * scaling)]))
+    following = np.isin(np.arange(len(units)), network.unit_rules.generator)
+    text = "What its controller adds does not vary with the voltage as in runpp"
+    notes += noted(text, *groups(units, following & varying))
     if original.tables.given_options.get("distributed_slack"):
         notes.append("The net asks for distributed_slack, which only --slack shared applies.")
     return notes

@@ -36,7 +36,7 @@ def hours_of(network: Network, values: StepValues, step_hours: float | None) -> 
 
         charts = dict[str, object](duration_curves(voltages.by_step, loadings.by_step[1], step_hours))
     readings = _worst_readings(network, values, voltages, loadings)
-    branches = _branches(values, loadings)
+    branches = _branches(network, values, loadings)
     drawing = diagram.draw(network, readings, branches.entries[:3])
     return Hours(drawing, branches, _buses(values, voltages), charts)
 
@@ -57,15 +57,17 @@ def _worst_readings(network: Network, values: StepValues, voltages: Extremes, lo
     )
 
 
-def _branches(values: StepValues, loadings: Extremes) -> Listing:
+def _branches(network: Network, values: StepValues, loadings: Extremes) -> Listing:
     most, labels = loadings.by_column[1], values.columns.labels(LOADINGS)
-    order = _first(-most)
+    allowed = np.ones(len(most))
+    allowed[values.columns.places(network, LOADINGS)] = network.branches.loading_limit
+    order = _first(-(usage := most / 100 / allowed))
     rows = [
-        [labels[k], Figure(f"{number(most[k])}%", most[k], most[k] / 100), values.times[loadings.steps[1, k]]]
-        for k in order
+        [labels[k], Figure(f"{number(most[k])}%", most[k], usage[k]), values.times[loadings.steps[1, k]]] for k in order
     ]
     entries: Sequence[Row] = [labels[k].as_fields() for k in order]
-    return Listing("The worst step of each branch", ["Branch", "Loading", "Time"], rows, entries, _cut_short(most))
+    caption = f"The loading is that of the nameplate, and the bar that of the limit. {_cut_short(most)}"
+    return Listing("The worst step of each branch", ["Branch", "Loading", "Time"], rows, entries, caption)
 
 
 def _buses(values: StepValues, voltages: Extremes) -> Listing:

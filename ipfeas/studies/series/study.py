@@ -25,7 +25,7 @@ from ipfeas.runner.running import check_placement
 from ipfeas.studies.series.energy import about_energy, energy_of, length_of_step, notes_on_energy
 from ipfeas.studies.series.failures import about_worst, causes_of, failures_by_severity
 from ipfeas.studies.series.job import JudgeStep
-from ipfeas.studies.series.values import Columns, StepValues
+from ipfeas.studies.series.values import Columns, StepValues, taken_cells
 from ipfeas.sweep.jobs import Asker, Question
 from ipfeas.sweep.sweep import Sweep
 
@@ -100,12 +100,15 @@ def series(
 
         refuse_unmodelled_costs(network)
     hours, notes = length_of_step(rows.times, step_hours)
-    columns = None if values is None or values is False else Columns([network, *_switched_on(setup, rows)])
-    kept = StepValues(columns, rows.times, None if isinstance(values, bool) else values) if columns else None
+    # Saved steps always have their values, so that asking for those later repeats nothing.
+    is_wanted = values is not None and values is not False
+    columns = Columns([network, *_switched_on(setup, rows)]) if is_wanted or resume is not None else None
+    folder = None if isinstance(values, bool) else values
+    kept = StepValues(columns, rows.times, folder) if columns and is_wanted else None
 
     def unload(question: Question, entry: Entry) -> None:
-        if kept:
-            kept.take_from(int(question.name.removeprefix("step ")) - 1, entry)
+        if (cells := taken_cells(entry)) is not None and kept:
+            kept.put(int(question.name.removeprefix("step ")) - 1, cells)
 
     questions = (Question(f"step {row + 1}", {"settings": rows.settings(row)}) for row in range(len(rows)))
     study = f"series {cheapest} {remedy} {columns.digest if columns else ''}"

@@ -92,6 +92,11 @@ def with_cells(entry: Entry, columns: Columns | None, network: Network, point: P
     return cast(Entry, {**entry, _CELLS: b64encode(cells.astype("<f8").tobytes()).decode()})
 
 
+def taken_cells(entry: Entry) -> Floats | None:
+    text = cast(dict[str, str], entry).pop(_CELLS, None)
+    return None if text is None else np.frombuffer(b64decode(text), "<f8")
+
+
 def _labels(tables: Sequence[Table], name: str) -> list[Label]:
     found: dict[object, Label] = {}
     for table in tables:
@@ -132,10 +137,6 @@ class StepValues(Mapping[str, "DataFrame"]):
         except OSError as error:
             raise InputError(f"the values cannot be written: {error.strerror}") from error
         self._given[first : first + len(cells)] = True
-
-    def take_from(self, row: int, entry: Entry) -> None:
-        if text := cast(dict[str, str], entry).pop(_CELLS, None):
-            self.put(row, np.frombuffer(b64decode(text), "<f8"))
 
     def write(self) -> None:
         for quantity, path in self._paths().items():

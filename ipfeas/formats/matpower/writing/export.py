@@ -96,6 +96,7 @@ def _power_flow_notes(network: Network) -> Iterator[str]:
             network.remotes.bus != units.bus[network.remotes.generator],
         ),
         "do not regulate": (network.tap_rules, True),
+        "keep their Q, and follow no curve": (network.unit_rules, True),
         "keep their admittance": (network.shunt_rules, True),
         "share the voltage control of their bus": (
             units,

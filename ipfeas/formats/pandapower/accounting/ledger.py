@@ -10,7 +10,7 @@ from ipfeas.arrays import Mask
 from ipfeas.formats.ledger import LedgerRow, Tally
 from ipfeas.formats.pandapower.accounting import unread
 from ipfeas.formats.pandapower.cells import Frame, indexed, numbers
-from ipfeas.formats.pandapower.controllers import Controllers
+from ipfeas.formats.pandapower.control.controllers import Controllers
 from ipfeas.formats.pandapower.costs import COST_TABLES
 from ipfeas.formats.pandapower.original import Original
 from ipfeas.formats.pandapower.schema import CHARACTERISTICS, ELEMENTS, UNSUPPORTED
@@ -134,8 +134,11 @@ class _Ledger:
         if name in COST_TABLES:
             self._count_costs(name, frame)
         elif name == "controller":
-            ruled = {label[:2] for rules in (self.network.tap_rules, self.network.shunt_rules) for label in keys(rules)}
-            first = {(rule.element, rule.id): rule.controller for rule in Controllers(self.net).rules[::-1]}
+            network, found = self.network, Controllers(self.net)
+            ruled = {
+                key[:2] for rules in (network.tap_rules, network.shunt_rules, network.unit_rules) for key in keys(rules)
+            }
+            first = {rule[1:3]: rule[0] for rule in (*found.rules, *found.inverters)[::-1]}
             modelled = len({controller for key, controller in first.items() if key in ruled})
             self.tally.add(name, len(frame), modelled=modelled, out_of_service=off, reason=unread.why_unread(name))
         elif name in _LOOKED_UP:

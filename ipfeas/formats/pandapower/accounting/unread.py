@@ -20,7 +20,7 @@ _NO_LIMITS_OF_A_POINT = {
     "max_ik_ka": "for short circuits",
 }
 _BESIDE_THE_NETWORK = {
-    "controller": "no rule for the voltage of a tap or shunt that can move",
+    "controller": "no rule that a power flow follows",
     "measurement": "for state estimation",
     "protection": "for short circuits",
     "bus_dc": "no converter or DC line is in service",

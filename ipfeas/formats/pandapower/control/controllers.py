@@ -1,4 +1,4 @@
-"""The controllers of taps and shunts, as the rules of a power flow. Any other is named."""
+"""The controllers of taps, shunts and units, as the rules of a power flow. Any other is named."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -9,8 +9,11 @@ import pandas as pd
 
 from ipfeas.formats.pandapower.cells import number, numbers
 from ipfeas.formats.pandapower.characteristics import UNREADABLE, content_of
+from ipfeas.formats.pandapower.control.inverters import OF_UNITS, Inverter, UnmodelledError, inverters_of
 from ipfeas.formats.pandapower.grid import Grid
-from ipfeas.network.model import ShuntControls, ShuntRules, TapRules, Taps
+from ipfeas.formats.pandapower.setpoints import limits
+from ipfeas.formats.state import keys
+from ipfeas.network.model import Generators, ShuntControls, ShuntRules, TapRules, Taps, UnitRules
 from ipfeas.words import noted
 
 
@@ -32,6 +35,7 @@ class Controllers:
     def __init__(self, net: Mapping[str, Any]) -> None:
         self.running: list[str] = []
         self.rules: list[Rule] = []
+        self.inverters: list[Inverter] = []
         self._remarks: defaultdict[str, list[str]] = defaultdict(list)
         frame = net.get("controller")
         if not (isinstance(frame, pd.DataFrame) and "in_service" in frame and frame.columns.is_unique):
@@ -41,8 +45,14 @@ class Controllers:
         levels = {}
         for index, cell, level in zip(self.running, frame["object"], frame["level"], strict=True):
             try:
-                self.rules += list(self._rules_of(index, *content_of(cell)))
+                kind, attributes = content_of(cell)
+                if kind in OF_UNITS:
+                    self.inverters += list(inverters_of(net, index, kind, attributes))
+                else:
+                    self.rules += list(self._rules_of(index, kind, attributes))
                 levels[index] = str(level)
+            except UnmodelledError as why:
+                self._remarks[f"Not modelled, so its unit keeps its Q ({why})"].append(index)
             except UNREADABLE:
                 self._remarks[f"Not modelled, so what it controls stays as it is ({_kind(cell)})"].append(index)
         if len(set(levels.values())) > 1:
@@ -99,6 +109,25 @@ class Controllers:
                 label = controls.label(row)._asdict()
                 found.append(ShuntRules.of(1, **label, shunt=row, bus=controls.bus[row], vm=vm, always=True))
         return ShuntRules.joined(found)
+
+    def unit_rules(self, grid: Grid, units: Generators) -> UnitRules:
+        found, rows = dict[int, UnitRules](), {key: row for row, key in enumerate(keys(units))}
+        for index, element, identifier, bus, size, curve, columns in self.inverters:
+            if (row := rows.get((element, identifier, ""))) is None:
+                continue
+            place = -1 if bus is None else grid.tables["bus"].index.get_indexer([bus])[0]
+            node = units.bus[row] if bus is None else grid.row_of_bus[place] if place >= 0 else -1
+            if node < 0 or row in found:
+                why = "its bus is out of service" if node < 0 else "an earlier controller has its unit"
+                self._remarks[f"Not modelled, since {why}"].append(index)
+                continue
+            unit, curves = grid.tables[element].loc[[identifier]], np.empty(1, object)
+            curves[0], scaled = curve, size * unit.scaling.iloc[0] * units.sign[row] / grid.tables.sn_mva
+            # runpp enforces the limits of an sgen alone.
+            q_range = limits(unit, "q_mvar") / size if element == "sgen" else [[-np.inf], [np.inf]]
+            own = {"generator": row, "bus": node, "size": scaled, "curve": curves, "q_range": q_range}
+            found[row] = UnitRules.of(1, **units.label(row)._asdict(), **own, **columns)
+        return UnitRules.joined(list(found.values()))
 
     def _placed(self, grid: Grid, controls: Taps | ShuntControls, kinds: tuple[str, ...]) -> Iterator[tuple[Any, ...]]:
         """Each rule that can act, with the row of its control and the node that it watches."""

@@ -1,6 +1,6 @@
 """How a result names an element and a limit. docs/results.md says what each field means."""
 
-from typing import NotRequired, Required, TypedDict
+from typing import Literal, NotRequired, Required, TypedDict
 
 Id = int | str
 
@@ -64,3 +64,59 @@ class SuspectEntry(Element):
 
     kind: str
     message: str
+
+
+class Participant(TypedDict):
+    bus: Id
+    weight: float
+
+
+class Event(TypedDict):
+    """What a listed outage does beside taking elements out: it closes a branch, or changes the power at a bus.
+
+    The new power is `scale` times the old, plus `add_mw`. The buses of `dispatch` take up the difference.
+    """
+
+    change: Literal["close", "load", "generation"]
+    element: str
+    id: Id
+    scale: NotRequired[float]
+    add_mw: NotRequired[float]
+    dispatch: NotRequired[list[Participant]]
+
+
+class MonitoredBand(TypedDict):
+    """With no `vm_pu`, which is the lowest and the highest voltage, the case's own band holds."""
+
+    buses: list[Id]
+    vm_pu: NotRequired[list[float | None]]
+
+
+class MonitoredDeviation(TypedDict):
+    buses: list[Id]
+    drop_pu: float
+    rise_pu: float | None
+
+
+class MonitoredMember(TypedDict):
+    element: str
+    id: Id
+    from_bus: Id
+
+
+class MonitoredInterface(TypedDict):
+    """`ratings_mw` are those of the sets A, B and C, each in both directions."""
+
+    id: Id
+    members: list[MonitoredMember]
+    ratings_mw: list[float | None]
+
+
+class Monitored(TypedDict):
+    """All that a .mon file says. `branches` has the ids of each kind of element."""
+
+    file: str
+    branches: dict[str, list[Id]]
+    voltages: list[MonitoredBand]
+    deviations: list[MonitoredDeviation]
+    interfaces: list[MonitoredInterface]

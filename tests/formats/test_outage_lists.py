@@ -109,8 +109,12 @@ def test_rules(read, rule, outages):
         ("REMOVE MACHINE 9 FROM BUS 1", "no machine 9 at bus 1"),
         ("DISCONNECT BUS 99", "no bus 99"),
         ("OPEN LINE FROM BUS 'WEST' TO BUS 2", "not supported"),
-        ("SET BUS 2 LOAD TO 5 MW", "not supported"),
-        ("CLOSE LINE FROM BUS 4 TO BUS 5 CKT *1", "not supported"),
+        ("SET BUS 2 SHUNT TO 5 MW", "not supported"),
+        ("SET BUS 2 GENERATION TO 5 MW", "no machine 1 at bus 2"),
+        ("SET BUS 2 LOAD TO 5 MW DISPATCH\nSUBSYSTEM LOW\nEND", "line 3, in its DISPATCH, must be BUS"),
+        ("CLOSE LINE FROM BUS 4 TO BUS 5 CKT 7", "no branch 7"),
+        ("INCLUDE 'list.txt'", "for the second time"),
+        ("INCLUDE 'other.con'", "names no file"),
         ("REMOVE MACHINE 1 FROM BUS 1 DISPATCH", "not supported"),
         ("OPEN THREEWINDING AT BUS 3 TO BUS 5 TO BUS 6", "not supported"),
     ],
@@ -179,7 +183,8 @@ def test_a_con_file_on_a_matpower_case(read):
 
 @pytest.mark.parametrize("text", [TABLE, TABLE.replace("define_constants", "[CT_LABEL, CT_PROB] = idx_ct")])
 def test_a_change_table(read, text):
-    assert read(text, MATPOWER) == [("1", (("branch", 2), ("gen", 1)), 4), ("7", (), 5), ("9", (("bus", 30),), 8)]
+    listed = [each[:3] for each in read(text, MATPOWER)]
+    assert listed == [("1", (("branch", 2), ("gen", 1)), 4), ("7", (), 5), ("9", (("bus", 30),), 8)]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import CONSTANTS, ISOLATED, Branch, Bus, Gen
 from ipfeas.formats.matpower.script import read_script
 from ipfeas.formats.matpower.struct import Struct, as_numbers
-from ipfeas.formats.outage_lists.listed import Element, Listed
+from ipfeas.formats.outage_lists.listed import Element, Listed, MissingError
 from ipfeas.formats.text import line_at
 
 _NAMES = {
@@ -43,7 +43,7 @@ def is_change_table(text: str) -> bool:
     return bool(_SIGNATURE.search(code) or _MATRIX.search(code))
 
 
-def read_change_table(text: str, case: Case) -> list[Listed]:
+def read_change_table(text: str, case: Case, *, skip_missing: bool) -> list[Listed]:
     if not isinstance(case.original, Struct):
         raise InputError("a change table names the rows of a MATPOWER case, and this case is in another format")
     table, lines = _evaluated(text)
@@ -56,15 +56,21 @@ def read_change_table(text: str, case: Case) -> list[Listed]:
     ids = {name: list(range(1, len(case.original.table(name)) + 1)) for name in ("gen", "branch")}
     ids["bus"] = case.original.table("bus")[:, Bus.BUS_I].astype(int).tolist()
     outages: dict[float, tuple[int, list[Element]]] = {}
-    problems = []
+    problems, missing = [], dict[float, str]()
     for line, (label, _, *change) in zip(lines, table.tolist(), strict=True):
         try:
             outages.setdefault(label, (line, []))[1].extend(filter(live.__contains__, _switched_off(ids, *change)))
         except InputError as error:
-            problems.append(f"line {line}: {error}")
+            if skip_missing and isinstance(error, MissingError):
+                missing[label] = f"line {line}: {error}"
+            else:
+                problems.append(f"line {line}: {error}")
     if problems:
         raise InputError(problems)
-    return [Listed(f"{label:.15g}", tuple(dict.fromkeys(out)), line) for label, (line, out) in outages.items()]
+    return [
+        Listed(f"{label:.15g}", tuple(dict.fromkeys(out)), line, missing=missing.get(label, ""))
+        for label, (line, out) in outages.items()
+    ]
 
 
 def _switched_off(
@@ -74,7 +80,7 @@ def _switched_off(
     if not element or column != status or value != off or not (how == _REPLACE or (how == _MULTIPLY and off == 0)):
         raise InputError("this change is not an outage, which sets BR_STATUS or GEN_STATUS to 0, or BUS_TYPE to NONE")
     if row % 1 != 0 or not 0 <= row <= len(ids[element]):
-        raise InputError(f"the case has no row {row:.15g} in {element}, which has {len(ids[element])}")
+        raise MissingError(f"the case has no row {row:.15g} in {element}, which has {len(ids[element])}")
     return [(element, number) for number in (ids[element][int(row) - 1 : int(row)] if row else ids[element])]
 
 

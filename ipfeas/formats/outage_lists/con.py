@@ -3,171 +3,161 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cached_property
-from itertools import combinations, permutations
+from contextlib import suppress
+from itertools import combinations
 from math import comb
-from pathlib import Path
 
 from ipfeas.errors import InputError
-from ipfeas.formats.case import Case
-from ipfeas.formats.outage_lists.inventory import Inventory, Item
-from ipfeas.formats.outage_lists.listed import Element, Listed
-from ipfeas.formats.outage_lists.statements import Statement, statements
-from ipfeas.formats.outage_lists.subsystems import Subsystem, read_subsystems
+from ipfeas.formats.outage_lists.inventory import Item
+from ipfeas.formats.outage_lists.listed import Element, Listed, MissingError
+from ipfeas.formats.outage_lists.script import BUS, ENDS, SCOPES, Script
+from ipfeas.formats.outage_lists.statements import NUMBER, Statement, statements
 from ipfeas.formats.text import shown
-from ipfeas.words import few
+from ipfeas.network.records import Event, Participant
 
 MOST_FROM_A_RULE = 1_000_000
-_BUS = r"(?:BUS )?(\d{1,18})"
-_ENDS = rf"(?:FROM )?{_BUS} TO {_BUS}(?: TO {_BUS})?(?: CIRCUIT (\S+))?"
-_OPEN, _SKIPPED = re.compile(rf"OPEN (?:BRANCH|THREEWINDING) {_ENDS}"), re.compile(rf"(?:(?:OPEN )?BRANCH )?{_ENDS}")
-_REMOVE = re.compile(rf"(?:REMOVE|OPEN) (MACHINE|LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {_BUS}")
+_SWITCH = re.compile(rf"(?:OPEN|CLOSE) (?:BRANCH|THREEWINDING) ({ENDS})")
+_REMOVE = re.compile(rf"(?:REMOVE|OPEN) (MACHINE|LOAD|SHUNT|SWSHUNT)(?: (\S+))? (?:FROM|AT) {BUS}")
 _DISCONNECT = re.compile(r"OPEN BUS (\d{1,18})")
-_SCOPE = "(SUBSYSTEM|AREA|ZONE|OWNER|KV)"
-_RULE = re.compile(
-    rf"(SINGLE|DOUBLE|PARALLEL) (?:(BRANCH|MACHINE|BUS) IN|TIE FROM) {_SCOPE} (.+?)"
-    rf"(?: TO (?:{_SCOPE} )?(.+?))?( 3WLOWVOLTAGE)?"
+_CHANGE = re.compile(
+    rf"(SET|CHANGE|ALTER|MODIFY|INCREASE|RAISE|DECREASE|REDUCE) {BUS} (LOAD|GENERATION) (TO|BY) ({NUMBER}) "
+    r"(MW|PERCENT)( DISPATCH)?"
 )
+_PARTICIPANT = re.compile(rf"BUS (\d{{1,18}}) ({NUMBER})")
+_RULE = re.compile(rf"(SINGLE|DOUBLE|PARALLEL) (?:(BRANCH|MACHINE|BUS) IN|TIE FROM) {SCOPES}")
 _OPENINGS = ("CONTINGENCY", "SINGLE", "DOUBLE", "PARALLEL", "SKIP")
-_SUPPORTED = "ipfeas reads OPEN BRANCH, REMOVE MACHINE, LOAD, SHUNT or SWSHUNT, and DISCONNECT BUS, by bus numbers"
-_UNITED = "KV or KVRANGE adds its buses to those of the other selectors; to narrow them instead, put both in a JOIN"
+_SUPPORTED = (
+    "ipfeas reads OPEN or CLOSE BRANCH, REMOVE MACHINE, LOAD, SHUNT or SWSHUNT, DISCONNECT BUS, and a change to a "
+    "bus's LOAD or GENERATION in MW or PERCENT, by bus numbers"
+)
+
+Step = tuple[Statement, list[Statement]]  # an event, and the lines of its DISPATCH
 
 
 def is_con(text: str) -> bool:
-    return any(statement.keyword in _OPENINGS for statement in statements(text))
+    return any(statement.keyword in (*_OPENINGS, "INCLUDE") for statement in statements(text))
 
 
-def read_con(text: str, path: Path, case: Case, notes: list[str]) -> list[Listed]:
-    listing = _List(text, path, Inventory(case))
-    outages = listing.outages()
-    notes += [f"{remark}: {few(list(where))}." for remark, where in listing.remarks.items()]
-    return outages
+class ConFile(Script):
+    def outages(self, *, skip_missing: bool) -> list[Listed]:
+        blocks, skipped = list(self._blocks()), set[Element]()
+        for opening, steps in blocks:  # wherever it stands, a SKIP holds for every rule
+            for line, _ in steps if opening.keyword == "SKIP" else ():
+                with self.reading(line), suppress(*[MissingError] * skip_missing):
+                    if not (found := self.branch(line.text)):
+                        raise InputError(f"{shown(str(line))} is not supported: a SKIP lists branches")
+                    skipped.update(item.element for item in found[1])
+        outages = []
+        for opening, steps in blocks:
+            if opening.keyword == "CONTINGENCY":
+                outages.append(self._contingency(opening, steps, skip_missing))
+            elif opening.keyword != "SKIP":
+                with self.reading(opening):
+                    outages += self._by_rule(opening, skipped)
+        return outages
 
-
-class _List:
-    def __init__(self, text: str, path: Path, inventory: Inventory) -> None:
-        self._path, self._inventory = path, inventory
-        self._problems: list[tuple[int, str]] = []
-        self._skipped: set[Element] = set()
-        self.remarks: dict[str, dict[str, None]] = defaultdict(dict)  # for each, where it applies
-        self._blocks = list(self._in_blocks(statements(text)))
-
-    def _complain(self, statement: Statement, fault: str) -> None:
-        self._problems.append((statement.line, fault))
-
-    def _remark(self, statement: Statement, remark: str) -> None:
-        self.remarks[remark][f"line {statement.line} of {self._path.name}"] = None
-
-    def _in_blocks(self, lines: Iterator[Statement]) -> Iterator[tuple[Statement, list[Statement]]]:
-        opening, inside = None, list[Statement]()
-        for statement in lines:
+    def _blocks(self) -> Iterator[tuple[Statement, list[Step]]]:
+        opening, steps, dispatching = None, list[Step](), False
+        for statement in self.lines:
             if opening and statement.keyword in _OPENINGS:
-                self._complain(opening, f"{shown(str(opening))} has no END")
+                self.complain(opening, f"{shown(str(opening))} has no END")
+                opening, dispatching = None, False
+            if dispatching:
+                if dispatching := statement.text != "END":
+                    steps[-1][1].append(statement)
+            elif statement.text == "END":
+                yield from [(opening, steps)] if opening else []
                 opening = None
-            if statement.text == "END":
-                yield from [(opening, inside)] if opening else []
-                opening = None
+            elif opening and steps and statement.text == "DISPATCH" and _CHANGE.fullmatch(steps[-1][0].text):
+                dispatching = True
             elif opening:
-                inside.append(statement)
+                steps.append((statement, []))
+                dispatching = bool((change := _CHANGE.fullmatch(statement.text)) and change[7])
             elif statement.keyword in ("CONTINGENCY", "SKIP"):
-                opening, inside = statement, []
+                opening, steps = statement, []
             else:
                 yield statement, []
         if opening:
-            self._complain(opening, f"{shown(str(opening))} has no END; the file may be cut off")
+            self.complain(opening, f"{shown(str(opening))} has no END; the file may be cut off")
 
-    def outages(self) -> list[Listed]:
-        for opening, inside in self._blocks:  # wherever it stands, a SKIP holds for every rule
-            if opening.keyword == "SKIP":
-                self._skipped.update(self._elements(inside, _SKIPPED))
-        outages = []
-        for opening, inside in self._blocks:
-            if opening.keyword == "CONTINGENCY":
-                if not inside:
-                    self._remark(opening, "A contingency with no event is the base case")
-                label = " ".join(opening.words[1:]) or f"line {opening.line}"
-                outages.append(Listed(label, self._elements(inside, _OPEN), opening.line))
-            elif opening.keyword != "SKIP":
-                try:
-                    outages += self._by_rule(opening)
-                except InputError as error:
-                    self._complain(opening, str(error))
-        if self._problems:
-            raise InputError(f"line {line}: {fault}" for line, fault in sorted(self._problems))
-        return outages
-
-    def _elements(self, events: list[Statement], branch: re.Pattern[str]) -> tuple[Element, ...]:
-        found = []
-        for event in events:
+    def _contingency(self, opening: Statement, steps: list[Step], skip_missing: bool) -> Listed:
+        if not steps:
+            self.remark(opening, "A contingency with no event is the base case")
+        out, events, missing, live = dict[Element, None](), list[Event](), [], self.inventory.live
+        for line, dispatch in steps:
             try:
-                found += [item.element for item in self._items(event, branch)]
+                if change := _CHANGE.fullmatch(line.text):
+                    events.append(self._change(change, dispatch))
+                    continue
+                for element in (item.element for item in self._items(line)):
+                    closing = Event(change="close", element=element[0], id=element[1])
+                    # Of two events on one branch, the later holds.
+                    events = [each for each in events if each != closing]
+                    out.pop(element, None)
+                    if line.keyword != "CLOSE" and element in live:
+                        out[element] = None
+                    elif line.keyword == "CLOSE" and element not in live:
+                        events.append(closing)
             except InputError as error:
-                self._complain(event, str(error))
-        return tuple(dict.fromkeys(filter(self._inventory.live.__contains__, found)))
+                if skip_missing and isinstance(error, MissingError):
+                    missing.append(f"{line.where}: {error}")
+                else:
+                    self.complain(line, str(error))
+        label = " ".join(opening.words[1:]) or opening.where
+        return Listed(label, tuple(out), opening.line, tuple(events), "; ".join(missing))
 
-    def _items(self, event: Statement, branch: re.Pattern[str]) -> list[Item]:
-        if match := branch.fullmatch(event.text):
-            return self._inventory.find("BRANCH", [int(bus) for bus in match.groups()[:3] if bus], match[4])
+    def _items(self, event: Statement) -> list[Item]:
+        if (match := _SWITCH.fullmatch(event.text)) and (branch := self.branch(match[1])):
+            return branch[1]
         if match := _REMOVE.fullmatch(event.text):
-            found = self._inventory.find(match[1], [int(match[3])], match[2])
+            found = self.inventory.find(match[1], [int(match[3])], match[2])
             if len(found) > 1 and not match[2]:
-                self._remark(event, "An event with no id removes all of that kind from its bus")
+                self.remark(event, "An event with no id removes all of that kind from its bus")
             return found
         if match := _DISCONNECT.fullmatch(event.text):
-            return self._inventory.find("BUS", [int(match[1])], None)
+            return self.inventory.find("BUS", [int(match[1])], None)
         raise InputError(f"{shown(str(event))} is not supported: {_SUPPORTED}")
 
-    def _by_rule(self, rule: Statement) -> list[Listed]:
+    def _change(self, match: re.Match[str], dispatch: list[Statement]) -> Event:
+        verb, bus, what, how, amount, unit, _ = match.groups()
+        self._in_service("BUS", int(bus))
+        if what == "GENERATION":
+            self._in_service("MACHINE", int(bus))
+        if (verb, how) == ("SET", "BY"):
+            raise InputError("SET takes TO; to change a power BY an amount, use INCREASE or DECREASE")
+        size = float(amount) * (-1 if how == "BY" and verb in ("DECREASE", "REDUCE") else 1)
+        scale, add_mw = float(how == "BY") + size / 100 * (unit != "MW"), size * (unit == "MW") + 0.0
+        event = Event(change="load" if what == "LOAD" else "generation", element="bus", id=int(bus))
+        event |= {"scale": scale, "add_mw": add_mw}
+        return event | {"dispatch": list(map(self._participant, dispatch))} if dispatch else event
+
+    def _participant(self, line: Statement) -> Participant:
+        if not (match := _PARTICIPANT.fullmatch(line.text)) or float(match[2]) <= 0:
+            raise InputError(f"{line.where}, in its DISPATCH, must be BUS, a number and a weight above 0")
+        self._in_service("BUS", int(match[1]))
+        return {"bus": int(match[1]), "weight": float(match[2])}
+
+    def _in_service(self, kind: str, bus: int) -> None:
+        if self.inventory.live.isdisjoint(item.element for item in self.inventory.find(kind, [bus], None)):
+            raise MissingError(f"bus {bus} {'is not' if kind == 'BUS' else 'has no machine'} in service")
+
+    def _by_rule(self, rule: Statement, skipped: set[Element]) -> list[Listed]:
         if not (match := _RULE.fullmatch(rule.text)) or (match[2] and match[6]):
             raise InputError(
                 f"{shown(str(rule))} is not supported: outside a CONTINGENCY, ipfeas reads SKIP, and SINGLE, DOUBLE or "
                 "PARALLEL with BRANCH IN, MACHINE IN, BUS IN or TIE FROM"
             )
-        order, kind, by, name, far_by, far_name, by_lowest = match.groups()
-        near, far = self._buses(by, name), far_name and self._buses(far_by or by, far_name)
-        base_kv = dict(zip(*(self._inventory.places[key].tolist() for key in ("BUS", "KV")), strict=True))
-
-        def is_taken(item: Item) -> bool:
-            inside = [bus in near for bus in item.buses]
-            if far:
-                return any(one in near and other in far for one, other in permutations(item.buses, 2))
-            if not kind:
-                return any(inside) and not all(inside)
-            return all(inside) or bool(
-                by_lowest and len(inside) == 3 and min(item.buses, key=base_kv.__getitem__) in near
-            )
-
-        items = (item for item in self._inventory.items if item.kind == (kind or "BRANCH") and is_taken(item))
-        taken = {item.element: frozenset(item.buses) for item in items}
-        elements = [each for each in taken if each in self._inventory.live and each not in self._skipped]
+        order, taken = match[1], {item.element: item.buses for item in self.scoped(match[2], match.groups()[2:])}
+        elements = [each for each in taken if each in self.inventory.live and each not in skipped]
         if order == "PARALLEL":
             between = defaultdict(list)
             for each in elements:
-                between[taken[each]].append(each)
+                between[frozenset(taken[each])].append(each)
             groups = [tuple(group) for group in between.values() if len(group) > 1]
         elif comb(len(elements), size := 1 + (order == "DOUBLE")) > MOST_FROM_A_RULE:
             raise InputError(f"{shown(str(rule))} stands for over {MOST_FROM_A_RULE:,} outages")
         else:
             groups = list(combinations(elements, size))
         if not groups:
-            self._remark(rule, "A rule stands for no outage")
+            self.remark(rule, "A rule stands for no outage")
         return [Listed(" + ".join(f"{element} {n}" for element, n in group), group, rule.line) for group in groups]
-
-    def _buses(self, by: str, name: str) -> set[int]:
-        places = self._inventory.places
-        if by == "SUBSYSTEM":
-            if (subsystem := self._subsystems.get(name.replace(" ", ""))) is None:
-                raise InputError(f"the .sub file defines no subsystem {shown(name)}")
-            buses = subsystem.buses
-            if subsystem.unites_voltages:
-                self.remarks[_UNITED][f"subsystem {shown(name)}"] = None
-        else:
-            is_number = by in places and name.replace(".", "", 1).isdecimal()
-            buses = set(places["BUS"][places[by] == float(name)].astype(int).tolist()) if is_number else set()
-        if not buses:
-            raise InputError(f"the case has no bus in {by.lower()} {name}")
-        return buses
-
-    @cached_property
-    def _subsystems(self) -> dict[str, Subsystem]:
-        return read_subsystems(self._path, self._inventory.places)

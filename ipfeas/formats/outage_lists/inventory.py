@@ -1,15 +1,18 @@
-"""A case's elements as a .con file names them: by their buses and circuit."""
+"""A case's elements as a .con or .mon file names them: by their buses and circuit."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import Branch, Bus, Gen
 from ipfeas.formats.matpower.struct import Struct
-from ipfeas.formats.outage_lists.listed import Element
+from ipfeas.formats.outage_lists.listed import Element, MissingError
 from ipfeas.formats.psse.placing import KINDS
 from ipfeas.formats.psse.text.layouts import DUMMY_BUSES
 from ipfeas.formats.psse.text.records import Sheet
@@ -39,13 +42,10 @@ class Inventory:
         self._has_circuits = case.format == "psse"
         self._groups: dict[tuple[frozenset[int], str], list[int]] = {}
         if self._has_circuits:
-            bus = (sheet := case.original.sheet())["bus"]
-            columns = {name.upper(): bus[name] for name in ("area", "zone", "owner")}
-            self.places = {"BUS": bus["ibus"], "KV": bus["baskv"], **columns}
+            self.places = _psse_places(sheet := case.original.sheet())
             self.items, self._groups = list(_psse_items(sheet)), _multi_section_lines(sheet)
         elif isinstance(case.original, Struct):
-            places = {"BUS": Bus.BUS_I, "AREA": Bus.BUS_AREA, "ZONE": Bus.ZONE, "KV": Bus.BASE_KV}
-            self.places = {name: case.original.table("bus")[:, column] for name, column in places.items()}
+            self.places = places_of(case)
             self.items = list(_matpower_items(case.original))
         else:
             raise InputError("a .con file names buses and circuits, so it needs a PSS/E or a MATPOWER case")
@@ -74,7 +74,7 @@ class Inventory:
         if not found:
             known = "has" if self._has_circuits else "has no ids, and by their order they are"
             others = f"; the case {known} {', '.join(item.circuit for item in there)}" * bool(there)
-            raise InputError(f"there is no {what}{others}")
+            raise MissingError(f"there is no {what}{others}")
         if len({item.element for item in found} & self.live) > 1:
             raise InputError(f"the case has more than one {what}")
         return found
@@ -84,6 +84,28 @@ class Inventory:
             between = f"between buses {ends[0]} and {ends[1]}"
             raise InputError(f"multi-section line {circuit} needs one branch {between}, and the case has {len(there)}")
         return there[0]
+
+
+def places_of(case: Case) -> dict[str, Floats]:
+    """Each bus's BUS, AREA, ZONE and KV, and in PSS/E its OWNER. What is no number is NaN."""
+    if case.format == "psse":
+        return _psse_places(case.original.sheet())
+    if isinstance(case.original, Struct):
+        columns = {"BUS": Bus.BUS_I, "AREA": Bus.BUS_AREA, "ZONE": Bus.ZONE, "KV": Bus.BASE_KV}
+        return {name: case.original.table("bus")[:, column] for name, column in columns.items()}
+    bands = case.network.bands
+    bands = bands.take((bands.element == "bus") & np.array([isinstance(each, int) for each in bands.id], bool))
+    buses = case.network.buses.take(bands.bus)
+    stated = {"BUS": bands.id, "AREA": buses.area, "ZONE": buses.columns.get("zone", buses.area), "KV": buses.base_kv}
+    return {
+        name: np.array([np.nan if isinstance(each, str) else each for each in values], float)
+        for name, values in stated.items()
+    }
+
+
+def _psse_places(sheet: Sheet) -> dict[str, Floats]:
+    columns = {"BUS": "ibus", "KV": "baskv", "AREA": "area", "ZONE": "zone", "OWNER": "owner"}
+    return {name: sheet["bus"][column] for name, column in columns.items()}
 
 
 def _multi_section_lines(sheet: Sheet) -> dict[tuple[frozenset[int], str], list[int]]:

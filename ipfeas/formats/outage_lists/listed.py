@@ -2,7 +2,14 @@
 
 from typing import NamedTuple
 
+from ipfeas.errors import InputError
+from ipfeas.network.records import Event
+
 Element = tuple[str, int | str]  # as the model labels it
+
+
+class MissingError(InputError):
+    """A list names something that the case lacks."""
 
 
 class Listed(NamedTuple):
@@ -11,3 +18,5 @@ class Listed(NamedTuple):
     label: str
     elements: tuple[Element, ...]
     line: int
+    events: tuple[Event, ...] = ()
+    missing: str = ""  # what it names that the case lacks

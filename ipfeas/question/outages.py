@@ -261,6 +261,8 @@ def _read(case: Case, elements: Elements, file: FilePath, notes: list[str]) -> t
     from ipfeas.formats.outage_lists import read_list
 
     if (listed := read_list(file, case, notes)) is not None:
+        if any(each.events for each in listed):
+            raise InputError("a contingency that closes a branch or changes a power is not supported")
         # An element on an island that is switched off is out already.
         found = ((each, [elements.label(*element) for element in each.elements]) for each in listed)
         return [Outage(tuple(dict.fromkeys(filter(None, labels))), each.label) for each, labels in found], []

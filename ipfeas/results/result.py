@@ -11,7 +11,7 @@ from ipfeas.network.model import Network, Point
 from ipfeas.network.records import LimitEntry, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.question.setup import Setup
-from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, PositionRow, Tables
+from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, PositionRow, Tables
 from ipfeas.records.result import Iterations, Reason, RemedySection, Seconds, Sections, Status
 from ipfeas.results.point_tables import load_totals, state_tables, tables_of
 from ipfeas.search.effort import Effort
@@ -110,6 +110,10 @@ class Result:
     @property
     def branches(self) -> list[BranchRow]:
         return self._tables["branches"]
+
+    @property
+    def interfaces(self) -> list[InterfaceRow]:
+        return self._tables.get("interfaces", [])
 
     @property
     def taps(self) -> list[PositionRow]:

@@ -15,7 +15,7 @@ from ipfeas.question.operation import Operation
 from ipfeas.question.options import Options, PowerFlowOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.operated import Area, Breach, Collapse, Corrected, FlowStatus, Lost, Totals
-from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InternalBusRow, PositionRow
+from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, InternalBusRow, PositionRow
 from ipfeas.records.result import HeadroomSection, Iterations, Load, MarginSection, Seconds, StoredOptions
 from ipfeas.results.document import Document
 from ipfeas.results.operated import Operated, judge_operation
@@ -51,6 +51,7 @@ class PowerFlowResult(Document):
     buses: list[BusRow]
     generators: list[GeneratorRow]
     branches: list[BranchRow]
+    interfaces: list[InterfaceRow] | None = None
     internal_buses: list[InternalBusRow] = field(default_factory=list)
     taps: list[PositionRow] = field(default_factory=list)
     shunts: list[PositionRow] = field(default_factory=list)

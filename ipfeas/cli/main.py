@@ -13,6 +13,7 @@ import click
 
 from ipfeas.cli.exits import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
 from ipfeas.cli.parameters import suggestion
+from ipfeas.core import described
 from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs, json_text
 from ipfeas.report.text import safe, tolerate_any_text
@@ -65,7 +66,7 @@ class LazyGroup(click.Group):
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="ipfeas %(version)s")
+@click.version_option(__version__, message=f"ipfeas %(version)s\ncore: {described()}")
 def program() -> None:
     """Is there an operating point within all the limits of a power network?
 

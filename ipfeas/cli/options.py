@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from ipfeas.cli.parameters import Choice, amount, band, input_file
+from ipfeas.core import CORES
 from ipfeas.linear.names import METHODS
 from ipfeas.question.options import CONTROL_MODES, OPERATED_MODES, RATINGS, REFERENCES, SCHEMES, SLACKS, Options
 
@@ -42,6 +43,7 @@ _STUDY_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "time_limit": ("--time-limit", amount, "SECONDS", "Give up on a network after this long."),
     "method": ("--method", Choice(list(METHODS)), "NAME", f"The interior-point method: {', '.join(METHODS)}."),
     "scheme": ("--scheme", Choice(SCHEMES), "NAME", f"The outer loop: {', '.join(SCHEMES)}."),
+    "core": _choice("--core", CORES, "The arithmetic of the search. The checks are the same."),
     "vm_min_pu": ("--vm-min", amount, "PU", "Lowest voltage of a bus that states none."),
     "vm_max_pu": ("--vm-max", amount, "PU", "Highest voltage of a bus that states none."),
     "max_loading_percent": ("--max-loading", amount, "PERCENT", "Limit of a pandapower branch that states none."),

@@ -17,13 +17,14 @@ LEAST_SHARE = 1e-5  # of the largest saving
 
 def dearest_limits(network: Network, prices: Mapping[str, Floats]) -> list[LimitEntry]:
     """Limits of different units are ranked by what easing each by the same share would save, at the margin."""
-    found = []
+    found, limits = [], bounds(network)
     for quantity, price in prices.items():
-        eased = EASING * _sizes(quantity, np.abs(bounds(network)[quantity]))
+        eased = EASING * _sizes(quantity, np.abs(limits[quantity]))
         if KINDS[quantity].is_size:
             price = _on_dearer_end(price, eased)
         savings = (price * eased).ravel()
-        for place in np.argsort(-savings, kind="stable")[:MOST_LISTED]:
+        places = np.flatnonzero(savings > LEAST_SHARE * savings.max(initial=0.0))
+        for place in places[np.argsort(-savings[places], kind="stable")[:MOST_LISTED]]:
             upper, *end, row = map(int, np.unravel_index(place, price.shape))
             found.append((savings[place], eased.flat[place], Limit(quantity, row, bool(upper), *end)))
     found.sort(key=lambda each: -each[0])

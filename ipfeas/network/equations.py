@@ -15,7 +15,8 @@ from typing import Self
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Indices, Mask
+from ipfeas.arrays import Complexes, Floats, Indices, Mask, totals
+from ipfeas.core import is_compiled, kernels
 from ipfeas.network.model import FROM, TO, Network
 from ipfeas.network.tie_state import TieState
 from ipfeas.network.ties import search_floor, with_ties
@@ -40,10 +41,15 @@ class Circuit:
         self.network = with_ties(network, floor) if floor else network
         self.ties = TieState(network, self.network, floor) if floor else None
         self.bus_count = len(network.buses)
+        self.ends, self.compiled = np.ascontiguousarray(network.branches.bus), is_compiled(network.core)
         self.tap_slot = BUS_SLOTS + _rank_among_equals(network.taps.branch)
         self.slot_count = int(self.tap_slot.max(initial=BUS_SLOTS - 1)) + 1
         self.pairs = upper_pairs(self.slot_count)
         self.fixed_coefficients = None if len(network.taps) else self.coefficients(network.branches.ratio)
+
+    @cached_property
+    def end_rows(self) -> Indices:
+        return balance_rows(self.ends)
 
     def with_open(self, branches: Mask) -> Self:
         """These branches carry nothing, and every shape stays the same. There may be no free taps."""
@@ -55,8 +61,17 @@ class Circuit:
 
     def coefficients(self, ratio: Complexes) -> tuple[Complexes, Complexes]:
         branches = self.network.branches
-        own = np.conj(branches.series + branches.shunt) / (ratio * np.conj(ratio))
-        return own, -np.conj(branches.series) / (ratio * np.conj(ratio[::-1]))
+        inverse = 1 / ratio
+        own = np.conj(branches.series + branches.shunt) * (inverse * np.conj(inverse))
+        mutual = -np.conj(branches.series * inverse[::-1]) * inverse
+        return np.ascontiguousarray(own), np.ascontiguousarray(mutual)
+
+
+def balance_rows(bus: Indices) -> Indices:
+    """The rows of complex values at these buses, viewed as pairs of floats."""
+    rows = np.repeat(2 * bus.ravel(), 2)
+    rows[1::2] += 1
+    return rows
 
 
 def _rank_among_equals(keys: Indices) -> Indices:
@@ -75,8 +90,18 @@ class Flows:
     def __init__(self, circuit: Circuit, vm: Floats, va: Floats, taps: Floats) -> None:
         self._circuit, self._taps = circuit, taps
         network = circuit.network
-        ends = network.branches.bus
         own, mutual = circuit.fixed_coefficients or circuit.coefficients(network.ratio_at(taps))
+        self.at_buses: Complexes  # the sum of `power` at each
+        if circuit.compiled and not circuit.ties:
+            self.vm, self.va, self.at_buses = vm, np.ascontiguousarray(va), np.empty(len(vm), complex)
+            self.own, self.mutual, self.power = parts = np.empty((3, *own.shape), complex)
+            kernels.branch_powers(circuit.ends, own, mutual, np.ascontiguousarray(vm), self.va, parts, self.at_buses)
+        else:
+            self._evaluate(vm, va, own, mutual)
+
+    def _evaluate(self, vm: Floats, va: Floats, own: Complexes, mutual: Complexes) -> None:
+        circuit, taps = self._circuit, self._taps
+        network, ends = circuit.network, circuit.ends
         voltage = np.empty(len(vm), complex)
         voltage.real, voltage.imag = vm * np.cos(va), vm * np.sin(va)
         if circuit.ties:
@@ -91,6 +116,7 @@ class Flows:
         if circuit.ties:
             rows = circuit.ties.rows
             self.power[:, rows], self.mutual[:, rows] = through_ties, through_ties - self.own[:, rows]
+        self.at_buses = totals(circuit.end_rows, self.power.view(float).ravel(), 2 * len(vm)).view(complex)
 
     @cached_property
     def gradient(self) -> Complexes:

@@ -359,6 +359,7 @@ class Network:
     solve_notes: tuple[str, ...] = ()  # those of `notes` that are untrue of a power flow
     redispatched: bool = False  # the stored voltages belong to other outputs than the set-points, as after an OPF
     needs_slack: bool = False  # only an `ext_grid` or a `gen` energises an island and fixes its angle; else any source
+    core: str = "compiled"  # whose arithmetic searches it, where that is installed. No checker reads this
     interfaces: Interfaces = field(default_factory=lambda: Interfaces.of(0))
     members: Members = field(default_factory=lambda: Members.of(0))
 

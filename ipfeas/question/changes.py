@@ -41,6 +41,7 @@ def intact(case: Case, options: Options) -> Network:
         from ipfeas.question.settings import with_settings
 
         network, scale = with_settings(case, assumptions_of(options), options.settings)
+    network = network if options.core == network.core else replace(network, core=options.core)
     network = with_ties(network) if case.ties_raised else network
     if options.loading_percent is not None:
         network = with_loading(network, options.loading_percent / 100)

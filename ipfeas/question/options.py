@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Literal, TypedDict, cast
 
+from ipfeas.core import CORES, DEFAULT_CORE
 from ipfeas.errors import InputError
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.ids import typed
@@ -22,7 +23,7 @@ RATINGS = ("A", "B", "C")
 REFERENCES = ("all", "one")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
 # These say how an answer is looked for, and have no bearing on whether it is true.
-EFFORT = ("method", "scheme", "time_limit", "thorough")
+EFFORT = ("method", "scheme", "core", "time_limit", "thorough")
 THOROUGH_SECONDS = 60.0  # a proof by splitting has no end of its own
 
 # Such as "branch:8", "branch:1-20,51", "branch:8+gen:2", "gen", "generators" or ("line", 3).
@@ -37,6 +38,7 @@ _CHOICES = {
     "ignore_q_limits": (False, True),
     "method": tuple(METHODS),
     "scheme": SCHEMES,
+    "core": CORES,
     "rating": RATINGS,
     "references": REFERENCES,
     "thorough": (False, True),
@@ -56,6 +58,7 @@ class CaseOptions(TypedDict, total=False):
     shunts: Literal["fixed", "free", "auto"]
     references: Literal["all", "one"]
     thorough: bool
+    core: Literal["compiled", "python"]
     time_limit: float | None
     vm_min_pu: float
     vm_max_pu: float
@@ -96,6 +99,7 @@ class Options:
     taps: str = "fixed"
     method: str = DEFAULT_METHOD
     scheme: str = "auto"
+    core: str = DEFAULT_CORE
     time_limit: float | None = None
     # For limits that a case does not state.
     vm_min_pu: float = 0.9
@@ -148,6 +152,8 @@ class Options:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 yield f"unknown {name} {getattr(self, name)!r}; choose from {', '.join(map(str, choices))}"
+        if self.core == "compiled" != DEFAULT_CORE:
+            yield "the compiled core is not installed: install ipfeas again where there is GCC or Clang"
         asked = {"taps auto": self.taps == "auto", "shunts auto": self.shunts == "auto"}
         asked |= {"slack shared": self.slack == "shared", "ignore-q-limits": self.ignore_q_limits is True}
         for flag in (flag for flag, given in asked.items() if given and not self.as_operated):

@@ -27,6 +27,7 @@ class StoredOptions(TypedDict, total=False):
     shunts: str
     method: str
     scheme: str
+    core: str  # absent where the plain arithmetic was the only one
     time_limit: float | None
     thorough: bool
     vm_min_pu: float

@@ -1,19 +1,45 @@
 """A symmetric sparse matrix whose pattern, index map and ordering are found once and then refilled."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import qdldl
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ipfeas.arrays import Floats, Indices
+from ipfeas.core import is_compiled
+from ipfeas.core.symmetric import Blocked, Elements
 
 # Narrow where they are long: touching fresh memory costs more than the arithmetic here.
 Integers = NDArray[np.signedinteger[Any]]
 
 # Freeing one large block makes glibc keep freed memory, instead of faulting every temporary array in again.
 np.empty(30 << 20, np.uint8)
+
+
+class SymmetricPattern(Protocol):
+    """What both cores offer."""
+
+    def fill(self, values: Floats) -> None: ...
+
+    def across(self, vector: Floats) -> Floats:
+        """The matrix times `vector`, with its diagonal counted twice."""
+
+    def factorise(self) -> bool:
+        """LDLᵀ with no pivoting. A zero pivot may go unreported, so callers must check what `solve` gives."""
+
+    def solve(self, right_side: Floats) -> Floats: ...
+
+    def negative_pivots(self) -> int: ...
+
+
+def on_graph(ends: Indices, size: int, core: str) -> SymmetricPattern:
+    """One value for each edge, and then one for each node. That of an edge from a node to itself must be 0."""
+    nodes = np.arange(size)
+    if is_compiled(core):
+        return Blocked(1, size, nodes, [Elements.listed(list(ends), 0), Elements.listed([nodes], ends.shape[1])])
+    first, second = np.concatenate([ends, [nodes, nodes]], axis=1)
+    triangle, position = Triangle.holding(first, second, size)
+    return PlainPattern(triangle, nodes, position, np.arange(len(first)), np.ones(len(first)))
 
 
 class Triangle(NamedTuple):
@@ -44,16 +70,17 @@ class Triangle(NamedTuple):
         return Triangle(widened.take(taken), pointers)
 
 
-class SymmetricPattern:
+class PlainPattern:
     """Position `position[k]` of the triangle gains `sign[k] · values[source[k]]`.
 
     Unknown i is its row `place[i]`. A row that no unknown has is filled as in the identity.
     """
 
     def __init__(self, triangle: Triangle, place: Indices, position: Integers, source: Integers, sign: Floats) -> None:
+        from scipy import sparse
+
         size, count = len(triangle.pointers) - 1, len(triangle.rows)
-        self.value_count = int(source.max()) + 1
-        self._assembly = sparse.coo_matrix((sign, (position, source)), (count, self.value_count))
+        self._assembly = sparse.coo_matrix((sign, (position, source)), (count, int(source.max()) + 1))
         self._upper = sparse.csc_matrix((np.zeros(count), *triangle), (size, size))
         self._lower = self._upper.T
         self._place, self._unknown = place, np.zeros(size, np.intp)
@@ -61,24 +88,18 @@ class SymmetricPattern:
         self._idle = np.delete(triangle.pointers[1:] - 1, place)  # a column ends with its diagonal
         self._solver: Any = None
 
-    @classmethod
-    def listed(cls, first: Indices, second: Indices, size: int) -> "SymmetricPattern":
-        """One value for each pair, in order."""
-        triangle, position = Triangle.holding(first, second, size)
-        return cls(triangle, np.arange(size), position, np.arange(len(first)), np.ones(len(first)))
-
     def fill(self, values: Floats) -> None:
         self._upper.data = self._lower.data = values[:0]  # the old numbers make room first
         self._upper.data = self._lower.data = np.atleast_1d(self._assembly @ values)
         self._upper.data[self._idle] = 1.0
 
     def across(self, vector: Floats) -> Floats:
-        """The matrix times `vector`, with its diagonal counted twice."""
         vector = vector.take(self._unknown)
         return (self._upper @ vector + self._lower @ vector).take(self._place)
 
     def factorise(self) -> bool:
-        """LDLᵀ with no pivoting. Only the first call reports a zero pivot, so callers must check what `solve` gives."""
+        import qdldl
+
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(self._upper, upper=True)

@@ -5,7 +5,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network.model import Network, Point, ShuntControls, Taps
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.pattern import SymmetricPattern
+from ipfeas.search.pattern import on_graph
 
 LOSSES = 0.02  # the share of the load that the first dispatch adds
 DISPATCH_MARGIN = 0.05  # of a range; an interior method jams if it starts on a bound
@@ -34,7 +34,7 @@ def cold_start(problem: Problem, *, second: bool = False, chance: "np.random.Gen
     network = problem.network
     buses, generators = network.buses, network.generators
     demand = (problem.nominal_demand + np.conj(buses.shunt)).real
-    laplacian = _Laplacian(network.branches.bus, problem.scales.branch, len(buses))
+    laplacian = _Laplacian(network.branches.bus, problem.scales.branch, len(buses), network.core)
     p = _dispatch(problem, demand) if chance is None else _random_dispatch(problem, demand, chance)
     taps, shunts = (_positions(controls, chance) for controls in (network.taps, network.shunt_controls))
     ratio = network.ratio_at(taps)
@@ -168,10 +168,9 @@ def _middle_voltage(network: Network) -> Floats:
 class _Laplacian:
     """Minimises Σ weight · (x_from − x_to − offset)² + Σ pull · (x − target)² − 2 injection · x."""
 
-    def __init__(self, ends: Indices, weight: Floats, count: int) -> None:
+    def __init__(self, ends: Indices, weight: Floats, count: int, core: str) -> None:
         self._ends, self._weight = ends, weight * (ends[0] != ends[1])
-        first, second = np.concatenate([ends, np.tile(np.arange(count), (2, 1))], axis=1)
-        self._pattern = SymmetricPattern.listed(first, second, count)
+        self._pattern = on_graph(ends, count, core)
         self._degree = totals(ends.ravel(), np.tile(self._weight, 2), count)
 
     def solve(self, offset: Floats, pull: Floats, target: Floats, injection: Floats | float) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ipfeas.core import CORES
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.sparse.augmented import augmented_pattern
+from ipfeas.search.sparse.augmented import augmented_pattern, curvature_count
 from ipfeas.search.start import cold_start
 from tests.networks import random_network, small_network
 
@@ -20,12 +21,13 @@ def networks():
 
 
 @pytest.mark.parametrize("network", list(networks()))
-def test_the_pattern_holds_the_jacobian_and_solves_with_it(network):
-    problem, rng = Problem(network), np.random.default_rng(0)
+@pytest.mark.parametrize("core", CORES)
+def test_the_pattern_holds_the_jacobian_and_solves_with_it(network, core):
+    problem, rng = Problem(replace(network, core=core)), np.random.default_rng(0)
     state, pattern = problem.at(cold_start(problem)), augmented_pattern(problem)
     jacobian, values = state.jacobian().toarray(), np.concatenate(state.jacobian_values())
     diagonal = np.r_[rng.uniform(1, 2, jacobian.shape[1]), -np.ones(len(jacobian))]
-    pattern.fill(np.r_[np.zeros(pattern.value_count - len(diagonal) - len(values)), diagonal, values])
+    pattern.fill(np.r_[np.zeros(curvature_count(problem) - len(diagonal)), diagonal, values])
     matrix = np.diag(diagonal)
     matrix[-len(jacobian) :, : jacobian.shape[1]], matrix[: jacobian.shape[1], -len(jacobian) :] = jacobian, jacobian.T
     wanted = rng.normal(size=len(matrix))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
+from ipfeas.core import kernels
 from ipfeas.network.equations import ANGLE, LEVEL, Flows
 from ipfeas.network.model import FROM, Branches
 
@@ -36,8 +37,8 @@ class BranchLimits:
     linear along the flow, so one Newton step removes an overload of any size.
     """
 
-    def __init__(self, branches: Branches) -> None:
-        self._ends = branches.bus
+    def __init__(self, branches: Branches, *, compiled: bool = False) -> None:
+        self._ends, self._compiled = branches.bus, compiled
         # A place is end · len(branches) + branch.
         self._places = [
             np.flatnonzero(np.isfinite(branches.s_max)),
@@ -59,15 +60,16 @@ class BranchLimits:
         self.lower = np.concatenate([np.full(len(caps), -np.inf), lower]) / self.unit
         self.upper = np.concatenate([caps, np.maximum(upper, lower + NARROWEST)]) / self.unit
         self._current = slice(len(rating), len(caps))
-        self._angle_ends = branches.bus[:, angle]
+        self._angle_ends = branches.bus.take(angle, axis=1)
 
     def values(self, flows: Flows, vm: Floats, va: Floats) -> Floats:
-        rating, current, flow, _ = self._places
-        apparent = np.sqrt(flows.power.real**2 + flows.power.imag**2)
-        difference = va.take(self._angle_ends[0]) - va.take(self._angle_ends[1])
-        values = np.concatenate(
-            [apparent.take(rating), apparent.take(current), flows.power.take(flow).real, difference]
-        )
+        (_, current, flow, _), norms, values = self._places, self._current.stop, np.empty(self.count)
+        if self._compiled:
+            kernels.magnitudes(flows.power, self.place[:norms], values[:norms])
+        else:
+            values[:norms] = np.sqrt(flows.power.real**2 + flows.power.imag**2).take(self.place[:norms])
+        values[norms:][: len(flow)] = flows.power.take(flow).real
+        values[norms + len(flow) :] = va.take(self._angle_ends[0]) - va.take(self._angle_ends[1])
         values /= self.unit
         if len(current):
             values[self._current] += self.upper[self._current] * (1 - vm.take(self._ends.take(current)))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ipfeas.arrays import Complexes, Floats, Indices, totals
-from ipfeas.network.equations import Circuit, Flows
+from ipfeas.network.equations import Circuit, Flows, balance_rows
 from ipfeas.network.model import Loads, Network, Point
 from ipfeas.network.ties import typical_admittance
 from ipfeas.search.formulation.branch_limits import BranchLimits, RowDerivatives
@@ -32,7 +32,7 @@ class Problem:
         self.network, self.shares = network, shares
         self.circuit = Circuit(network)
         self.variables = Variables(self.circuit, shares, elastic=elastic)
-        self.limits = BranchLimits(network.branches)
+        self.limits = BranchLimits(network.branches, compiled=self.circuit.compiled)
         self.first_interface = 2 * len(network.buses) + len(network.couplings)
         self.equation_count = self.first_interface + len(network.interfaces)
         controls, variables = network.shunt_controls, self.variables
@@ -48,7 +48,6 @@ class Problem:
         self.linear = network.at_buses(loads.bus, share * loads.current)
         shunt = network.shunt_at(np.zeros(len(controls)))
         self.quadratic = network.at_buses(loads.bus, share * loads.impedance) + np.conj(shunt)
-        self.end_rows = _balance_rows(network.branches.bus)
         self.output_rows = np.concatenate([2 * network.generators.bus, 2 * network.generators.bus + 1])
         self.coupled = network.couplings.outputs(len(network.generators))
 
@@ -86,9 +85,9 @@ class Problem:
         coupling_rows = 2 * len(buses) + np.arange(len(network.couplings))
         members, metered = network.members, variables.terminal_column[:, network.members.branch]
         rows, columns = zip(
-            (_balance_rows(buses), np.repeat(column[variables.level], 2)),
+            (balance_rows(buses), np.repeat(column[variables.level], 2)),
             (self.output_rows, column[variables.outputs]),
-            (_balance_rows(self.shared_loads.bus), np.repeat(column[self.shared_by], 2)),
+            (balance_rows(self.shared_loads.bus), np.repeat(column[self.shared_by], 2)),
             (np.tile(coupling_rows, 2), column[variables.outputs][self.coupled.ravel()]),
             (coupling_rows, column[variables.couplings]),
             (np.tile(self.first_interface + members.interface, len(metered)), metered.ravel()),
@@ -103,13 +102,6 @@ def _shared_loads(network: Network, shares: LoadShares) -> Loads:
     controls = network.shunt_controls
     steps = Loads.of(len(controls), element="", id=0, bus=controls.bus, power=0, impedance=np.conj(controls.step))
     return Loads.joined([network.loads.take(shares.load), steps]) if len(shares.load) else steps
-
-
-def _balance_rows(bus: Indices) -> Indices:
-    """The rows of complex values at these buses, viewed as pairs of floats."""
-    rows = np.repeat(2 * bus.ravel(), 2)
-    rows[1::2] += 1
-    return rows
 
 
 class State:
@@ -131,9 +123,12 @@ class State:
         outputs = full[variables.outputs]
         self.residual = np.zeros(problem.equation_count)
         balance = self.residual[: 2 * len(self.vm)]
-        balance += (self.constant + self.vm * (self.linear + self.vm * self.quadratic)).view(float)
-        balance += totals(problem.end_rows, self.flows.power.view(float).ravel(), len(balance))
-        balance -= totals(problem.output_rows, outputs, len(balance))
+        demand = np.multiply(self.vm, self.quadratic, out=balance.view(complex))
+        demand += self.linear
+        demand *= self.vm
+        demand += self.constant
+        demand += self.flows.at_buses
+        np.subtract.at(balance, problem.output_rows, outputs)
         if len(network.couplings):
             coupled = (network.couplings.weight * outputs[problem.coupled]).sum(axis=0)
             self.residual[len(balance) : problem.first_interface] = coupled - full[variables.couplings]
@@ -199,7 +194,7 @@ class State:
         terminals = by_slot[variables.terminal_slot] * variables.terminal_sign[:, None]
         values = np.concatenate([terminals.ravel(), *of_injections])
         rows, columns = problem.injection_places()
-        rows = np.concatenate([np.tile(problem.end_rows, len(terminals)), rows])
+        rows = np.concatenate([np.tile(problem.circuit.end_rows, len(terminals)), rows])
         columns = np.concatenate([np.tile(np.repeat(variables.terminal_column, 2, axis=1), 2).ravel(), columns])
         kept = columns >= 0
         return sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), (problem.equation_count, len(self.x)))

@@ -74,7 +74,8 @@ class Engine:
         """Remove what the last step left of the residual, on the same factorisation. Returns the steps taken."""
         method, goal, residual = self.method, precision(self.problem), self.residual(linearisation)
         for taken in range(most):
-            if self.state.violation <= goal or np.abs(residual).max() <= goal / 10 or self._unwatched_violation():
+            is_done = self.state.mismatch <= goal and self.state.violation <= goal
+            if is_done or np.abs(residual).max() <= goal / 10 or self._unwatched_violation():
                 return taken
             direction = method.restoring_direction(linearisation, residual)
             if direction.primal_step < (LEAST_RESTORING_STEP if striding else 1):

@@ -13,6 +13,7 @@ from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.linear.operator import Breakdown
 from ipfeas.search.formulation.problem import State, by_terminal
 from ipfeas.search.pattern import SymmetricPattern
+from ipfeas.search.sparse.augmented import curvature_count
 
 # δ, against the square of a row of J over the stiffness of H. LDLᵀ does not pivot, so a smaller δ loses H to rounding.
 REGULARISATION = 1e-12
@@ -156,7 +157,7 @@ class Linearisation:
 
     def _with_jacobian(self) -> SymmetricPattern:
         if not self._filled:
-            self._fill([np.zeros(self.pattern.value_count - sum(map(len, self.state.jacobian_values())))])
+            self._fill([np.zeros(curvature_count(self.state.problem))])
         return self.pattern
 
     def _rows_times(self, x: Floats) -> Floats:

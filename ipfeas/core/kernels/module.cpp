@@ -1,0 +1,43 @@
+// The list of kernels. It is compiled once for every processor and once for those with AVX2, each under its MODULE.
+#include "binding.hpp"
+#include "flows.hpp"
+#include "symmetric.hpp"
+
+namespace {
+
+Index has_avx2() {
+#ifdef __x86_64__
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+    return 0;
+#endif
+}
+
+std::unique_ptr<Symmetric> symmetric(Index width, Index nodes, Indices place, Indices shapes, Indices unknowns,
+                                     Indices terms) {
+    auto kinds = Elements::listed(shapes, unknowns, terms);
+    if (width == 1) return std::make_unique<Blocked<1>>(nodes, place, std::move(kinds));
+    require(width == 4, "blocks are 1 or 4 wide");
+    return std::make_unique<Blocked<4>>(nodes, place, std::move(kinds));
+}
+
+void fill(Symmetric& matrix, Floats values) { matrix.fill(values); }
+void across(Symmetric& matrix, Floats vector, Output product) { matrix.across(vector, product); }
+Index factorise(Symmetric& matrix) { return matrix.factorise(); }
+void solve(Symmetric& matrix, Floats right_side, Output answer) { matrix.solve(right_side, answer); }
+
+}  // namespace
+
+#define EXPORTED(function) exported<function>(#function)
+#define JOINED(one, other) one##other
+#define ENTRY(name) JOINED(PyInit_, name)
+
+PyMODINIT_FUNC ENTRY(MODULE)() {
+    static PyMethodDef functions[] = {
+        EXPORTED(has_avx2), EXPORTED(symmetric), EXPORTED(fill), EXPORTED(across),
+        EXPORTED(factorise), EXPORTED(solve), EXPORTED(branch_powers), EXPORTED(magnitudes), {},
+    };
+    static PyModuleDef module = {
+        PyModuleDef_HEAD_INIT, "kernels", nullptr, 0, functions, nullptr, nullptr, nullptr, nullptr};
+    return PyModuleDef_Init(&module);
+}

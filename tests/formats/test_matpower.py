@@ -9,6 +9,7 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
+import ipfeas
 from ipfeas.errors import InputError
 from ipfeas.formats.matpower import mat
 from ipfeas.formats.reading import parse_case, read_case
@@ -155,7 +156,10 @@ def test_tap_ranges():
     ("statements", "message"),
     [
         ("mpc.A = [1 0 0]; mpc.u = 1;", "field A"),
-        ("mpc.if.map = [1 1];", "interface"),
+        ("mpc.if.map = [1 9];", "interface 1: there is no branch 9"),
+        ("mpc.if.map = [1 1; 1 -1];", "branch 1 is in it twice"),
+        ("mpc.if.lims = [1 0 5];", "gives it no branch"),
+        ("mpc.if.map = [1 1]; mpc.if.lims = [1 5];", "lims .3 columns"),
         ("mpc.convdc = [1 2];", "DC grid"),
         ("%column_names% c_rating_a\nmpc.branch_limits = [1; 1; 1; 1];", "c_rating_a"),
         ("mpc.branch_oltc_pst = [1 1 0 0];", "1 rows, but branch has 4"),
@@ -224,3 +228,23 @@ def test_mat_limits(monkeypatch):
     packed = zlib.compress(bytes(2**21))
     with pytest.raises(InputError, match="unpacks to more"):
         parse_case(header + np.array([15, len(packed)], "u4").tobytes() + packed, "a")
+
+
+def test_interfaces_are_read_converted_and_repaired(tmp_path):
+    stated = "mpc.if.map = [7 1; 7 2; 7 3; 4 -3]; mpc.if.lims = [7 -500 -400];"
+    (path := tmp_path / "case.m").write_text(f"{THREE_BUSES}\n{stated}\n")
+    network = read_case(path).network
+    assert network.interfaces.id.tolist() == [4, 7]
+    assert network.interfaces.p_max.tolist() == [np.inf, -4]
+    assert list(zip(network.members.id, network.members.end, strict=True)) == [(1, 0), (3, 0), (3, 1)]
+    assert any("toggle_iflims" in note for note in network.notes)
+    (row,) = (row for row in ipfeas.check(path).ledger if row["kind"] == "if.map")
+    assert (row["modelled"], row["out_of_service"]) == (3, 1)
+    ipfeas.convert(path, tmp_path / "case.json")
+    ipfeas.convert(tmp_path / "case.json", tmp_path / "again.m")
+    again = read_case(tmp_path / "again.m").network
+    assert (again.interfaces.p_max.tolist(), again.members.end.tolist()) == ([np.inf, -4], [1, 0, 0])
+    result = ipfeas.repair(path, by="limits")
+    result.write_case(repaired := tmp_path / "repaired.m")
+    assert read_case(repaired).network.interfaces.p_max[1] > -4
+    assert ipfeas.verify(repaired, result)

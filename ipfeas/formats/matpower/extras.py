@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ipfeas.formats.matpower import interfaces
 from ipfeas.formats.matpower.columns import COLUMNS, Branch, Gen
 from ipfeas.formats.matpower.controls import has_constant_power_factor
 from ipfeas.formats.matpower.struct import Struct, as_numbers
@@ -17,7 +18,6 @@ _NOT_MODELLED = {
     for meaning, names in {
         "the user's own constraints": "A user_constraints",
         "callback functions": "userfcn",
-        "interface flow limits": "if",
         "reserve requirements": "reserves",
         "soft limits": "softlims",
         "a DC grid": "busdc convdc branchdc dcbus dcconv dcbranch bus_dc branch_dc source_dc vsc",
@@ -67,7 +67,7 @@ def why_unused(field: str) -> str:
 
 
 def notes(struct: Struct, tables: Tables) -> Iterator[str]:
-    known = COLUMNS.keys() | _NOT_MODELLED.keys()
+    known = {*COLUMNS, *_NOT_MODELLED, "if"}
     if unused := [name for name in struct.fields if name not in known and not _HARMLESS.fullmatch(name)]:
         yield f"Fields that ipfeas does not use: {', '.join(unused)}."
     for name, columns in tables.surplus.items():
@@ -88,3 +88,5 @@ def notes(struct: Struct, tables: Tables) -> Iterator[str]:
     yield from noted("Left out with a bus of type 4, which is out of service", *tables.stranded.items())
     if len(tables.dcline):
         yield "DC lines are modelled, as in MATPOWER after toggle_dcline."
+    if (found := interfaces.stated(struct)) and len(found[1]):
+        yield interfaces.NOTE

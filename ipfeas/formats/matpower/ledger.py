@@ -4,7 +4,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Mask
 from ipfeas.formats.ledger import LedgerRow, Tally
-from ipfeas.formats.matpower import extras
+from ipfeas.formats.matpower import extras, interfaces
 from ipfeas.formats.matpower.columns import COLUMNS, ISOLATED, NO_ANGLE_LIMIT, NO_RATING, Branch, Bus, DcLine, Gen
 from ipfeas.formats.matpower.struct import Struct, as_numbers
 from ipfeas.network.model import Network
@@ -18,6 +18,7 @@ def ledger_of(struct: Struct, network: Network) -> list[LedgerRow]:
     ledger.count_buses(network)
     ledger.count_sources(network)
     ledger.count_branches(network)
+    ledger.count_interfaces(network)
     ledger.count_fields(network)
     return ledger.tally.rows()
 
@@ -80,10 +81,17 @@ class _Ledger:
         if len(self.struct.table("branch_oltc_pst")):
             self.count("tap range", "branch", True, network.taps, reason="it allows only the present setting")
 
+    def count_interfaces(self, network: Network) -> None:
+        if len(network.interfaces) and (found := interfaces.stated(self.struct)):
+            members, limits = found
+            off = self.off["branch"][np.abs(members[:, 1]).astype(int) - 1].sum()
+            self.tally.add("if.map", len(members), modelled=len(network.members), out_of_service=off)
+            self.tally.add("if.lims", len(limits), modelled=np.isin(limits[:, 0], network.interfaces.id).sum())
+
     def count_fields(self, network: Network) -> None:
         for name, value in self.struct.fields.items():
             table = name.removesuffix("cost").removesuffix("_name")
-            if name in COLUMNS or name in ("version", "baseMVA"):
+            if name in COLUMNS or name in ("version", "baseMVA", "if"):
                 continue
             count = _row_count(value)
             if table not in self.tables:

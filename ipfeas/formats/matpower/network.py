@@ -9,6 +9,7 @@ from ipfeas.errors import InputError
 from ipfeas.formats.matpower import controls, extras
 from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, PQ, REFERENCE, Branch, Bus, Gen
 from ipfeas.formats.matpower.costs import read_costs
+from ipfeas.formats.matpower.interfaces import read_interfaces
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.tables import Rows, Tables
 from ipfeas.formats.state import bus_shunts
@@ -33,13 +34,14 @@ def to_network(struct: Struct) -> Network:
         generators = Generators.joined(
             [_generators(tables.gen, base, labels(tables.gen), holds), controls.dc_terminals(tables)]
         )
+        branches = _branches(tables.branch, base, branch_labels)
         network = Network(
             base,
             buses,
             Bands.of(len(bus), **bus_labels, bus=bus.bus[0], vm_min=bus[Bus.VMIN], vm_max=bus[Bus.VMAX]),
             _loads(bus, base, bus_labels),
             generators,
-            _branches(tables.branch, base, branch_labels),
+            branches,
             Couplings.joined(controls.couplings(tables)),
             controls.taps(tables, struct, branch_labels),
             struct.name,
@@ -47,6 +49,7 @@ def to_network(struct: Struct) -> Network:
             ratings=Ratings.joined([_ratings(tables.branch, base, branch_labels, rank) for rank in (1, 2)]),
             shunts=bus_shunts(buses),
             **read_costs(struct, tables, generators),
+            **read_interfaces(struct, tables, branches),
         )
     if found := [*extras.refusals(struct), *tables.problems]:
         raise InputError(found + problems(network))

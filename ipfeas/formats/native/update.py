@@ -79,9 +79,12 @@ def _put_emergency_limits(document: dict[str, Any], old: dict[str, Any], new: di
             else:
                 own_buses[label][emergency] = row[name]
                 _copy(row, old_buses[label], (name, f"vm_{side}_assumed"))
-    for own, was, row in zip(*(each.get("interfaces", []) for each in (document, old, new)), strict=True):
-        for side in (side for side in ("min", "max") if row.get(f"{side}_mw") != was.get(f"{side}_mw")):
-            own[f"{side}_{rating.lower()}_mw"], row[f"{side}_mw"] = row[f"{side}_mw"], was[f"{side}_mw"]
+    own_interfaces, new_interfaces = _by_label(document, "interfaces"), _by_label(new, "interfaces")
+    for label, was in _by_label(old, "interfaces").items():
+        for side, row in ((side, new_interfaces.get(label, was)) for side in ("min", "max")):
+            if row.get(name := f"{side}_mw") not in (None, was.get(name)):
+                own_interfaces[label][f"{side}_{rating.lower()}_mw"] = row[name]
+                _copy(row, was, [name])
     sheet, branches = Sheet(document, "ratings", []), Sheet(document, "branches", [])
     places = zip(sheet.locate("branch", branches), sheet.rows, strict=True)
     stated = {branches.keys[branch]: row for branch, row in places if row["set"] == rating}

@@ -9,6 +9,7 @@ from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.errors import InputError
 from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, PQ, PV, REFERENCE, Branch, Bus
 from ipfeas.formats.matpower.costs import cost_tables
+from ipfeas.formats.matpower.interfaces import interface_field
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.writing.generator_rows import Sources, alike, filled_table
 from ipfeas.formats.state import plain_ranges
@@ -39,6 +40,9 @@ def to_struct(network: Network, description: Sequence[str] = ()) -> tuple[Struct
     fields |= costs or {}
     if len(network.taps):
         fields["branch_oltc_pst"] = ranges
+    if len(network.interfaces):
+        fields["if"] = interface_field(network)
+        notes.append("Interfaces are numbered from 1 in mpc.if. MATPOWER limits their DC flow, after toggle_iflims.")
     generators = network.generators.take(sources.is_gen)
     for element, table, ids in (
         ("bus", network.buses, numbers),
@@ -54,6 +58,7 @@ def to_struct(network: Network, description: Sequence[str] = ()) -> tuple[Struct
 
 def _refusals(network: Network, couplings_held: Mask, taps_held: Mask) -> Iterator[str]:
     branches, loads = network.branches, network.loads
+    interfaces, metered = network.interfaces, network.members.interface
     lacks: dict[str, tuple[Table, Mask]] = {
         "limits on current": (branches, np.isfinite(branches.i_max)),
         "limits on active flow": (branches, np.isfinite(branches.p_min) | np.isfinite(branches.p_max)),
@@ -65,6 +70,11 @@ def _refusals(network: Network, couplings_held: Mask, taps_held: Mask) -> Iterat
             ~alike(*branches.shunt) | ~alike(branches.shunt.real, 0),
         ),
         "loads that vary with voltage": (loads, (loads.current != 0) | (loads.impedance != 0)),
+        "an interface with no member in service": (interfaces, ~np.isin(range(len(interfaces)), metered)),
+        "emergency limits of an interface": (
+            interfaces,
+            ~np.isnan([*interfaces.emergency_min, *interfaces.emergency_max]),
+        ),
         "these couplings": (network.couplings, ~couplings_held),
         "tap changers other than a plain range of ratio or shift": (network.taps, ~taps_held),
     }

@@ -9,6 +9,7 @@ from ipfeas.errors import InputError
 from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.columns import ISOLATED, NO_ANGLE_LIMIT, NO_RATING, Branch, Bus, DcLine, Gen
 from ipfeas.formats.matpower.controls import LOWER_CURVE, UPPER_CURVE, has_constant_power_factor
+from ipfeas.formats.matpower.interfaces import updated_interfaces
 from ipfeas.formats.matpower.network import to_network
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.tables import Tables
@@ -43,7 +44,8 @@ def _updated(struct: Struct, before: Network, after: Network) -> Struct:
         _update_dc_lines(tables["dcline"], before, after)
         _update_branches(tables["branch"], before, after)
         _update_flows(tables["branch"], Branch.ANGMIN if stated.old_columns else Branch.PF, after)
-    return replace(struct, fields=struct.fields | {name: table for name, table in tables.items() if len(table)})
+    filled = {name: table for name, table in tables.items() if len(table)}
+    return replace(struct, fields=struct.fields | filled | updated_interfaces(struct, before, after))
 
 
 def _put(table: Floats, rows: Indices, column: int, values: Floats, changed: Mask | None = None) -> None:

@@ -18,10 +18,12 @@ def bounds(network: Network) -> dict[str, tuple[Floats, Floats]]:
     buses, zero = network.buses, np.zeros(len(network.buses))
     held = np.where(buses.reference, buses.va, -np.inf), np.where(buses.reference, buses.va, np.inf)
     found = {"p_balance": (zero, zero), "q_balance": (zero, zero), "reference_angle": held}
-    for quantity, kind in KINDS.items():
-        if sides := [getattr(getattr(network, kind.table), column) for column in kind.columns]:
-            found[quantity] = np.full(sides[0].shape, -np.inf) if kind.is_size else sides[0], sides[-1]
-    return found
+    return found | {quantity: _sides(network, kind) for quantity, kind in KINDS.items() if kind.columns}
+
+
+def _sides(network: Network, kind: Kind) -> tuple[Floats, Floats]:
+    sides = [getattr(getattr(network, kind.table), column) for column in kind.columns]
+    return np.full(sides[0].shape, -np.inf) if kind.is_size else sides[0], sides[-1]
 
 
 @dataclass(frozen=True, order=True)
@@ -56,7 +58,8 @@ class Limit:
         """The limit in the model's units."""
         if self.quantity.endswith("_step"):
             return None
-        return float(np.atleast_2d(bounds(network)[self.quantity][self.upper])[self.end, self.row])
+        sides = _sides(network, self.kind) if self.kind.columns else bounds(network)[self.quantity]
+        return float(np.atleast_2d(sides[self.upper])[self.end, self.row])
 
     def unit(self, network: Network) -> tuple[float, str]:
         """The factor from the model's units to the user's, with the user's sign, and the unit's name."""

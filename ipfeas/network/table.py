@@ -1,7 +1,8 @@
 """Read-only columns of equal length, each row labelled as the user knows it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -61,16 +62,18 @@ class Table:
     def of(cls, rows: int, **given: ArrayLike) -> Self:
         """Build a table, repeating scalars and filling in the defaults. A default or a text is stored only once."""
         columns = {}
-        for spec in fields(cls):
-            value = given.pop(spec.name, spec.metadata["default"] if rows else 0)
+        for name, spec in cls.__dataclass_fields__.items():
+            dtype, default = spec.metadata["dtype"], spec.metadata["default"]
+            value = given.pop(name, default if rows else 0)
             if value is None:
-                raise TypeError(f"{cls.__name__} needs the column {spec.name}")
+                raise TypeError(f"{cls.__name__} needs the column {name}")
             shape = (2, rows) if spec.metadata["pair"] else (rows,)
-            is_constant = rows > 1 and (value is spec.metadata["default"] or isinstance(value, str))
-            # Filling an object array from NumPy integers gives Python integers, which JSON accepts.
-            values = np.empty(1 if is_constant else shape, spec.metadata["dtype"])
-            values[...] = value
-            columns[spec.name] = np.broadcast_to(values, shape) if is_constant else values
+            if rows > 1 and (value is default or isinstance(value, str)):
+                columns[name] = repeated(value, dtype, shape)
+            else:
+                # Filling an object array from NumPy integers gives Python integers, which JSON accepts.
+                columns[name] = np.empty(shape, dtype)
+                columns[name][...] = value
         if given:
             raise TypeError(f"{cls.__name__} has no column {', '.join(given)}")
         return cls(**columns)
@@ -101,6 +104,14 @@ class Table:
 
     def label(self, row: int | np.integer[Any]) -> Label:
         return Label(self.element[row], self.id[row], self.name[row], self.part[row])
+
+
+@lru_cache(1024, typed=True)
+def repeated(value: Hashable, dtype: Any, shape: tuple[int, ...]) -> Any:
+    """A read-only array that stores the value once. Making these anew is a sixth of the time to read a small case."""
+    one = np.empty(1, dtype)
+    one[0] = value
+    return np.broadcast_to(one, shape)
 
 
 def _is_constant(values: Any) -> bool:

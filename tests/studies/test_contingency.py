@@ -15,6 +15,7 @@ from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Bands, Couplings, Generators
 from ipfeas.question.options import which_texts
 from ipfeas.question.outages import Elements
+from ipfeas.search import restarts
 from ipfeas.search.sparse.chord import Chord
 from ipfeas.sweep import outage_job as screening
 from tests.networks import random_network, small_network
@@ -101,7 +102,8 @@ def test_no_verdict_contradicts_solve_on_the_outaged_network(seed):
     result, _ = screen(network, taps="free", thorough=True)
     for outage in result.outages:
         table = "branches" if outage["element"] == "branch" else "generators"
-        alone = ipfeas.solve(subnetwork(network, **{table: getattr(network, table).id != outage["id"]}), taps="free")
+        outaged = subnetwork(network, **{table: getattr(network, table).id != outage["id"]})
+        alone = ipfeas.solve(outaged, taps="free", remedy=False)
         assert {alone.status, outage["status"]} != {"feasible", "infeasible"}
     assert result.counts["error"] == 0 and result.counts["feasible"] > 0
 
@@ -148,6 +150,7 @@ def test_the_dearer_proof_has_a_budget_unless_the_study_is_thorough(monkeypatch)
     monkeypatch.setattr(
         verdict, "prove", lambda _, *, effort, most_buses=3, **__: stages.append((effort, most_buses >= 3))
     )
+    monkeypatch.setattr(restarts, "MOST_ITERATIONS", restarts.LEAST_ITERATIONS)  # there is no point to find
     network = small_network(TRIANGLE, {3: 1.0}, {1: 2.0, 2: 2.0}, rating=[2.0, 0.8, 0.8])
     for budget, thorough, tries in [(0, False, 0), (3, False, 1), (300, False, 2), (0, True, 2)]:
         stages.clear()

@@ -13,6 +13,7 @@ from ipfeas.arrays import Indices, Mask
 from ipfeas.errors import MOST_PROBLEMS
 from ipfeas.formats.native.fields import LAYOUTS, Field, Key
 from ipfeas.formats.text import shown
+from ipfeas.network.table import repeated
 
 _LARGEST = 1.7e308
 _MOST_SUGGESTIONS = 50
@@ -251,7 +252,7 @@ class Sheet:
         field = self.layout.fields[name]
         if field.kind == "id":
             return np.arange(1, len(self) + 1).astype(object)
-        return np.broadcast_to(np.array(field.default, _DTYPES.get(field.kind, object)), len(self))
+        return repeated(field.default, _DTYPES.get(field.kind, object), (len(self),))
 
     def _take_one_by_one(self, name: str, rows: Indices) -> None:
         field, column = self.layout.fields[name], self._columns[name]

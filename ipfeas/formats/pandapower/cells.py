@@ -36,6 +36,8 @@ class SolveNote(str):
 def numbers(cells: Any) -> Floats:
     """A column or an index as floats, with NaN for whatever is not a number."""
     if cells.dtype.kind in "biuf":
+        if isinstance(cells.dtype, np.dtype):  # it has no NA, and asking pandas takes ten times as long
+            return cells.values.astype(float)
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     return np.array([number(cell) for cell in cells], float)
 
@@ -50,7 +52,8 @@ def number(cell: Any) -> float:
 def names(frame: Frame) -> list[str]:
     if "name" not in frame:
         return [""] * len(frame)
-    return ["" if blank else _name(cell) for cell, blank in zip(frame["name"], frame["name"].isna(), strict=True)]
+    cells = frame["name"]
+    return ["" if blank else _name(cell) for cell, blank in zip(cells.tolist(), pd.isna(cells.array), strict=True)]
 
 
 def _name(cell: Any) -> str:
@@ -59,7 +62,7 @@ def _name(cell: Any) -> str:
 
 def faults(element: str, frame: Frame, faulty: Any, fault: str | Iterable[str]) -> list[str]:
     """One problem for each marked row; `fault` is one text for all, or a text for each of them."""
-    if not np.any(faulty):
+    if not np.asarray(faulty).any():
         return []
     rows = frame.iloc[np.flatnonzero(faulty)[:MOST_PROBLEMS]]
     texts = [fault] * len(rows) if isinstance(fault, str) else islice(fault, len(rows))
@@ -74,6 +77,8 @@ def indexed(element: str, frame: Frame, problems: list[str]) -> Frame:
         whole = (ids == np.round(ids)) & (np.abs(ids) < 2**53)
         problems += (f"{element} {str(i)[:40]!r}: the index must be a whole number" for i in frame.index[~whole])
         frame = frame[whole].set_axis(ids[whole].astype(np.int64))
+    if frame.index.is_unique:
+        return frame
     repeated = frame.index.duplicated()
     problems += (f"{element} {i}: the index is used more than once" for i in frame.index[repeated].unique())
     return frame[~repeated]
@@ -96,7 +101,7 @@ def typed(element: str, frame: Frame, columns: dict[str, Column], buses: Any, pr
 def _typed_column(element: str, frame: Frame, name: str, column: Column, buses: Any, problems: list[str]) -> Any:
     cells = frame[name]
     values, valid, expected = _converted(cells, column, buses)
-    empty = cells.isna().to_numpy()
+    empty = pd.isna(cells.array)
     if column.kind == "text":
         empty = empty | np.isin(values, ("", "nan", "None"))  # what casting an empty cell to text leaves
     if column.blank:

@@ -101,7 +101,8 @@ def _table(net: Mapping[str, Any], name: str) -> Frame:
 def _in_service(name: str, frame: Frame, problems: list[str]) -> Frame:
     if name == "switch" or not len(frame):
         return frame
-    return frame[typed(name, frame, {"in_service": IN_SERVICE}, None, problems).in_service.to_numpy()]
+    running = typed(name, frame, {"in_service": IN_SERVICE}, None, problems).in_service.to_numpy()
+    return frame if running.all() else frame[running]
 
 
 def _setting(net: Mapping[str, Any], name: str, problems: list[str]) -> float:
@@ -176,8 +177,8 @@ def _bad_branches(frames: dict[str, Frame], options: dict[str, Any]) -> Iterator
         ("impedance", "rtf_pu", "xtf_pu"),
         ("xward", "r_ohm", "x_ohm"),
     ):
-        frame = frames[element]
-        yield from faults(element, frame, (frame[r] == 0) & (frame[x] == 0), zero)
+        if len(frame := frames[element]):
+            yield from faults(element, frame, (frame[r] == 0) & (frame[x] == 0), zero)
     if options["consider_line_temperature"]:
         lines = frames["line"]
         fault = "consider_line_temperature needs its temperature_degree_celsius"
@@ -186,7 +187,8 @@ def _bad_branches(frames: dict[str, Frame], options: dict[str, Any]) -> Iterator
 
 def _bad_transformers(frames: dict[str, Frame]) -> Iterator[str]:
     for element, suffixes in (("trafo", ["percent"]), ("trafo3w", [f"{side}_percent" for side in WINDINGS])):
-        frame = frames[element]
+        if not len(frame := frames[element]):
+            continue
         for suffix in suffixes:
             vk, vkr = frame[f"vk_{suffix}"].abs(), frame[f"vkr_{suffix}"].abs()
             yield from faults(element, frame, vk == 0, f"the impedance is zero (vk_{suffix})")
@@ -200,7 +202,8 @@ def _bad_transformers(frames: dict[str, Frame]) -> Iterator[str]:
             mixed = tabular.groupby("id_characteristic_table").tap_pos.transform("nunique") > 1
             fault = "pandapower mixes up transformers that share a characteristic at different taps; give it its own"
             yield from faults(element, tabular, mixed, fault)
-    yield from _shorted_windings(frames["trafo3w"])
+    if len(frames["trafo3w"]):
+        yield from _shorted_windings(frames["trafo3w"])
 
 
 def _shorted_windings(frame: Frame) -> list[str]:
@@ -219,7 +222,8 @@ def _bad_injections(frames: dict[str, Frame]) -> Iterator[str]:
     loads, motors, links = frames["load"], frames["motor"], frames["dcline"]
     for part in "pq":
         shares = [f"const_z_{part}_percent", f"const_i_{part}_percent"]
-        yield from faults("load", loads, loads[shares].sum(axis=1) > 100, f"{' + '.join(shares)} exceeds 100")
+        total = np.nansum([loads[share].to_numpy() for share in shares], axis=0)
+        yield from faults("load", loads, total > 100, f"{' + '.join(shares)} exceeds 100")
     yield from faults("motor", motors, motors.cos_phi > 1, "cos_phi exceeds 1")
     yield from faults("dcline", links, links.loss_percent >= 100, "loss_percent must be below 100")
 

@@ -81,7 +81,7 @@ class Records:
 
     def check_code(self, name: str, codes: range, among: Mask | bool = True) -> None:
         fault = f"{name.upper()} is {{}}, but must be a whole number from {codes[0]} to {codes[-1]}"
-        self.refuse(~np.isin(self[name], codes) & among, fault, name)
+        self.refuse((self[name][:, None] != np.array(codes)).all(axis=1) & among, fault, name)
 
     def column(self, spec: Field, cells: Sequence[Any], first_row: int = 0) -> Any:
         """The values of `cells`, which are text from RAW or anything from JSON. "" stands for an absent one."""

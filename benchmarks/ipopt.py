@@ -28,24 +28,41 @@ class IpoptRun(NamedTuple):
         return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
 
-class Ipopt:
-    """Exact Hessian, tolerance 1e-6. It models what PGLib uses: fixed ratios, ratings, angle limits, costs of P."""
+class Amounts(NamedTuple):
+    """Further variables from 0, whose sum is the most: each adds a column of `drawn` to the loads at the buses."""
 
-    def __init__(self, network: Network, time_limit: float = TIME_LIMIT, *, cheapest: bool = False) -> None:
+    drawn: Any
+    most: float = np.inf
+
+
+class Ipopt:
+    """Exact Hessian, tolerance 1e-6. It models fixed ratios, ratings, angle limits, interfaces and costs of P."""
+
+    def __init__(
+        self, network: Network, time_limit: float = TIME_LIMIT, *, cheapest: bool = False, amounts: Amounts | None = None
+    ) -> None:
         buses, generators, branches = network.buses, network.generators, network.branches
         n, count = len(buses), len(generators)
-        x = casadi.MX.sym("x", 2 * n + 2 * count)
-        va, vm, p, q = casadi.vertsplit(x, [0, n, 2 * n, 2 * n + count, 2 * n + 2 * count])
+        self._added = np.zeros(amounts.drawn.shape[1] if amounts else 0)
+        x = casadi.MX.sym("x", 2 * n + 2 * count + len(self._added))
+        va, vm, p, q, added = casadi.vertsplit(x, [0, n, 2 * n, 2 * n + count, 2 * n + 2 * count, x.numel()])
         load = network.at_buses(network.loads.bus, network.loads.nominal)
         at_generators = _incidence(generators.bus, n)
         p_balance = load.real + buses.shunt.real * vm**2 - at_generators @ p
         q_balance = load.imag - buses.shunt.imag * vm**2 - at_generators @ q
-        rows = []
+        if amounts:
+            p_balance += casadi.sparsify(casadi.DM(amounts.drawn.real)) @ added
+            q_balance += casadi.sparsify(casadi.DM(amounts.drawn.imag)) @ added
+        rows, interfaces, members = [], network.interfaces, network.members
+        metered = casadi.MX.zeros(len(interfaces))
         for end in (0, 1):
             p_flow, q_flow = _flow(network, end, vm, va)
             p_balance += _incidence(branches.bus[end], n) @ p_flow
             q_balance += _incidence(branches.bus[end], n) @ q_flow
             rows.append((p_flow**2 + q_flow**2, np.full(len(branches), -np.inf), branches.s_max[end] ** 2))
+            if len(own := members.take(members.end == end)):
+                metered += _incidence(own.interface, len(interfaces)) @ p_flow[own.branch.tolist()]
+        rows += [(metered, interfaces.p_min, interfaces.p_max)] if len(interfaces) else []
         difference = va[branches.bus[0].tolist()] - va[branches.bus[1].tolist()]
         rows.append((difference, branches.angle_min, branches.angle_max))
         limits, lower, upper = [p_balance, q_balance], [np.zeros(2 * n)], [np.zeros(2 * n)]
@@ -60,12 +77,15 @@ class Ipopt:
             "lbg": np.concatenate(lower),
             "ubg": np.concatenate(upper),
         }
+        for side, bound in (("lbx", 0.0), ("ubx", amounts.most if amounts else 0.0)):
+            self._bounds[side] = np.r_[self._bounds[side], self._added + bound]
+        objective = -casadi.sum1(added) if amounts else _cost(network, p) if cheapest else 0
         self._flat = np.r_[np.zeros(n), np.ones(n), (generators.lower + generators.upper) / 2]
         options = {"tol": 1e-6, "constr_viol_tol": 1e-6, "print_level": 0, "sb": "yes", "max_wall_time": time_limit}
         self._solver = casadi.nlpsol(
             "peer",
             "ipopt",
-            {"x": x, "f": _cost(network, p) if cheapest else 0, "g": casadi.vertcat(*limits)},
+            {"x": x, "f": objective, "g": casadi.vertcat(*limits)},
             {"ipopt": options, "print_time": False, "record_time": True},
         )
 
@@ -73,7 +93,7 @@ class Ipopt:
         """From a flat start with generators in mid-range, or from `start`."""
         first = self._flat if start is None else np.r_[start.va, start.vm, start.p, start.q]
         began = time.perf_counter()
-        answer = self._solver(x0=first, **self._bounds)
+        answer = self._solver(x0=np.r_[first, self._added], **self._bounds)
         seconds = time.perf_counter() - began
         stats = self._solver.stats()
         evaluating = sum(value for key, value in stats.items() if key.startswith("t_wall_nlp_"))

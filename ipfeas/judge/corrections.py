@@ -181,7 +181,10 @@ class _Levers:
 
     def _reweighted(self, judge: Judge, network: Network, start: Point, sizes: Floats, power: float) -> Point | None:
         optimum = optimise(
-            judge, Study(Problem, partial(self._descent, start, sizes, power), patience=PATIENCE), network, start
+            judge,
+            Study(Problem, partial(self._descent, start, sizes, power), patience=PATIENCE, gap=np.inf),
+            network,
+            start,
         )
         return optimum.point if optimum else None
 

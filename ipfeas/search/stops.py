@@ -16,6 +16,7 @@ from ipfeas.network.model import Network, Point
 TRIALS = 40
 # At first, one in this many of the open controls is held in a round.
 BATCH = 4
+ON_A_STOP = 1e-4  # of a step
 
 
 def stepped(network: Network) -> Mask:
@@ -40,7 +41,24 @@ def without_stops(network: Network) -> Network:
 
 
 def with_controls_held(network: Network, held: Mask, at: Floats) -> Network:
-    lower, upper = (np.where(held, at, bound) for bound in _range(network))
+    return _with_range(network, *(np.where(held, at, bound) for bound in _range(network)))
+
+
+def split_between_stops(network: Network, point: Point) -> list[Network]:
+    """The ranges below and above the control that `point` has furthest from a stop; none if all are on stops."""
+    nearest, other = neighbouring_stops(network, point)
+    is_open = stepped(network) & (nearest != other)
+    off = np.divide(np.abs(positions(point) - nearest), np.abs(other - nearest), np.zeros(len(other)), where=is_open)
+    if off.max() < ON_A_STOP:
+        return []
+    (lower, upper), chosen = _range(network), np.arange(len(off)) == off.argmax()
+    return [
+        _with_range(network, lower, np.where(chosen, np.minimum(nearest, other), upper)),
+        _with_range(network, np.where(chosen, np.maximum(nearest, other), lower), upper),
+    ]
+
+
+def _with_range(network: Network, lower: Floats, upper: Floats) -> Network:
     count = len(network.taps)
     return replace(
         network,

@@ -26,9 +26,14 @@ PATIENCE = 30
 NEARLY = 1.01  # a short list may cut this many times the least
 
 
-def least_cut(judge: Judge, network: Network, cuttable: Mask, start: Point | None) -> tuple[Floats, Optimum] | None:
-    """The share that is left of each load. Those that are not cut in part are exactly whole or gone."""
-    if not cuttable.any() or (optimum := rough_cut(judge, network, cuttable, start)) is None:
+def least_cut(
+    judge: Judge, network: Network, cuttable: Mask, start: Point | None, first: float = 1.0
+) -> tuple[Floats, Optimum] | None:
+    """The share that is left of each load. Those that are not cut in part are exactly whole or gone.
+
+    `start` is a state with the share `first` of each.
+    """
+    if not cuttable.any() or (optimum := rough_cut(judge, network, cuttable, start, shares=first)) is None:
         return None
     # Until it is thinned, an optimum takes a crumb from every load. Only the user's own time limit may prevent that.
     if optimum.converged and judge.options.seconds_allowed is None:
@@ -63,7 +68,11 @@ def rough_cut(
     most = np.ones(len(rows)) if servable is None else servable[rows].astype(float)
     varied = LoadShares(rows, np.arange(len(rows)), np.zeros(len(rows)), most)
     return optimise(
-        judge, Study(partial(Problem, shares=varied), _serve_most, patience=PATIENCE), network, start, shares
+        judge,
+        Study(partial(Problem, shares=varied), _serve_most, patience=PATIENCE, ideal=-1.0),
+        network,
+        start,
+        shares,
     )
 
 

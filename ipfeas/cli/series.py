@@ -46,10 +46,11 @@ if TYPE_CHECKING:
 def command(case: str, profile: str | None, **arguments: Any) -> int:
     """At each step of PROFILE, has CASE an operating point? No storage level or ramp links the steps.
 
-    PROFILE is CSV or a workbook, with a row for each step and its time in the first column. Every other header is
-    scale_load, or ELEMENT:ID:FIELD with * for every id. A field is p_mw, q_mvar, scale, p_max_mw, p_min_mw or
-    in_service. A SimBench net needs no PROFILE. The exit code is the first of 2 (error), 3 (infeasible),
-    4 (unresolved) and 0 that any step has. With --as-operated nothing moves, and each step is a power flow.
+    PROFILE is CSV or a workbook, with a row for each step and a column of times. Every other header is
+    scale_load, or ELEMENT:ID:FIELD with * for every id. A field is p_mw, q_mvar, scale, scaling, p_max_mw, p_min_mw,
+    vm_pu, rating_scale, cost_per_mwh or in_service. A SimBench net, or one with ConstControl data, needs no PROFILE.
+    The exit code is the first of 2 (error), 3 (infeasible), 4 (unresolved) and 0 that any step has.
+    With --as-operated nothing moves, and each step is a power flow.
 
     \b
     Examples:

@@ -14,7 +14,7 @@ from ipfeas.network.table import Label
 HOPS = 2  # a slip often shows a bus or two further on
 LEAST_DROP = 0.1  # of the strain, across a branch that holds the load back
 # The first can only hide an overload. The second follows any edit to a solved file, however well meant.
-_HARMLESS = ("rating_in_kva", "stored_state_mismatch")
+_HARMLESS = ("rating_in_kva", "rating_in_amperes", "stored_state_mismatch")
 _LOCAL = ("setpoint_outside_limits", "crossed_limits")  # these matter only if the element's own limit is to blame
 
 

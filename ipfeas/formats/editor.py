@@ -22,9 +22,25 @@ Key = tuple[str, str]
 Edits = Mapping[Key, Floats]
 """For each key, a value for each of its ids in `Editor.ids`. NaN leaves a cell as it is."""
 
-STATUS, SCALE = "in_service", "scale"
+STATUS, SCALE, SCALING, VOLTAGE = "in_service", "scale", "scaling", "vm_pu"
 POWERS, LIMITS = ("p_mw", "q_mvar", SCALE), ("p_max_mw", "p_min_mw")
-FIELDS = (*POWERS, *LIMITS, STATUS)
+SCALE_LOAD, RATING_SCALE, PRICE = "scale_load", "rating_scale", "cost_per_mwh"
+SCALES = (SCALE, SCALING, SCALE_LOAD, RATING_SCALE)
+# These mean the same in every format, so they are put on the model after the reader.
+OF_THE_MODEL = (RATING_SCALE, PRICE)
+POSITIONS = ("tap_pos", "step")
+# These always take the reader. They seldom change from step to step, so each network that they give is kept.
+STRUCTURAL = (
+    STATUS,
+    *POSITIONS,
+    "q_max_mvar",
+    "q_min_mvar",
+    "max_i_ka",
+    "max_loading_percent",
+    "min_vm_pu",
+    "max_vm_pu",
+)
+FIELDS = (*POWERS, SCALING, *LIMITS, VOLTAGE, *OF_THE_MODEL, *STRUCTURAL)
 _OPPOSITE = {"p_min": "p_max", "p_max": "p_min"}
 
 
@@ -44,6 +60,25 @@ class Editor(ABC):
     def reread(self, edits: Edits) -> Case:
         """The case as it reads with `edits` made in its file."""
 
+    @cached_property
+    def every_id(self) -> dict[Key, list[Id]]:
+        """`ids`, with those of the fields of the model."""
+        network, elements = self.case.network, [element for element, field in self.ids if field == STATUS]
+        priced = {*network.generators.element[network.generators.part == ""]}
+        priced |= {element for element, field in self.ids if field in LIMITS}
+        owners = {RATING_SCALE: set(network.branches.element) - {"xward", "facts", "dcline"}, PRICE: priced}
+        further = {
+            (element, field): self.ids[element, STATUS]
+            for field in owners
+            for element in elements
+            if element in owners[field]
+        }
+        return self.ids | further
+
+    def why_idle(self, key: Key, place: int) -> str:
+        """Why the field of an element that is in the model may have no effect, if the format knows."""
+        return ""
+
     def names(self, element: str) -> Mapping[Id, str]:
         """By id. The model knows only those in service."""
         network = self.case.network
@@ -52,8 +87,10 @@ class Editor(ABC):
         return {each: name for table in own for each, name in zip(table.id, table.name, strict=True)}
 
     def on_model(self, edits: Edits) -> Network | None:
-        """The same network at a fraction of the cost, or None if the reader is needed. No edit may be a status."""
+        """The same network at a fraction of the cost, or None if the reader is needed. No edit may be structural."""
         network = self.case.network
+        if any(field == VOLTAGE for _, field in edits):
+            return None
         changed: dict[str, dict[str, Any]] = {"loads": {}, "generators": {}}
         for key in sorted(edits, key=lambda key: key[1] == SCALE):
             for name, change in (("loads", _change_loads), ("generators", _change_generators)):
@@ -71,7 +108,7 @@ class Editor(ABC):
             rows = getattr(self.case.network, table)
             own = np.flatnonzero((rows.element == key[0]) & (rows.part == ""))
             row_of = dict(zip(rows.id[own], own, strict=True))
-            self._known_rows[table, key] = np.array([row_of.get(each, -1) for each in self.ids[key]], np.intp)
+            self._known_rows[table, key] = np.array([row_of.get(each, -1) for each in self.every_id[key]], np.intp)
         return self._known_rows[table, key]
 
     def cells(self, edits: Edits) -> Iterable[tuple[str, Id, str, float]]:

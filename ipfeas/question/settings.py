@@ -9,8 +9,9 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError, Problems
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Key
-from ipfeas.formats.profiles.headers import LARGEST, SCALE_LOAD, Header, Headers, value_fault
+from ipfeas.formats.editor import OF_THE_MODEL, SCALE, SCALE_LOAD, STRUCTURAL, Editor, Edits, Key
+from ipfeas.formats.profiles.headers import LARGEST, RESTRICTED, Header, Headers, value_fault
+from ipfeas.formats.profiles.overlays import overlaid
 from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import shown
 from ipfeas.network.model import Network
@@ -25,10 +26,18 @@ def with_settings(case: Case, assumptions: Assumptions, settings: Mapping[str, A
     return columns.network(edits), scale
 
 
+def as_stated(case: Case, assumptions: Assumptions, settings: Mapping[str, Any] | None) -> Network:
+    """The data as the user gave it, in the file and in the settings, and with no other change of the question."""
+    if not settings:
+        return case.network
+    network, scale = with_settings(case, assumptions, settings)
+    return network.with_load_scale(scale)
+
+
 def edited_case(case: Case, assumptions: Assumptions, settings: Mapping[str, Any]) -> Case:
     """The case to write a result into."""
     columns = _columns(case, assumptions, tuple(settings))
-    return columns.editor.reread(columns.edits(settings)[0])
+    return columns.editor.reread(_of_the_file(columns.edits(settings)[0]))
 
 
 class _Columns:
@@ -36,22 +45,23 @@ class _Columns:
 
     def __init__(self, case: Case, assumptions: Assumptions, texts: tuple[str, ...]) -> None:
         self.editor = format_of(case).editor(case, assumptions)
-        self._headers = _found(Headers(self.editor.ids, self.editor.names), texts)
+        self._headers = _found(Headers(self.editor.every_id, self.editor.names), texts)
         self._every: dict[Key, int] = {}
         singles: dict[Key, list[tuple[int, int]]] = {}
-        for column, (element, _, field, place) in enumerate(self._headers):
+        for column, (element, _, field, place, _) in enumerate(self._headers):
             if place is None:
                 self._every[element, field] = column
             else:
                 singles.setdefault((element, field), []).append((column, place))
         self._scale_column = self._every.pop(("", SCALE_LOAD), None)
         self._singles = {key: np.array(pairs).T for key, pairs in singles.items()}
-        self._restricted = [k for k, header in enumerate(self._headers) if header.field in (STATUS, SCALE_LOAD)]
+        self._restricted = [k for k, header in enumerate(self._headers) if header.field in RESTRICTED]
+        self._per_unit = np.array([header.per_unit for header in self._headers])
         self._switched: Callable[..., Editor] = lru_cache(MOST_SWITCHINGS_KEPT)(self._switch)
 
     def edits(self, settings: Mapping[str, Any]) -> tuple[Edits, float]:
         """A value for one id holds against that for every id, but scales multiply."""
-        values, ids = self._checked(list(settings.values())), self.editor.ids
+        values, ids = self._checked(list(settings.values())) / self._per_unit, self.editor.every_id
         edits = {key: np.full(len(ids[key]), values[column]) for key, column in self._every.items()}
         for key, (columns, places) in self._singles.items():
             common = values[self._every[key]] if key[1] == SCALE and key in self._every else 1.0
@@ -59,18 +69,19 @@ class _Columns:
         return edits, 1.0 if self._scale_column is None else float(values[self._scale_column])
 
     def network(self, edits: Edits) -> Network:
-        states = tuple((key, values.tobytes()) for key, values in edits.items() if key[1] == STATUS)
-        powers = {key: values for key, values in edits.items() if key[1] != STATUS}
+        states = tuple((key, values.tobytes()) for key, values in edits.items() if key[1] in STRUCTURAL)
+        powers = {key: values for key, values in _of_the_file(edits).items() if key[1] not in STRUCTURAL}
         editor = self._switched(states) if states else self.editor
-        if not powers:
-            return editor.case.network
-        return editor.on_model(powers) or self.editor.reread(edits).network
+        network = editor.case.network
+        if powers:
+            network = editor.on_model(powers) or self.editor.reread(_of_the_file(edits)).network
+        return overlaid(network, edits, self.editor.every_id)
 
     def _switch(self, states: tuple[tuple[Key, bytes], ...]) -> Editor:
         editor = self.editor
         case = editor.reread({key: np.frombuffer(values) for key, values in states})
         switched = type(editor)(case, editor.assumptions)
-        switched.ids = editor.ids
+        switched.ids, switched.every_id = editor.ids, editor.every_id
         return switched
 
     def _checked(self, given: list[Any]) -> Floats:
@@ -87,20 +98,24 @@ class _Columns:
 _columns = lru_cache(maxsize=1)(_Columns)
 
 
+def _of_the_file(edits: Edits) -> Edits:
+    return {key: values for key, values in edits.items() if key[1] not in OF_THE_MODEL}
+
+
 def _as_float(value: Any) -> float:
     return float(value) if isinstance(value, int | float) and abs(value) < LARGEST else np.nan
 
 
 def _found(known: Headers, texts: tuple[str, ...]) -> list[Header]:
-    headers: dict[Header, None] = {}
+    headers: dict[str, Header] = {}
     problems = Problems()
     for text in texts:
         try:
-            if (header := known.find(str(text))) in headers:
+            if str(header := known.find(str(text))) in headers:
                 raise InputError("it is given twice")
-            headers[header] = None
+            headers[str(header)] = header
         except InputError as error:
             problems.append(f"the setting {shown(text)}: {error}")
     if problems:
         raise InputError(problems)
-    return list(headers)
+    return list(headers.values())

@@ -2,36 +2,58 @@
 
 import re
 
-from ipfeas.errors import InputError
-from ipfeas.files import FilePath
+from ipfeas.errors import InputError, Problems
 from ipfeas.formats.profiles.headers import Headers
-from ipfeas.formats.profiles.profile import Profile, read_profile
+from ipfeas.formats.profiles.profile import Profile, ProfileSource, read_profile
 from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import blamed_on
-from ipfeas.network.ids import by_text
 from ipfeas.question.changes import assumptions_of
+from ipfeas.question.idle import idle_columns
 from ipfeas.question.setup import Setup
-from ipfeas.words import few
 
 
-def profile_for(setup: Setup, path: FilePath | None) -> Profile:
-    """That in the file `path`, or else the case's own."""
+def profile_for(setup: Setup, source: "ProfileSource | None", shape: str | None = None) -> Profile:
+    """That of `source`, or else the case's own. `shape` is the title of its column of shares, if it is to have one."""
     case = setup.case
-    if path is not None:
-        editor = format_of(case).editor(case, assumptions_of(setup.options))
-        return read_profile(path, Headers(editor.ids, editor.names))
+    editor = format_of(case).editor(case, assumptions_of(setup.options))
+    known = Headers(editor.every_id, editor.names)
+    if source is not None:
+        return read_profile(source, known, shape)
     with blamed_on(str(case.path or "the case")):
-        if profile := format_of(case).own_profile(case):
-            return profile
-        raise InputError("has no profiles of its own, as a SimBench net has; give a profile as CSV or a workbook")
+        if (profile := format_of(case).own_profile(case)) is None:
+            raise InputError(
+                "has no profiles of its own, as a SimBench net or a ConstControl has; give one as CSV or a workbook"
+            )
+        problems = Problems()
+        for header in profile.headers:
+            try:
+                known.find(header)
+            except InputError as error:
+                problems.append(f"its own profile sets {header}: {error}")
+        if problems:
+            raise InputError(problems)
+        return profile
 
 
-def at_step(setup: Setup, path: FilePath | None, step: int | str | None) -> Setup:
-    """`setup` with the settings of one step. A whole number counts from 1, and any other text is the step's time."""
+def at_step(
+    setup: Setup,
+    source: "ProfileSource | None",
+    step: int | str | None,
+    notes: list[str] | None = None,
+    *,
+    cheapest: bool = False,
+) -> Setup:
+    """`setup` with the settings of one step, adding any notes on the profile to `notes`.
+
+    A whole number counts from 1, and any other text is the step's time.
+    """
     if step is None:
         raise InputError("a profile needs the step to solve, counted from 1; ipfeas series solves them all")
-    profile = profile_for(setup, path)
-    return setup.asking(settings=profile.settings(_row_of(profile, str(step).strip())))
+    profile = profile_for(setup, source)
+    settings = profile.settings(_row_of(profile, str(step).strip()))
+    if notes is not None:
+        notes += [*profile.notes, *idle_columns(setup, profile, cheapest=cheapest)]
+    return setup.asking(settings=settings)
 
 
 def _row_of(profile: Profile, step: str) -> int:
@@ -44,27 +66,3 @@ def _row_of(profile: Profile, step: str) -> int:
         times = f"{profile.times[0]!r} to {profile.times[-1]!r}"
         raise InputError(f"the profile has the steps 1 to {len(profile):,}, at {times}, and no step {step!r}")
     return rows[0]
-
-
-def idle_columns(setup: Setup, profile: Profile) -> list[str]:
-    """A note on the columns that move only a set-point, or the user would believe that the output follows them."""
-    units, idle = setup.network().generators, []
-    movable = ~units.windowed.any(axis=0) & (units.part == "")
-    if format_of(setup.case).fixed_units_follow_set_points:
-        movable &= units.p_min < units.p_max
-    free = set(zip(units.element[movable], units.id[movable], strict=True))
-    ids = {
-        kind: {text for text, key in by_text(units.id[units.element == kind]).items() if (kind, key) in free}
-        for kind in set(units.element)
-    }
-    for header in profile.headers:
-        element, _, rest = header.partition(":")
-        identifier, _, field = rest.rpartition(":")
-        if field in ("p_mw", "scale") and ids.get(element) and (identifier == "*" or identifier in ids[element]):
-            idle.append(header)
-    if not idle:
-        return []
-    return [
-        f"A set-point does not hold a dispatchable unit, which may take any output within its limits: {few(idle)}. "
-        "To bind it, give p_max_mw and p_min_mw, or --redispatch."
-    ]

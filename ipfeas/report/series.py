@@ -11,7 +11,7 @@ from ipfeas.report.console import headline, say
 from ipfeas.report.listings import Figure, Listing
 from ipfeas.report.screening import Verdict, conditions, main_cause
 from ipfeas.report.survey import Survey, print_survey
-from ipfeas.report.terminal import print_listing, print_notes
+from ipfeas.report.terminal import print_listing, print_notes, print_suspects
 from ipfeas.rounding import rounded
 from ipfeas.studies.series.failures import failures_by_severity, severity_mw
 from ipfeas.words import duration, number
@@ -28,12 +28,13 @@ def print_series(console: Console, result: "SeriesResult") -> None:
     say(console, result.summary)
     if result.classes:
         print_survey(console, Survey.of_steps(result.steps))
-        print_notes(console, result.notes)
-        return
-    for step in [step for step in result.steps if step["status"] == "error"][:MOST_ERRORS]:
-        say(console, step["summary"], prefix=f"step {step['step']}: ")
-    print_listing(console, causes_listing(result))
-    print_listing(console, steps_listing("The worst steps", failures_by_severity(result.steps), str))
+    else:
+        for step in [step for step in result.steps if step["status"] == "error"][:MOST_ERRORS]:
+            say(console, step["summary"], prefix=f"step {step['step']}: ")
+        print_listing(console, causes_listing(result))
+        print_listing(console, steps_listing("The worst steps", failures_by_severity(result.steps), str))
+    messages = [each["message"] for each in result.suspects if each["message"] not in result.summary]
+    print_suspects(console, messages, "--json")
     print_notes(console, result.notes)
 
 

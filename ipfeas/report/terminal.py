@@ -36,12 +36,12 @@ def print_result(console: Console, result: "Result") -> None:
     print_notes(console, result.notes)
 
 
-def print_suspects(console: Console, messages: Sequence[str]) -> None:
+def print_suspects(console: Console, messages: Sequence[str], listed_by: str = "ipfeas check") -> None:
     if messages:
         console.print()
     for message in messages[:MOST_SUSPECTS]:
         say(console, message, prefix="suspect: ")
-    say_left_out(console, len(messages) - MOST_SUSPECTS, ", which ipfeas check lists", "suspect: ")
+    say_left_out(console, len(messages) - MOST_SUSPECTS, f", which {listed_by} lists", "suspect: ")
 
 
 def print_verification(console: Console, verification: "Verification", case: str, result: str) -> None:

@@ -9,7 +9,7 @@ import msgspec
 
 from ipfeas.arrays import Floats
 from ipfeas.formats.ledger import LedgerRow
-from ipfeas.network.records import Id
+from ipfeas.network.records import Id, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.records.entries import Classes, Energy
 from ipfeas.records.result import ResultFile
@@ -31,7 +31,13 @@ def schemas() -> dict[str, dict[str, Any]]:
         *(ResultFile, StoredCertificate, ExpectationsFile, BatchRecordFile, ErrorFile, LinearFile, FlowFile),
         *(_file_of(each, each.FORMAT) for each in (Comparison, HeadroomResult)),
         _file_of(ContingencyResult, ContingencyResult.FORMAT, classes=NotRequired[Classes]),
-        _file_of(SeriesResult, SeriesResult.FORMAT, classes=NotRequired[Classes], energy=NotRequired[Energy]),
+        _file_of(
+            SeriesResult,
+            SeriesResult.FORMAT,
+            classes=NotRequired[Classes],
+            energy=NotRequired[Energy],
+            suspects=NotRequired[list[SuspectEntry]],
+        ),
         _file_of(BatchResult, BatchResult.FORMAT, omits_none=True),
         _file_of(check.CheckResult, check.FORMAT, ledger=NotRequired[list[LedgerRow]]),  # older files have none
         _file_of(PowerFlowResult, PowerFlowResult.FORMAT, omits_none=True),

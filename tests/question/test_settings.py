@@ -41,6 +41,8 @@ MATPOWER_EDITS = [
     ({"load:2:in_service": 0, "load:2:p_mw": 9}, "mpc.bus(2, 3:4) = [0 0];"),
     ({"gen:2:in_service": 1, "gen:2:p_max_mw": 44, "gen:3:in_service": 0}, "mpc.gen(2:3, 8:9) = [1 44; 0 80];"),
     ({"gen:1:p_mw": 70, "gen:1:scale": 0.5, "gen:3:p_min_mw": 0}, "mpc.gen(1, 2) = 35; mpc.gen(3, 10) = 0;"),
+    ({"gen:1:vm_pu": 1.01, "load:2:scaling": 2}, "mpc.gen(1, 6) = 1.01; mpc.bus(2, 3:4) = [43.4 25.4];"),
+    ({"branch:1:rating_scale": 0.5}, "mpc.branch(1, 6:8) = mpc.branch(1, 6:8) / 2;"),
     ({"gen:4:p_min_mw": -40}, "mpc.gen(4, 10) = -40;"),
     ({"branch:2:in_service": 1, "dcline:1:in_service": 0}, "mpc.branch(2, 11) = 1; mpc.dcline(1, 3) = 0;"),
     ({"scale_load": 1.5, "load:2:p_mw": 10}, "mpc.bus(2:3, 3:4) = [15 19.05; 90 30];"),
@@ -193,3 +195,22 @@ def test_a_result_file_with_a_faulty_question_does_not_verify(options, fault):
     except InputError as error:
         message = str(error)
     assert fault in message
+
+
+def test_pandapower_fields_under_its_own_names_and_prices():
+    net = nets.feeder()
+    pp.create_sgen(net, 3, 1.0, scaling=0.0, controllable=True, max_p_mw=2.0)
+    pp.create_storage(net, 2, 0.0, 1.0, controllable=True, min_p_mw=-1.0, max_p_mw=1.0)
+    pp.create_poly_cost(net, 0, "ext_grid", 10.0, cp2_eur_per_mw2=1.0)
+    edited = copy.deepcopy(net)
+    edited.ext_grid["vm_pu"], edited.sgen[["scaling", "max_p_mw"]] = 1.03, (1.0, 0.7)
+    edited.line["max_i_ka"] *= 0.5
+    settings = {"ext_grid:0:vm_pu": 1.03, "sgen:0:scaling": 0.5, "sgen:*:scale": 2, "sgen:0:max_p_kw": 700}
+    settings |= {"line:*:rating_scale": 0.5, "ext_grid:0:cost_per_mwh": 30, "storage:0:cost_per_mwh": -5}
+    edited.poly_cost["cp1_eur_per_mw"] = 30.0
+    pp.create_poly_cost(edited, 0, "storage", -5.0)
+    for edited.trafo["tap_pos"], more in ((0, {}), (2, {"trafo:0:tap_pos": 2})):
+        right, ours = posed(edited), posed(net, settings | more)
+        samples.assert_same(right, ours, ("bands", "generators", "branches"))
+        point = replace(right.stored_point, p=np.array([0.1, 0.2, -0.3]))
+        assert ours.costs.total(point) == pytest.approx(right.costs.total(point))

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.timeseries import DFData
 
 import ipfeas
 from ipfeas.cli.main import main
@@ -145,3 +146,38 @@ def test_failures_that_held_taps_cause_are_told_and_a_power_flow_has_its_curtail
 )
 def test_the_length_of_a_step_is_the_usual_gap_between_the_times(times, expected):
     assert spacing(times) == expected
+
+
+def test_the_data_of_controllers_is_the_nets_own_profile():
+    net, data = nets.feeder(), pd.DataFrame({"a": [1.0, 4.0], "b": [1.0, 1.03]}, pd.date_range("2026-01-01", periods=2))
+    pp.control.ConstControl(net, "load", "p_mw", [0, 1], ["a", "a"], DFData(data), scale_factor=0.5)
+    pp.control.ConstControl(net, "ext_grid", "vm_pu", 0, "b", DFData(data))
+    results = [ipfeas.series(each, as_operated=True, values=True, jobs=1) for each in (net, nets.document_of(net))]
+    for controller in net.controller.object:
+        controller.time_step(net, data.index[1])
+    for result in results:
+        voltages = result.values["bus_vm_pu"].loc["2026-01-02 00:00"]
+        assert voltages.tolist() == pytest.approx(nets.solved(net).res_bus.vm_pu.tolist(), abs=1e-8)
+    pp.control.ConstControl(net, "line", "length_km", 0, "a", DFData(data))
+    with pytest.raises(ipfeas.InputError, match="line:0:length_km"):
+        ipfeas.series(net)
+
+
+def test_idle_columns_and_odd_values_are_told():
+    net = nets.feeder()
+    pp.create_sgen(net, 3, 1.0, scaling=0.0)
+    pp.create_sgen(net, 3, 1.0, controllable=True, max_p_mw=2.0)
+    pp.create_poly_cost(net, 0, "sgen", 1.0)
+    columns = ["sgen:0:p_mw", "sgen:1:p_mw", "load:0:max_p_mw", "ext_grid:0:cost_per_mwh", "load:1:p_mw"]
+    frame = pd.DataFrame([[1, 1, 1, 1, 1], [2, 0, 2, 2, 900]], columns=columns)
+    result = ipfeas.series(net, frame, jobs=1)
+    for note in (
+        "Changes nothing, as its scaling is 0 in the net: sgen:0:p_mw.",
+        "Changes nothing, as it is not controllable: load:0:p_max_mw.",
+        "within its limits: sgen:1:p_mw.",
+        "A price counts only with --cheapest: ext_grid:0:cost_per_mwh.",
+        "its cost is not counted, as in runopp: sgen 0.",
+    ):
+        assert note in " ".join(result.notes)
+    assert "In step 2 (1), load 1 draws 900 MW" in result.summary and result.suspects[0]["kind"] == "power_in_kw"
+    assert "sgen:1:p_mw" in " ".join(ipfeas.solve(net, profile=frame, step=1, cheapest=True).notes)

@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from ipfeas.explain.suspects import impedances, injections, levels, settings, shifts, stored_state
+from ipfeas.explain.suspects import impedances, injections, levels, prefixes, settings, shifts, stored_state
 from ipfeas.explain.suspects.suspect import Suspect, named_branches
 from ipfeas.explain.suspects.wiring import Wiring
 from ipfeas.network.model import Network
 
 __all__ = ["Suspect", "find_suspects"]
+
+_IN_TURN = (
+    impedances.lengths,
+    prefixes.currents,
+    impedances.against_ratings,
+    injections.oversized,
+    prefixes.reactive_powers,
+    impedances.against_loads,
+)
 
 
 def find_suspects(network: Network) -> list[Suspect]:
@@ -19,7 +28,7 @@ def find_suspects(network: Network) -> list[Suspect]:
         named = named_branches(network, found)
         found += [each for each in shifts.misfits(wiring) if not named[each.row]]
         found += settings.contradictions(network)
-        for detect in (impedances.lengths, impedances.against_ratings, injections.oversized, impedances.against_loads):
-            found += detect(wiring, found)
+        for detect in _IN_TURN:
+            found += list(detect(wiring, found))
         found += list(stored_state.imbalances(network, found))
     return sorted(found, key=lambda suspect: -suspect.weight)

@@ -28,6 +28,7 @@ KINDS = {
     "outsized_power": 2,
     "setpoint_outside_limits": 1,
     "rating_in_kva": 0,
+    "rating_in_amperes": 0,
     "stored_state_mismatch": -1,
 }
 
@@ -69,7 +70,7 @@ def suspect(
 def named_branches(network: Network, found: list[Suspect]) -> Mask:
     """The branches that are suspects already, or that stand at a bus whose voltage is one."""
     named = np.zeros(len(network.branches), bool)
-    named[[each.row for each in found if each.table == "branches" and each.kind != "rating_in_kva"]] = True
+    named[[each.row for each in found if each.table == "branches" and "rating" not in each.kind]] = True
     if buses := [each.row for each in found if each.table == "buses"]:
         named |= np.isin(network.branches.bus, buses).any(axis=0)
     return named

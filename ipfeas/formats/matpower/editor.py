@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.formats.case import Case
-from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key
+from ipfeas.formats.editor import SCALE, STATUS, VOLTAGE, Editor, Edits, Id, Key
 from ipfeas.formats.matpower.columns import ISOLATED, Branch, Bus, DcLine, Gen
 from ipfeas.formats.matpower.network import to_network
 from ipfeas.network.model import Network
@@ -23,6 +23,7 @@ _CELLS: dict[Key, tuple[str, list[int]]] = {
     ("gen", SCALE): ("gen", [Gen.PG, Gen.QG]),
     ("gen", "p_max_mw"): ("gen", [Gen.PMAX]),
     ("gen", "p_min_mw"): ("gen", [Gen.PMIN]),
+    ("gen", VOLTAGE): ("gen", [Gen.VG]),
     ("gen", STATUS): ("gen", [Gen.GEN_STATUS]),
     ("branch", STATUS): ("branch", [Branch.BR_STATUS]),
     ("dcline", STATUS): ("dcline", [DcLine.BR_STATUS]),

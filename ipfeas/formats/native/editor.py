@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from ipfeas.formats.case import Case
-from ipfeas.formats.editor import LIMITS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key, listed
+from ipfeas.formats.editor import LIMITS, POWERS, SCALE, STATUS, VOLTAGE, Editor, Edits, Id, Key, listed
 from ipfeas.formats.native.fields import LAYOUTS
 from ipfeas.formats.native.reader import read
 from ipfeas.formats.native.sheet import Sheet
 from ipfeas.formats.native.writer import to_document
 
-_FIELDS = {"loads": POWERS, "generators": (*POWERS, *LIMITS), "branches": (), "shunts": (), "buses": ()}
+_FIELDS = {"loads": POWERS, "generators": (*POWERS, *LIMITS, VOLTAGE), "branches": (), "shunts": (), "buses": ()}
 
 
 class NativeEditor(Editor):

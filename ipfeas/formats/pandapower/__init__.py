@@ -73,9 +73,10 @@ class Pandapower(Format):
         return zip(table.index[table.in_service].tolist(), table["name"][table.in_service], strict=True)
 
     def own_profile(self, case: Case) -> "Profile | None":
+        from ipfeas.formats.pandapower.control.data import controllers_profile
         from ipfeas.formats.pandapower.simbench import own_profile
 
-        return own_profile(case)
+        return own_profile(case) or controllers_profile(case.original.net)
 
     def without_profiles(self, case: Case) -> Case:
         """They are most of the case, which every worker gets a copy of."""

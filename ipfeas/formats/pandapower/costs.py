@@ -29,7 +29,7 @@ def costs_of(net: Mapping[str, Any], tables: Tables, generators: Generators, not
         frame = net.get(name, ())
         if isinstance(frame, pd.DataFrame) and {"et", "element"} <= set(frame) and frame.columns.is_unique:
             if len(frame):
-                rows = np.array(list(_generator_rows(name, frame, tables, generators, found)), np.intp)
+                rows = np.array(list(_generator_rows(name, frame, tables, generators, found, notes)), np.intp)
                 add(found, frame[rows >= 0], rows[rows >= 0], generators, notes)
         elif not (isinstance(frame, pd.DataFrame | tuple) and len(frame) == 0):
             found.problems.append(f"the table {name} is damaged")
@@ -37,11 +37,12 @@ def costs_of(net: Mapping[str, Any], tables: Tables, generators: Generators, not
 
 
 def _generator_rows(
-    name: str, frame: Frame, tables: Tables, generators: Generators, found: CostCurves
+    name: str, frame: Frame, tables: Tables, generators: Generators, found: CostCurves, notes: list[str]
 ) -> Iterator[int]:
     """The generator that bears each cost, or -1. As in `runopp`, a fixed load, sgen or storage bears none."""
     row_of, seen = {key: row for row, key in enumerate(keys(generators))}, set()
     fixed = {kind: set(tables[kind].index[~tables[kind].controllable]) for kind in ("sgen", "load", "storage")}
+    dropped, absent = dict[str, list[int]](), []
     kinds = map(str, frame.get("power_type", [""] * len(frame)))
     for index, element, identifier, kind in zip(
         frame.index, map(str, frame.et), numbers(frame.element), kinds, strict=True
@@ -51,8 +52,14 @@ def _generator_rows(
             found.problems.append(f"{name} {index}: it must name one of {', '.join(_PRICED)} and its index")
         elif row >= 0 and (row, kind) in seen:
             found.refuse(row, f"it has two rows in {name}")
+        elif identifier in fixed.get(element, ()):
+            dropped.setdefault(element, []).append(int(identifier))
+        elif identifier not in tables.indices[element]:
+            absent.append(index)
         seen.add((row, kind))
         yield row if element in _PRICED and identifier not in fixed.get(element, ()) else -1
+    notes += noted("Not controllable, so its cost is not counted, as in runopp", *dropped.items())
+    notes += noted("The element of this cost does not exist", (name, absent))
 
 
 def _groups(generators: Generators, rows: Any) -> list[tuple[str, list[int]]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask
 from ipfeas.formats.case import Case
-from ipfeas.formats.editor import FIELDS, POWERS, SCALE, STATUS, Editor, Edits, Id, Key
+from ipfeas.formats.editor import FIELDS, LIMITS, POWERS, SCALE, SCALING, STATUS, VOLTAGE, Editor, Edits, Id, Key
 from ipfeas.formats.pandapower.cells import names, numbers
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.formats.pandapower.reader import network_of
@@ -22,11 +22,13 @@ from ipfeas.network.islands import on_islands_with
 from ipfeas.network.model import Network
 
 _COLUMNS = {"p_mw": "p_mw", "q_mvar": "q_mvar", SCALE: "scaling", "p_max_mw": "max_p_mw", "p_min_mw": "min_p_mw"}
+_COLUMNS |= {SCALING: "scaling", VOLTAGE: "vm_pu"}
+_OTHERWISE_NAMED = {"q_max_mvar": "max_q_mvar", "q_min_mvar": "min_q_mvar"}
 _SIGNS = {"load": -1, "storage": -1, "sgen": 1, "gen": 1, "ext_grid": 1}
 
 
 def _column(element: str, field: str) -> str:
-    return _COLUMNS.get(field) or ("closed" if element == "switch" else STATUS)
+    return "closed" if (element, field) == ("switch", STATUS) else (_COLUMNS | _OTHERWISE_NAMED).get(field, field)
 
 
 class _Units(NamedTuple):
@@ -48,8 +50,18 @@ class PandapowerEditor(Editor):
             (element, field): indices[element].tolist()
             for element, columns in ELEMENTS.items()
             for field in FIELDS
-            if len(indices[element]) and (field == STATUS or _COLUMNS[field] in columns)
+            if len(indices[element]) and (field == STATUS or _column(element, field) in columns)
         }
+
+    def why_idle(self, key: Key, place: int) -> str:
+        (element, field), frame = key, self.case.original.tables[key[0]]
+        row = frame.loc[self.ids[key][place]] if key in self.ids and self.ids[key][place] in frame.index else {}
+        if field in POWERS and row.get("scaling") == 0:
+            return "its scaling is 0 in the net"
+        is_limit = field in (*LIMITS, *_OTHERWISE_NAMED)
+        return (
+            "it is not controllable" if is_limit and element != "ext_grid" and not row.get("controllable", True) else ""
+        )
 
     def names(self, element: str) -> dict[Id, str]:
         return dict(zip(self.ids[element, STATUS], names(self.case.original.net[element]), strict=True))
@@ -58,9 +70,9 @@ class PandapowerEditor(Editor):
         original = self.case.original
         net, entries = copy(original.net), original.entries and dict(original.entries)
         with quietly():
-            for (element, field), values in edits.items():
+            for (element, field), values in sorted(edits.items(), key=lambda edit: edit[0][1] == SCALE):
                 frame, name, edited = net[element], _column(element, field), ~np.isnan(values)
-                old = numbers(frame[name]) if name in frame else 1.0 if field in (SCALE, STATUS) else np.nan
+                old = numbers(frame[name]) if name in frame else 1.0 if field in (SCALE, SCALING, STATUS) else np.nan
                 new = np.where(edited, values * (old if field == SCALE else 1), old)
                 new = new == 1 if field == STATUS else new
                 net[element], ids = frame.assign(**{name: new}), np.array(self.ids[element, field])
@@ -68,8 +80,8 @@ class PandapowerEditor(Editor):
                     written = edited if name in frame else ~np.isnan(new)
                     cells = dict(zip(ids[written].tolist(), new[written].tolist(), strict=True))
                     entries[element] = document.with_cells(element, entries[element], {name: cells})
-                if field in POWERS:
-                    _forget_results(net, element, ids[edited], POWERS[:2] if field == SCALE else [field])
+                if field in (*POWERS, SCALING):
+                    _forget_results(net, element, ids[edited], POWERS[:2] if name == "scaling" else [field])
             tables = checked(net, self.assumptions)
             original = replace(original, net=net, tables=tables, entries=entries)
             network = network_of(original, self.assumptions)
@@ -79,9 +91,9 @@ class PandapowerEditor(Editor):
         network = self.case.network
         power = network.loads.power.copy()
         columns = {name: network.generators.columns[name].copy() for name in ("p", "q", "p_min", "p_max")}
-        columns |= {name: network.generators.columns[name].copy() for name in ("slack_taken", "slack_range")}
+        columns |= {name: network.generators.columns[name].copy() for name in ("vm", "slack_taken", "slack_range")}
         columns |= {"q_min": network.generators.q_min.copy(), "q_max": network.generators.q_max.copy()}
-        sizes = network.unit_rules.size
+        sizes, bands = network.unit_rules.size, network.bands
         for element in {element for element, _ in edits}:
             if (units := self._units.get(element)) is None:
                 return None
@@ -92,7 +104,8 @@ class PandapowerEditor(Editor):
             if (touched & units.intricate).any():
                 return None
             new = {field: np.where(edited[field], values, units.stated[field]) for field, values in given.items()}
-            scaling = units.stated[SCALE] * np.where(edited[SCALE], given[SCALE], 1.0)
+            scaling = new[SCALING] * np.where(edited[SCALE], given[SCALE], 1.0)
+            edited[SCALE] |= edited[SCALING]
             p, q = new["p_mw"] * scaling, new["q_mvar"] * scaling
             fixed = touched & (units.load_rows >= 0)
             power[units.load_rows[fixed]] = (p + 1j * q)[fixed] / network.base_mva
@@ -102,11 +115,18 @@ class PandapowerEditor(Editor):
             stated = np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)
             ranges = active_range(limits[0], limits[1], p, units.free)
             lower, upper = np.where(units.slack, stated, ranges)[:: _SIGNS[element]]
-            own = network.unit_rules.element == element
-            if own.any() and edited[SCALE].any():  # `scaling` multiplies what a controller sets
-                factor = np.ones(len(network.generators))
-                factor[units.generator_rows[touched & edited[SCALE]]] = given[SCALE][touched & edited[SCALE]]
+            if (network.unit_rules.element == element).any():  # `scaling` multiplies what a controller sets
+                factor, rescaled = np.ones(len(network.generators)), touched & edited[SCALE]
+                if not units.stated[SCALING][rescaled].all():
+                    return None
+                factor[units.generator_rows[rescaled]] = scaling[rescaled] / units.stated[SCALING][rescaled]
                 sizes = sizes * factor[network.unit_rules.generator]
+            if (held := touched & edited[VOLTAGE]).any():
+                columns["vm"][units.generator_rows[held]] = new[VOLTAGE][held]
+                rows = self.rows("bands", (element, VOLTAGE))
+                vm_min, vm_max = bands.vm_min.copy(), bands.vm_max.copy()
+                vm_min[rows[held & (rows >= 0)]] = vm_max[rows[held & (rows >= 0)]] = new[VOLTAGE][held & (rows >= 0)]
+                bands = replace(bands, vm_min=vm_min, vm_max=vm_max)
             if element == "gen":
                 as_slack = slack_range(stated, np.array([lower, upper])) / network.base_mva
                 columns["slack_range"][:, units.generator_rows[touched]] = as_slack[:, touched]
@@ -122,7 +142,7 @@ class PandapowerEditor(Editor):
                 columns[name][units.generator_rows[marked]] = values[marked] * (_SIGNS[element] / network.base_mva)
         loads, generators = replace(network.loads, power=power), replace(network.generators, **columns)
         rules = network.unit_rules if sizes is network.unit_rules.size else replace(network.unit_rules, size=sizes)
-        return replace(network, loads=loads, generators=generators, unit_rules=rules)
+        return replace(network, loads=loads, generators=generators, unit_rules=rules, bands=bands)
 
     @cached_property
     def _units(self) -> dict[str, _Units]:
@@ -147,7 +167,7 @@ class PandapowerEditor(Editor):
         plain |= np.append(supplied[sources.bus], False)[generator_rows]
         plain &= stated("reactive_capability_curve", 0) != 1
         return _Units(
-            {field: stated(name, float(field == SCALE)) for field, name in _COLUMNS.items()},
+            {field: stated(name, float(name == "scaling")) for field, name in _COLUMNS.items()},
             stated("controllable", 0) == 1,
             stated("slack", element == "ext_grid") == 1,
             load_rows,

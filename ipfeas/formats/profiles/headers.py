@@ -6,15 +6,40 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ipfeas.errors import InputError
-from ipfeas.formats.editor import FIELDS, STATUS, Id, Key
+from ipfeas.formats.editor import (
+    FIELDS,
+    POSITIONS,
+    PRICE,
+    RATING_SCALE,
+    SCALE,
+    SCALE_LOAD,
+    SCALING,
+    STATUS,
+    VOLTAGE,
+    Id,
+    Key,
+)
+from ipfeas.formats.profiles.units import in_own_unit, size_of, without_unit
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import Names, by_text, key_in
 
-SCALE_LOAD = "scale_load"
 EVERY = "*"
 LARGEST = 1e12
+RESTRICTED = (
+    STATUS,
+    *POSITIONS,
+    VOLTAGE,
+    "max_i_ka",
+    "max_loading_percent",
+    SCALE_LOAD,
+    RATING_SCALE,
+)  # in their values
 FORM = f"a header is {SCALE_LOAD}, or ELEMENT:ID:FIELD such as load:3:p_mw or load:*:scale"
 _SHAPE = re.compile(r"([\w\s]+):(.+):([\w\s-]+)", re.DOTALL)
+_WITHOUT_FIELD = re.compile(r"([\w\s]+):([^:]+)()")
+# pandapower's names.
+_ALIASES = {"max_p_mw": "p_max_mw", "min_p_mw": "p_min_mw", "max_q_mvar": "q_max_mvar", "min_q_mvar": "q_min_mvar"}
+_ALIASES |= {"closed": STATUS, "cp1_eur_per_mw": PRICE}
 
 
 class Header(NamedTuple):
@@ -22,6 +47,7 @@ class Header(NamedTuple):
     id: str
     field: str
     place: int | None = None  # of the id among those that have the field; None for all of them
+    per_unit: float = 1.0  # how many of the values make one of the field's own unit, as 1000 kW do
 
     def __str__(self) -> str:
         return f"{self.element}:{self.id}:{self.field}" if self.element else self.field
@@ -31,15 +57,24 @@ def _word(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 
-def _parsed(text: str) -> Header | None:
+def _parsed(text: str, beside: str | None = None) -> tuple[Header, list[str | None]] | None:
+    """Also the unit that the field's name has, and each that is stated: in the text, and `beside` it."""
+    if len(text) > 1000:
+        return None
+    text, unit = without_unit(text)
     if _word(text) == SCALE_LOAD:
-        return Header("", "", SCALE_LOAD)
-    parts = _SHAPE.fullmatch(text) if len(text) < 1000 else None
-    return Header(_word(parts[1]), parts[2].strip(), _word(parts[3])) if parts else None
+        return Header("", "", SCALE_LOAD), [None, unit, beside]
+    if not (parts := _SHAPE.fullmatch(text) or ((unit or beside) and _WITHOUT_FIELD.fullmatch(text))):
+        return None
+    field, named = (word, None) if (word := _word(parts[3])) in _ALIASES else in_own_unit(word, unit or beside)
+    if word in FIELDS and field != word:
+        field, named = word, None
+    field = _ALIASES.get(field, field)
+    return Header(_word(parts[1]), parts[2].strip(), field), [named or in_own_unit(field, None)[1], unit, beside]
 
 
 def is_header(cell: object) -> bool:
-    return isinstance(cell, str) and (header := _parsed(cell)) is not None and header.field in (*FIELDS, SCALE_LOAD)
+    return isinstance(cell, str) and (found := _parsed(cell)) is not None and found[0].field in (*FIELDS, SCALE_LOAD)
 
 
 def value_fault(field: str, value: float) -> str | None:
@@ -48,7 +83,11 @@ def value_fault(field: str, value: float) -> str | None:
         return f"a finite number below {LARGEST:g}"
     if field == STATUS and value not in (0, 1):
         return "0 or 1"
-    return "0 or more" if field == SCALE_LOAD and value < 0 else None
+    if field in POSITIONS and value % 1:
+        return "a whole number"
+    if field in (VOLTAGE, "max_i_ka", "max_loading_percent") and not value > 0:
+        return "above 0"
+    return "0 or more" if field in (SCALE_LOAD, RATING_SCALE) and value < 0 else None
 
 
 class Headers:
@@ -61,16 +100,49 @@ class Headers:
         self._all_ids: dict[Key, dict[str, Id]] = {}
         self._places: dict[Key, tuple[dict[str, int], list[str]]] = {}
 
-    def find(self, text: str) -> Header:
-        """The header as the case spells it. Raises InputError if it names nothing."""
-        if (header := _parsed(text)) is None:
+    def find(self, text: str, unit: str | None = None) -> Header:
+        """The header as the case spells it. Raises InputError if it names nothing, or at odds with a `unit` by it."""
+        if (parsed := _parsed(text, unit)) is None:
             raise InputError(f"unknown column; {FORM}")
+        found, (named, *stated) = self._found(text, parsed[0]), parsed[1]
+        sizes = {size_of(found.field, named, each) for each in stated if each} or {size_of(found.field, named, None)}
+        return found._replace(per_unit=max(sizes))
+
+    def element_of(self, sheet: str) -> tuple[str, str] | None:
+        """The element that a sheet is named after, and any field, as in "loads" or "sgen.p_mw"."""
+        name, unit = without_unit(sheet)
+        word = _word(re.sub(r"[.:/]", " ", name))
+        for element in sorted(self._elements, key=len, reverse=True):
+            if found := re.fullmatch(rf"{re.escape(element)}(?:e?s)?(?:_(\w+))?", word):
+                return element, (found[1] or "") + (f" [{unit}]" if unit else "")
+        return None
+
+    def completed(self, title: str, sheet: str) -> str:
+        """The whole header, if `title` on this sheet is an id or a name, with or without its field."""
+        if (owner := self.element_of(sheet)) is None:
+            return title
+        (element, field), (bare, unit) = owner, without_unit(title)
+        if is_header(whole := f"{element}:{title}") and ":" in bare:
+            return whole
+        key, every = (self._elements[element], STATUS), title == EVERY
+        ids = self._every(key) if key in self._ids else {}
+        if not (every or bare.strip().isdecimal() or bare.strip() in ids or bare.strip() in self._named(key[0], ids)):
+            return title
+        return (
+            f"{element}:{bare.strip()}"
+            + (f":{field}" if field[:1].isalpha() else field)
+            + (f" [{unit}]" if unit else "")
+        )
+
+    def _found(self, text: str, header: Header) -> Header:
         if not header.element:
             return header
         element = self._elements.get(text.partition(":")[0], self._elements.get(header.element))
         if element is None:
             known = ", ".join(dict.fromkeys(self._elements.values()))
             raise InputError(f"the case has no element {shown(header.element)}; it has {known}")
+        if header.field == SCALING and (element, SCALING) not in self._ids:
+            header = header._replace(field=SCALE)  # where a format has no such column, it is 1
         key = element, header.field
         if key not in self._ids:
             known = ", ".join(field for field in FIELDS if (element, field) in self._ids)

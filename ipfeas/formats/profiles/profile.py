@@ -1,23 +1,26 @@
-"""A profile, and reading one from a spreadsheet."""
+"""A profile, and reading one from a spreadsheet or a DataFrame."""
 
-from array import array
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time
-from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
-from ipfeas.errors import InputError, Problems
+from ipfeas.errors import InputError
 from ipfeas.files import FilePath
-from ipfeas.formats.editor import SCALE, STATUS
-from ipfeas.formats.profiles.headers import SCALE_LOAD, Header, Headers, is_header, value_fault
-from ipfeas.formats.profiles.numerals import Numerals, Place
-from ipfeas.formats.profiles.sheet import Sheet, is_blank, sheet_in
+from ipfeas.formats.editor import POSITIONS, STATUS
+from ipfeas.formats.profiles.headers import Headers
+from ipfeas.formats.profiles.reader import Columns, Reader
+from ipfeas.formats.profiles.sheet import Sheet, sheets_of, sheets_of_frames
 from ipfeas.formats.text import blamed_on, read_bytes, shown
+from ipfeas.words import few
 
-_STATES = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+ProfileSource: TypeAlias = "FilePath | DataFrame | Mapping[Any, DataFrame]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Profile:
     shape_of: Indices
     factors: Floats | float = 1.0
     notes: tuple[str, ...] = ()
+    shares: Floats | None = None  # of a new connection's size, in each step
 
     def __len__(self) -> int:
         return len(self.times)
@@ -40,7 +44,17 @@ class Profile:
     def typical_settings(self) -> dict[str, float]:
         """The mean of each column, or its commoner state."""
         means = self._named(self.shapes.mean(axis=0))
-        return {header: round(mean) if header.endswith(STATUS) else mean for header, mean in means.items()}
+        return {
+            header: round(mean) if header.endswith((STATUS, *POSITIONS)) else mean for header, mean in means.items()
+        }
+
+    def extreme_settings(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Each column at one end of its range, and at the other."""
+        return self._named(self.shapes.min(axis=0)), self._named(self.shapes.max(axis=0))
+
+    def largest_settings(self) -> dict[str, float]:
+        low, high = self.shapes.min(axis=0), self.shapes.max(axis=0)
+        return self._named(np.where(-low > high, low, high))
 
     def switchings(self, *, at_once: bool) -> list[dict[str, float]]:
         """Each distinct row of the columns that switch elements, or else one with all in service that ever is."""
@@ -55,82 +69,39 @@ class Profile:
         return dict(zip(self.headers, (shapes[self.shape_of] * self.factors).tolist(), strict=True))
 
 
-def read_profile(path: FilePath, known: Headers) -> Profile:
-    """Raises InputError with every fault, each by its row and column."""
-    with blamed_on(str(path)):
-        return _Reader(sheet_in(read_bytes(path)), known).profile()
+def read_profile(source: ProfileSource, known: Headers, shape: str | None = None) -> Profile:
+    """Raises InputError with every fault, each by its row and column. `shape` is the title of a column of shares."""
+    path = source if isinstance(source, str | os.PathLike) else None
+    with blamed_on("the profile" if path is None else str(path)):
+        sheets, notes = sheets_of(read_bytes(path), known) if path is not None else (sheets_of_frames(source), [])
+        readers = _side_by_side(sheets, known, shape, notes)
+        if shape is not None and not any(reader.has_shape for reader in readers):
+            raise InputError(f"has no column {shown(shape)} for the shape")
+        return _joined([reader.columns() for reader in readers], [reader.name for reader in readers], notes)
 
 
-class _Reader:
-    def __init__(self, sheet: Sheet, known: Headers) -> None:
-        self._sheet, self._known = sheet, known
-        self._problems, self._numerals = Problems(), Numerals(sheet.usual_mark)
-        self._titles = ["" if cell is None else str(cell).strip() for cell in sheet.header[1]]
-
-    def profile(self) -> Profile:
-        number, titles = self._sheet.header[0], self._titles
-        first = next(column for column, title in enumerate(titles) if title)
-        # The column of times needs no title, as in what pandas writes.
-        time_column = first - is_header(titles[first])
-        if time_column < 0:
-            raise InputError(f"{self._at(number, 0)}: the first column must hold the times, or any labels; add one")
-        headers = self._headers(number, time_column)
-        times, values = [], array("d")
-        for number, cells in self._sheet.rows:
-            for column, (cell, _) in enumerate(zip_longest(cells, titles)):
-                try:
-                    if column in headers:
-                        values.append(self._value(cell, headers[column], (number, column), len(values)))
-                    elif column == time_column:
-                        times.append(_label(cell))
-                    elif not is_blank(cell):
-                        raise InputError(f"{shown(cell)} stands under no header")
-                except InputError as error:
-                    self._problems.append(f"{self._at(number, column)}: {error}")
-        if not self._problems:
-            self._problems += (f"{self._at(*place)}: {doubt}" for place, doubt in self._numerals.settle(values))
-        if self._problems or not times:
-            raise InputError(self._problems or "has no row under its headers")
-        shapes = np.frombuffer(values).reshape(len(times), -1)
-        names = [str(header) for header in headers.values()]
-        return Profile(times, names, shapes, np.arange(len(names)), notes=self._sheet.notes)
-
-    def _headers(self, number: int, time_column: int) -> dict[int, Header]:
-        columns: dict[Header, int] = {}
-        for column, title in enumerate(self._titles):
-            if title and column > time_column:
-                try:
-                    if (earlier := columns.setdefault(self._known.find(title), column)) != column:
-                        raise InputError(f"column {earlier + 1} has the same header")
-                except InputError as error:
-                    self._problems.append(f"{self._at(number, column)}: {error}")
-        if self._problems:
-            raise InputError(self._problems)
-        return {column: header for header, column in columns.items()}
-
-    def _value(self, cell: Any, header: Header, place: Place, index: int) -> float:
-        if is_blank(cell):
-            raise InputError("the cell is empty")
-        if type(cell) in (int, float):
-            value = float(min(max(cell, -1e300), 1e300))
-        elif header.field == STATUS and str(cell).strip().lower() in _STATES:
-            value = _STATES[str(cell).strip().lower()]
-        elif header.field in (SCALE, SCALE_LOAD) and str(cell).rstrip().endswith("%"):
-            value = float(f"{self._numerals.read(cell.rstrip()[:-1], place, index) / 100:.15g}")
+def _side_by_side(sheets: Sequence[Sheet], known: Headers, shape: str | None, notes: list[str]) -> list[Reader]:
+    """A sheet that has a column of an earlier one is another version of it, such as summer after winter."""
+    readers, skipped = list[Reader](), []
+    for sheet in sheets:
+        reader = Reader(sheet, known, shape, is_alone=len(sheets) == 1)
+        if any(set(reader.headers) & set(earlier.headers) for earlier in readers):
+            skipped.append(sheet.name)
         else:
-            value = self._numerals.read(str(cell), place, index)
-        if wanted := value_fault(header.field, value):
-            raise InputError(f"{shown(cell)} must be {wanted}")
-        return value
-
-    def _at(self, number: int, column: int) -> str:
-        title = self._titles[column] if column < len(self._titles) else ""
-        return f"row {number}, column {column + 1}" + f" ({title[:80]})" * bool(title)
+            readers.append(reader)
+    notes += [f"Skipped, as an earlier sheet has the same columns: sheet {few(skipped, name=shown)}."] * bool(skipped)
+    return readers
 
 
-def _label(cell: Any) -> str:
-    """A workbook holds a time as a number, so it has no text of its own."""
-    if is_blank(cell):
-        raise InputError("the cell is empty")
-    text = str(cell)
-    return text.removesuffix(":00") if isinstance(cell, datetime | time) and not cell.microsecond else text
+def _joined(parts: Sequence[Columns], names: Sequence[str], notes: list[str]) -> Profile:
+    times = parts[0].times
+    for part, name in zip(parts, names, strict=True):
+        if part.times != times:
+            step = next((k for k, pair in enumerate(zip(times, part.times, strict=False)) if pair[0] != pair[1]), None)
+            how = f"{len(times):,} and {len(part.times):,} steps" if step is None else f"other times in step {step + 1}"
+            raise InputError(f"the sheets {shown(names[0])} and {shown(name)} have {how}; they need the same times")
+    headers = [header for part in parts for header in part.headers]
+    values = parts[0].values if len(parts) == 1 else np.hstack([part.values for part in parts])
+    shares = next((part.shares for part in parts if part.shares is not None), None)
+    every_note = (*notes, *(note for part in parts for note in part.notes))
+    return Profile(times, headers, values, np.arange(len(headers)), notes=every_note, shares=shares)

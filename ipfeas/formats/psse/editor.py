@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.formats.case import Case
-from ipfeas.formats.editor import SCALE, STATUS, Editor, Edits, Id, Key, listed
+from ipfeas.formats.editor import SCALE, STATUS, VOLTAGE, Editor, Edits, Id, Key, listed
 from ipfeas.formats.psse.network import to_network
 from ipfeas.formats.psse.placing import GENERATOR_BUS, ISOLATED, KINDS, LOAD_BUS
 from ipfeas.formats.psse.text import records
@@ -14,7 +14,14 @@ from ipfeas.network.model import Network
 # For each kind of record, the fields of the file behind each field of a profile.
 _FIELDS: dict[str, dict[str, tuple[str, ...]]] = {
     "load": {"p_mw": ("pl",), "q_mvar": ("ql",), SCALE: ("pl", "ql", "ip", "iq", "yp", "yq")},
-    "generator": {"p_mw": ("pg",), "q_mvar": ("qg",), SCALE: ("pg", "qg"), "p_max_mw": ("pt",), "p_min_mw": ("pb",)},
+    "generator": {
+        "p_mw": ("pg",),
+        "q_mvar": ("qg",),
+        SCALE: ("pg", "qg"),
+        "p_max_mw": ("pt",),
+        "p_min_mw": ("pb",),
+        VOLTAGE: ("vs",),
+    },
 }
 
 

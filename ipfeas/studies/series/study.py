@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, ClassVar, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
-from ipfeas.formats.profiles.profile import Profile
+from ipfeas.formats.profiles.profile import Profile, ProfileSource
 from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network
+from ipfeas.network.records import SuspectEntry
+from ipfeas.question.idle import idle_columns
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import OperatedSearchOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
-from ipfeas.question.steps import idle_columns, profile_for
+from ipfeas.question.steps import profile_for
 from ipfeas.records.entries import Cause, Classes, Energy, Entry, StepEntry
 from ipfeas.records.result import StoredOptions
 from ipfeas.results.classes import own_options, summed_up
@@ -25,6 +27,7 @@ from ipfeas.runner.running import check_placement
 from ipfeas.studies.series.energy import about_energy, energy_of, length_of_step, notes_on_energy
 from ipfeas.studies.series.failures import about_worst, causes_of, failures_by_severity
 from ipfeas.studies.series.job import JudgeStep
+from ipfeas.studies.series.suspects import profile_suspects
 from ipfeas.studies.series.values import Columns, StepValues, taken_cells
 from ipfeas.sweep.jobs import Asker, Question
 from ipfeas.sweep.sweep import Sweep
@@ -49,6 +52,7 @@ class SeriesResult(Document):
     classes: Classes | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
     seconds: dict[str, float] = field(repr=False)
     notes: list[str] = field(repr=False)
+    suspects: list[SuspectEntry] = field(repr=False, kw_only=True)
     worst_step: int | None = field(repr=False)
     energy: Energy = field(repr=False, kw_only=True)
     causes: list[Cause] = field(repr=False)
@@ -68,7 +72,7 @@ class SeriesResult(Document):
 @guarding_inputs()
 def series(
     case: CaseSource,
-    profile: FilePath | None = None,
+    profile: "ProfileSource | None" = None,
     *,
     cheapest: bool = False,
     as_operated: bool = False,
@@ -82,7 +86,7 @@ def series(
     progress: Progress | None = None,
     **options: Unpack[OperatedSearchOptions],
 ) -> SeriesResult:
-    """Judge `case` at each step of `profile`, a CSV file or a workbook: by default, of a SimBench net's own.
+    """Judge `case` at each step of `profile`, a CSV file, a workbook or a DataFrame: by default, of the net's own.
 
     With `cheapest`, each feasible step has a `cost`. With `values`, the result has each step's voltages, loadings and
     outputs, and if that is a folder they are written there too. `step_hours` is the length of a step, for the
@@ -124,19 +128,29 @@ def series(
         kept.write()
     steps: list[StepEntry] = [{"step": k, "time": at, **found.pop(f"step {k}")} for k, at in enumerate(rows.times, 1)]
     energy = energy_of(steps, hours)
-    notes += [*notes_on_energy(steps, energy), *rows.notes, *([] if as_operated else idle_columns(setup, rows))]
+    notes += [*notes_on_energy(steps, energy), *rows.notes, *idle_columns(setup, rows, cheapest=cheapest)]
+    suspects = profile_suspects(setup, rows)
     counts, classes, tally = summed_up(steps, "step", as_operated=as_operated)
     causes, failures = causes_of(steps), failures_by_severity(steps)
     return SeriesResult(
         status=worst_status(steps),
         name=network.name,
-        summary=" ".join([tally, *about_worst(failures), *about_energy(energy), ALONE]),
+        summary=" ".join(
+            [
+                tally,
+                *(each["message"] for each in suspects[: bool(failures)]),
+                *about_worst(failures),
+                *about_energy(energy),
+                ALONE,
+            ]
+        ),
         options=setup.options.as_fields() | own,
         counts=counts,
         classes=classes,
         seconds={"total": time.perf_counter() - began},
         notes=[*notes, *network.notes],
         energy=energy,
+        suspects=suspects,
         worst_step=failures[0]["step"] if failures else None,
         causes=causes,
         steps=steps,

@@ -2,10 +2,10 @@
 
 import time
 from dataclasses import replace
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from ipfeas.errors import InputError
-from ipfeas.files import FilePath, guarding_inputs
+from ipfeas.files import guarding_inputs
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.costs import refuse_unmodelled_costs
@@ -13,6 +13,9 @@ from ipfeas.proof.find.prover import Interrupted
 from ipfeas.question.options import Options, SearchOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.result import Result
+
+if TYPE_CHECKING:
+    from ipfeas.formats.profiles.profile import ProfileSource
 
 
 @guarding_inputs()
@@ -22,7 +25,7 @@ def solve(
     nearest: bool = False,
     cheapest: bool = False,
     remedy: bool = True,
-    profile: FilePath | None = None,
+    profile: "ProfileSource | None" = None,
     step: int | str | None = None,
     **options: Unpack[SearchOptions],
 ) -> Result:
@@ -31,22 +34,24 @@ def solve(
     With `nearest`, the point is a local minimum of the weighted movement from the case's set-points.
     With `cheapest`, it is a local minimum of the cost, or of the losses if the case has no costs, and `thorough` adds
     a proved lower bound.
-    `step` asks about one row of `profile`, or of a SimBench net's own: its number, counted from 1, or else its time.
+    `step` asks about one row of `profile`, or of the net's own: its number, counted from 1, or else its time.
     With `remedy`, a case that is not feasible gets a small change that was checked to work, if one is found in a
     second, or in as long again as the verdict took.
     Raises InputError for bad input; a search that fails is a result with the status "unresolved".
     """
     if nearest and cheapest:
         raise InputError("choose either --nearest or --cheapest")
-    setup = Setup.read(case, Options.of(options))
+    setup, notes = Setup.read(case, Options.of(options)), list[str]()
     if profile is not None or step is not None:
         from ipfeas.question.steps import at_step
 
-        setup = at_step(setup, profile, step)
+        setup = at_step(setup, profile, step, notes, cheapest=cheapest)
     try:
-        return solve_setup(setup, nearest=nearest, cheapest=cheapest, remedy=remedy)
+        result = solve_setup(setup, nearest=nearest, cheapest=cheapest, remedy=remedy)
     except Interrupted as stop:
-        return stop.known
+        result = stop.known
+    result.notes[:0] = notes
+    return result
 
 
 def solve_setup(setup: Setup, *, nearest: bool = False, cheapest: bool = False, remedy: bool = False) -> Result:

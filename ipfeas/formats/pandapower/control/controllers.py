@@ -29,6 +29,14 @@ class Rule(NamedTuple):
     continuous: bool = False
 
 
+def in_service(net: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
+    """The index, the object and the level of each controller."""
+    frame = net.get("controller")
+    if isinstance(frame, pd.DataFrame) and "in_service" in frame and frame.columns.is_unique:
+        frame = frame[numbers(frame["in_service"]) != 0].reindex(columns=["object", "level"])
+        yield from zip(map(str, frame.index), frame["object"], frame["level"], strict=True)
+
+
 class Controllers:
     """Those in service. A subclass may do anything, so only pandapower's own classes are followed."""
 
@@ -37,15 +45,15 @@ class Controllers:
         self.rules: list[Rule] = []
         self.inverters: list[Inverter] = []
         self._remarks: defaultdict[str, list[str]] = defaultdict(list)
-        frame = net.get("controller")
-        if not (isinstance(frame, pd.DataFrame) and "in_service" in frame and frame.columns.is_unique):
-            return
-        frame = frame[numbers(frame["in_service"]) != 0].reindex(columns=["object", "level"])
-        self.running = list(map(str, frame.index))
+        self._with_data: list[str] = []
         levels = {}
-        for index, cell, level in zip(self.running, frame["object"], frame["level"], strict=True):
+        for index, cell, level in in_service(net):
+            self.running.append(index)
             try:
                 kind, attributes = content_of(cell)
+                if kind == "ConstControl" and attributes.get("data_source") is not None:
+                    self._with_data.append(self.running.pop())
+                    continue
                 if kind in OF_UNITS:
                     self.inverters += list(inverters_of(net, index, kind, attributes))
                 else:
@@ -87,6 +95,13 @@ class Controllers:
     @property
     def notes(self) -> list[str]:
         return [note for text, ids in self._remarks.items() for note in noted(text, ("controller", ids))]
+
+    @property
+    def notes_on_data(self) -> list[str]:
+        return noted(
+            "Their data is the net's own profile, used where a study needs one and none is given",
+            ("controller", self._with_data),
+        )
 
     def tap_rules(self, grid: Grid, taps: Taps) -> TapRules:
         found = []

@@ -183,7 +183,7 @@ def test_a_weak_cut_that_is_the_whole_cause_leads_and_is_all_that_is_raised(bus)
 @pytest.mark.usefixtures("no_uniqueness")
 def test_an_unresolved_case_has_a_remedy_too():
     result = ipfeas.solve(regulated_feeder(1.012, 1.016), taps="free")
-    assert (result.status, result.remedy["by"]) == ("unresolved", "limits")
+    assert (result.status, result.remedy["by"]) == ("unresolved", "load")
 
 
 def test_no_remedy_skips_the_search():

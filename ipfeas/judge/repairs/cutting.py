@@ -33,7 +33,7 @@ def least_cut(
 
     `start` is a state with the share `first` of each.
     """
-    if not cuttable.any() or (optimum := rough_cut(judge, network, cuttable, start, shares=first)) is None:
+    if not cuttable.any() or (optimum := rough_cut(judge, network, cuttable, start, None, first)) is None:
         return None
     # Until it is thinned, an optimum takes a crumb from every load. Only the user's own time limit may prevent that.
     if optimum.converged and judge.options.seconds_allowed is None:

@@ -1,6 +1,7 @@
 """`ipfeas contingency`."""
 
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -34,7 +35,10 @@ def outage_options(function: F) -> F:
     which = "Only these: branch:8, gen:1-5,9, branch:8+gen:2, trafo, branches or generators. May be repeated."
     listed = "Only those in FILE: a PSS/E .con list, a MATPOWER change table, or one WHICH to a line."
     after = "The set of ratings after an outage.  [default: that of --rating]"
+    missing = "Leave out, and list, a listed outage that names what the case lacks."
     for option in (
+        click.option("--skip-missing", is_flag=True, help=missing),
+        click.option("--within", metavar="GROUP", help="Only the outages that touch a group: area:1+kv:230-500."),
         click.option("--outage-rating", type=Choice(RATINGS), metavar="|".join(RATINGS), help=after),
         click.option("--outage-file", type=input_file, metavar="FILE", help=listed),
         click.option(
@@ -53,6 +57,7 @@ def outage_options(function: F) -> F:
 )
 @keep_option
 @resume_option
+@click.option("--entries-only", is_flag=True, help="With --resume: save no result files, which take most of the space.")
 @json_option
 @csv_option
 @junit_option
@@ -65,8 +70,9 @@ def command(case: str, **arguments: Any) -> int:
     """After each outage, has CASE an operating point? By default, each branch and each generator goes in turn.
 
     Every control may move again after the outage, unless --redispatch holds the generators. One that splits the
-    network is judged island by island, and those that fail are ranked by the load to shed. The exit code is the first
-    of 2 (error), 3 (infeasible), 4 (unresolved) and 0 that the base case or any outage has.
+    network is judged island by island, unless --islands trip. Those that fail are ranked by the power to shed or
+    curtail, and mere islands come last. The exit code is the first of 2 (error), 3 (infeasible), 4 (unresolved) and 0
+    that the base case or any outage has.
 
     With --as-operated nothing moves, and each outage is a power flow, which is violated (3) if it breaks a limit.
 
@@ -82,28 +88,38 @@ def command(case: str, **arguments: Any) -> int:
     outputs = outputs_of(arguments)
     with resumable("outages", arguments["resume"]) as progress:
         result = contingency(case, progress=progress, **arguments)
-    _deliver(outputs, result, _next_steps(result, as_typed(case)))
+    _deliver(outputs, result, _next_steps(result, as_typed(case), as_given(arguments)))
     return exit_code(result.status)
 
 
-def _next_steps(result: "ContingencyResult", case: str) -> dict[str, str]:
+def as_given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """The options to type again where a result has recorded the content of a file."""
+    from ipfeas.formats.outage_lists import beside
+
+    given = {name: arguments[name] for name in ("monitor", "subsystems", "grow") if arguments.get(name)}
+    found = given and arguments["outage_file"] and beside(Path(arguments["outage_file"]))
+    return {"subsystems": str(found)} | given if found else given
+
+
+def _next_steps(result: "ContingencyResult", case: str, given: dict[str, Any]) -> dict[str, str]:
     from ipfeas.results.entries import PASSING, which_of, worst_first
 
     def line(command: str, keywords: type, entry: "OutageEntry | None" = None, **changed: Any) -> str:
         if entry:
             changed |= {"outage": [which_of(entry)], "rating": result.options["outage_rating"]}
-        return shlex.join(["ipfeas", command, case, *as_flags(result.options | changed, keywords)])
+        return shlex.join(["ipfeas", command, case, *as_flags({**result.options, **given, **changed}, keywords)])
 
+    typable = [each for each in worst_first(result.outages) if each["elements"] and "events" not in each]
     if result.classes:
-        failing = (each for each in worst_first(result.outages) if each["elements"] and each["status"] not in PASSING)
+        failing = (each for each in typable if each["status"] not in PASSING)
         first = next(failing, None)
         return {"all about the worst one": line("powerflow", PowerFlowOptions, first)} if first else {}
     if result.base["status"] != "feasible":
         return {"the base case first": line("solve", SearchOptions)}
-    steps, failures = {}, [outage for outage in worst_first(result.outages) if outage["elements"]]
-    if worst := next((outage for outage in failures if outage["status"] == "infeasible"), None):
+    steps = {}
+    if worst := next((outage for outage in typable if outage["status"] == "infeasible"), None):
         steps["why the worst one fails, and a remedy"] = line("solve", SearchOptions, worst, thorough=False)
-    if still_open := next((outage for outage in failures if outage["status"] == "unresolved"), None):
+    if still_open := next((outage for outage in typable if outage["status"] == "unresolved"), None):
         steps["a harder try at one that is unresolved"] = line(
             "solve", SearchOptions, still_open, thorough=True, time_limit=None
         )

@@ -44,7 +44,14 @@ def outputs_of(arguments: dict[str, Any]) -> Outputs:
 
 @contextmanager
 def resumable(noun: str, resume: str | None) -> Iterator[Callable[[int, int], None]]:
-    """A progress bar, and on Ctrl-C a word on what is kept."""
+    """A progress bar, and a word on what is kept: its size beforehand, and on Ctrl-C how to go on."""
+    import logging
+
+    from ipfeas.results.entries import SAVING
+
+    logger, handler = logging.getLogger(SAVING), logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
     try:
         with progress_bar(noun) as progress:
             yield progress
@@ -52,6 +59,8 @@ def resumable(noun: str, resume: str | None) -> Iterator[Callable[[int, int], No
         kept = f"The finished {noun} are saved: run the same command to go on."
         click.echo(f"\n{kept if resume else 'With --resume DIR a run keeps what it has finished.'}", err=True, nl=False)
         raise
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager

@@ -5,10 +5,19 @@ from typing import Any, TypeVar
 
 import click
 
-from ipfeas.cli.parameters import Choice, amount, band, input_file
+from ipfeas.cli.parameters import Choice, amount, band, file_or_group, input_file
 from ipfeas.core import CORES
 from ipfeas.linear.names import METHODS
-from ipfeas.question.options import CONTROL_MODES, OPERATED_MODES, RATINGS, REFERENCES, SCHEMES, SLACKS, Options
+from ipfeas.question.options import (
+    CONTROL_MODES,
+    ISLANDS,
+    OPERATED_MODES,
+    RATINGS,
+    REFERENCES,
+    SCHEMES,
+    SLACKS,
+    Options,
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,6 +39,26 @@ _STUDY_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
         "PERCENT",
         "Keep each generator's P within this share of its size from its set-point.",
     ),
+    "outage_loading": ("--outage-loading", amount, "PERCENT", "As --loading, after an outage only."),
+    "outage_voltage": ("--outage-voltage", band, "LOW:HIGH", "As --voltage, after an outage only."),
+    "hold_voltages": ("--hold-voltages", bool, "", "Units keep their voltage set-points."),
+    "islands": _choice(
+        "--islands",
+        ISLANDS,
+        "Judge each island that an outage cuts off, or trip it.  [default: judge; as operated, trip]",
+    ),
+    "monitor": (
+        "--monitor",
+        file_or_group,
+        "FILE|GROUP",
+        "Judge only what a .mon file lists, or a group: area:1+kv:230-500.",
+    ),
+    "subsystems": ("--subsystems", input_file, "FILE", "The .sub file that defines each subsystem:NAME."),
+    "grow": ("--grow", str, "GROUP", "Scale only the loads of a group: area:1,3, zone:4, kv:110, bus:10-19."),
+    "connect": ("--connect", str, "BUS:MW[:MVAR]", "Add a fixed load, or generation if negative. May be repeated."),
+    "capacitor": ("--capacitor", str, "BUS:MVAR", "Add a capacitor, or a reactor if negative. May be repeated."),
+    "duplicate": ("--duplicate", str, "WHICH", "Add a second circuit like this one: branch:8. May be repeated."),
+    "set": ("--set", str, "CELL=VALUE", "Change one ELEMENT:ID:FIELD: gen:2:p_max_mw=80. May be repeated."),
     "taps": _choice("--taps", CONTROL_MODES, "Hold the taps, or move them within their ranges."),
     "shunts": _choice("--shunts", CONTROL_MODES, "Hold the switched shunts, or move them on their steps."),
     "slack": _choice(
@@ -48,6 +77,7 @@ _STUDY_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "vm_max_pu": ("--vm-max", amount, "PU", "Highest voltage of a bus that states none."),
     "max_loading_percent": ("--max-loading", amount, "PERCENT", "Limit of a pandapower branch that states none."),
 }
+_REPEATED = ("outage", "connect", "capacitor", "duplicate", "set")
 
 
 def study_options(keywords: type, *, without: tuple[str, ...] = ()) -> Callable[[F], F]:
@@ -60,7 +90,7 @@ def study_options(keywords: type, *, without: tuple[str, ...] = ()) -> Callable[
                     flag, kind, metavar, text = _choice(
                         flag, OPERATED_MODES, f"{text} auto lets them regulate as operated."
                     )
-                shape: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": name == "outage"}
+                shape: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": name in _REPEATED}
                 shape = {"is_flag": True} if kind is bool else shape | {"default": getattr(Options, name)}
                 option = click.option(
                     flag, name, help=text, show_default=True, expose_value=False, callback=_pass_if_given, **shape
@@ -82,8 +112,8 @@ def as_flags(options: Mapping[str, Any], keywords: type) -> list[str]:
     for name, value in options.items():
         if name in keywords.__annotations__ and name in _STUDY_OPTIONS and value != getattr(Options, name):
             flag = _STUDY_OPTIONS[name][0]
-            for each in value if name == "outage" else [value]:
-                parts = each if name == "voltage_band" else [each]
+            for each in value if name in _REPEATED else [value]:
+                parts = each if isinstance(each, list | tuple) else [each]
                 words += [flag] if each is True else [flag, ":".join(map(_typed, parts))]
     return words
 

@@ -11,6 +11,7 @@ import click
 
 from ipfeas.errors import InputError
 from ipfeas.files import ledger
+from ipfeas.question.phrases import is_group
 
 EXAMPLE_PREFIX = "example:"
 HIGHEST_PER_UNIT = 20.0  # more is a voltage in kV or in percent
@@ -53,9 +54,15 @@ class _InputFile(click.types.StringParamType):
         return path
 
 
+class _FileOrGroup(_InputFile):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return str(value) if is_group(value) else super().convert(value, param, ctx)
+
+
 amount = _Amount()
 band = _Band()
 input_file = _InputFile()
+file_or_group = _FileOrGroup()
 
 
 def examples_folder() -> Path:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ipfeas.cli.contingency import outage_options
+from ipfeas.cli.contingency import as_given, outage_options
 from ipfeas.cli.exits import exit_code
 from ipfeas.cli.many import jobs_option, progress_bar, scheduler_option
 from ipfeas.cli.options import (
@@ -90,12 +90,13 @@ def _next_steps(result: "Result", case: str, given: dict[str, Any]) -> dict[str,
     ):
         return {}
     words = [word for which in given["outages"] or () for word in ("--outage", which)]
-    for name in ("outage_file", "outage_rating", "ramp"):
+    for name in ("outage_file", "outage_rating", "within", "ramp"):
         words += [f"--{name.replace('_', '-')}", str(given[name]).removesuffix(".0")] * bool(given[name])
+    words += ["--skip-missing"] * given["skip_missing"]
     steps = {
         "answer for the other outages": ["secure", case, *words, *as_flags(given, SearchOptions), "--skip-unsurvivable"]
     }
-    for entry in result.secure["binding"] * result.secure["alone"]:
+    for entry in (each for each in result.secure["binding"] * result.secure["alone"] if "events" not in each):
         after = {"outage": [which_of(entry)], "rating": result.options["outage_rating"], "redispatch_percent": None}
-        steps["a remedy for this one"] = ["solve", case, *as_flags(given | after, SearchOptions)]
+        steps["a remedy for this one"] = ["solve", case, *as_flags(given | as_given(given) | after, SearchOptions)]
     return {purpose: shlex.join(["ipfeas", *step]) for purpose, step in steps.items()}

@@ -1,14 +1,16 @@
 """What every format can do. Its object stands in its folder's `__init__.py`, and imports the rest only when asked."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.editor import Editor
+from ipfeas.formats.editor import Editor, Id
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Label
 
 if TYPE_CHECKING:
     from ipfeas.formats.profiles.profile import Profile
@@ -47,6 +49,13 @@ class Format(ABC):
     def storable(self, case: Case, network: Network) -> Network:
         """`network` with its demand and limits in the digits that the file has room for; itself if all fit."""
         return network
+
+    def new_id(self, like: Label, taken: Mapping[str, Sequence[Id]]) -> Id:
+        """That of a second circuit. `taken` has the ids of each kind of element, in service or not."""
+        others = taken.get(like.element, [like.id])
+        if isinstance(like.id, int):
+            return 1 + max(each for each in others if isinstance(each, int))
+        return next(text for number in count(2) if (text := f"{like.id}-{number}") not in others)
 
     def ledger(self, case: Case) -> list[LedgerRow]:
         """What became of each kind of record, counted in the file itself. It adds no note: only `check` asks."""

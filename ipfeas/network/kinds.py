@@ -93,11 +93,15 @@ KINDS = {
 # Names that a limit takes in some circumstances, and that of shed load.
 _OCCASIONAL = [
     *_one("vm_setpoint", "voltage set-point"),
+    *_one("vm_drop", "voltage drop limit", "limit on the drop in voltage"),
+    *_one("vm_rise", "voltage rise limit", "limit on the rise in voltage"),
     Name("p_fixed", "fixed P", "fixed output"),
     Name("q_fixed", "fixed Q", "fixed reactive output"),
     Name("redispatch", "redispatch limit", "limit on redispatch"),
     *_one("ramp", "ramp limit"),
     Name("load", "load", "power"),
 ]
+DEVIATION = "deviation"
+"""The element of a band round the voltage that a bus had before an outage."""
 NAMES = {name.key: name for name in (*(name for kind in KINDS.values() for name in kind.names), *_OCCASIONAL)}
 FLOW_COLUMNS = tuple(column for kind in KINDS.values() if kind.is_on_flow for column in kind.columns)

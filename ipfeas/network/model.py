@@ -37,6 +37,7 @@ class Buses(Table):
     va: Floats = column(float, 0.0)
     position: Floats = column(float, np.nan, pair=True)  # x and y, for drawing
     area: Objects = column(object, "")  # the user's number or name; "" if the file has none
+    zone: Objects = column(object, "")  # likewise
 
 
 @dataclass(frozen=True, eq=False)

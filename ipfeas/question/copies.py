@@ -1,6 +1,6 @@
 """One dispatch for many outages, as one network: the base case and a copy for each outage, tied by their ramps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices
+from ipfeas.errors import InputError
 from ipfeas.formats.state import rows_in
 from ipfeas.network.model import STATE, TABLES, Couplings, Network, Point
 from ipfeas.question.changes import intact
 from ipfeas.question.criteria import ramps
 from ipfeas.question.outages import Outage
+from ipfeas.question.remainder import Rest, lost_on, without
 from ipfeas.question.setup import Setup
+from ipfeas.records.result import Lost
 
 RAMP = "ramp"
 
@@ -23,16 +26,32 @@ class Copies:
     """A window on redispatch holds in the base case alone: after an outage it is the ramp that holds."""
 
     def __init__(self, setup: Setup, outage_rating: str, ramp_percent: float) -> None:
-        self.after = setup.asking(rating=outage_rating, redispatch_percent=None)
+        self.after = setup.after_outage(outage_rating).asking(redispatch_percent=None)
         self.base, self.ramp_percent = setup.network(), ramp_percent
 
     @cached_property
     def ramp(self) -> Floats:
         """For each generator of the base case."""
-        return ramps(intact(self.after.case, self.after.options), self.ramp_percent)
+        return ramps(self._whole, self.ramp_percent)
 
     def of(self, outage: Outage) -> Network:
-        return self.after.asking(outage=outage.texts).network()
+        refuse_dispatching([outage])
+        return self.after.asking(**outage.changes).network()
+
+    def lost(self, outage: Outage, base: Point) -> Lost | None:
+        """What trips after this outage, at the dispatch `base`."""
+        if not self.after.options.trips:
+            return None
+        options = self.after.asking(**outage.changes).options
+        whole = intact(self.after.case, options) if outage.events else self._whole
+        if not (rest := Rest.of(whole, without(whole, outage.elements), options)).trips:
+            return None
+        whole = replace(whole, generators=replace(whole.generators, p=base.p[self.base_rows(whole)]))
+        return lost_on(whole, without(whole, outage.elements), ~rest.kept)
+
+    @cached_property
+    def _whole(self) -> Network:
+        return intact(self.after.case, self.after.options)
 
     def base_rows(self, copy: Network) -> Indices:
         """Where each generator of a copy stands in the base case."""
@@ -70,6 +89,12 @@ class Copies:
             lower=-ramp,
             upper=ramp,
         )
+
+
+def refuse_dispatching(outages: Iterable[Outage]) -> None:
+    for outage in outages:
+        if any(each["change"] == "generation" or "dispatch" in each for each in outage.changes.get("events", ())):
+            raise InputError(f"{outage} sets generation, which secure chooses itself; contingency can judge it")
 
 
 def copy_number(part: str) -> tuple[str, int]:

@@ -1,17 +1,21 @@
 """A study's own limits, in place of the file's or on top of them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask
 from ipfeas.formats.state import rows_in
+from ipfeas.network.controls import held_buses
 from ipfeas.network.islands import named, on_islands_with
 from ipfeas.network.kinds import FLOW_COLUMNS
-from ipfeas.network.model import Generators, Network
+from ipfeas.network.model import Bands, Generators, Network
 from ipfeas.network.ratings import FLOW_LIMITS
 from ipfeas.question.options import Options
 
+CAPACITIES = ("facts", "dcline")  # the branch of a STATCOM or a converter holds its capacity, which is no rating
+HELD = "held"  # the part of a band that only the question holds
 _FALLBACKS = {
     "vm_min_pu": ("--vm-min", "a bus with no lower voltage limit", "--voltage LOW:HIGH"),
     "vm_max_pu": ("--vm-max", "a bus with no upper voltage limit", "--voltage LOW:HIGH"),
@@ -31,8 +35,7 @@ def with_loading(network: Network, share: float) -> Network:
     """This share of each nameplate in place of the file's own share, and of each emergency rating and limit on P."""
     branches, ratings = network.branches, network.ratings
     own = np.where(branches.loading_limit > 0, branches.loading_limit, 1.0)
-    # The branch of a STATCOM or a converter holds its capacity, which is no rating.
-    rated, emergency = ~np.isin(branches.element, ("facts", "dcline")), np.where(ratings.element == "facts", 1, share)
+    rated, emergency = ~np.isin(branches.element, CAPACITIES), np.where(ratings.element == "facts", 1, share)
     of_nameplate, of_limit = np.where(rated, share / own, 1), np.where(rated, share, 1)
     branches = replace(
         branches,
@@ -48,6 +51,19 @@ def with_loading(network: Network, share: float) -> Network:
     if not any(np.isfinite(table.columns[name]).any() for table in (branches, ratings) for name in FLOW_COLUMNS):
         notes += ("--loading applied to nothing: no branch has a rating.",)
     return replace(network, branches=branches, ratings=ratings, notes=notes)
+
+
+def with_held_voltages(network: Network) -> Network:
+    """Each unit that regulates a voltage keeps it. Where several hold one bus, the last counts, as in a power flow."""
+    (bus, vm), bands = held_buses(network), network.bands
+    pinned = bands.bus[(bands.element != "bus") & (bands.vm_min == bands.vm_max)]
+    rows = np.flatnonzero((vm > 0) & ~np.isin(bus, pinned))
+    at_bus = np.zeros(len(network.buses))
+    at_bus[bus[rows]] = vm[rows]
+    units, held = network.generators.take(rows), at_bus[bus[rows]]
+    label: dict[str, Any] = {"element": units.element, "id": units.id, "name": units.name, "part": HELD}
+    added = Bands.of(len(rows), **label, bus=bus[rows], vm_min=held, vm_max=held)
+    return replace(network, bands=Bands.joined([bands, added]))
 
 
 def _notes_without_assumed(network: Network, limit: str) -> tuple[str, ...]:

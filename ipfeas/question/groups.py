@@ -13,17 +13,13 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import Names, by_text, key_in
 from ipfeas.network.model import Network
+from ipfeas.question.phrases import GROUP_KIND
 from ipfeas.words import few
 
-_KIND = r"\s*(area|zone|kv|bus|subsystem)\s*:"
-_TERM, _PLUS = re.compile(rf"{_KIND}(.*\S.*)", re.IGNORECASE), re.compile(rf"\+(?={_KIND})", re.IGNORECASE)
+_TERM, _PLUS = re.compile(rf"{GROUP_KIND}(.*\S.*)", re.IGNORECASE), re.compile(rf"\+(?={GROUP_KIND})", re.IGNORECASE)
 _SPAN = re.compile(r"(\d{1,18}(?:\.\d+)?)(?:\s*-\s*(\d{1,18}(?:\.\d+)?))?")
 _EXAMPLES = "area:1,3, zone:4, kv:230-500, bus:10-19 or subsystem:NAME, and area:1+kv:230-500 for what lies in both"
 _SAME_KV = 1e-6  # relative; a file may hold 13.8 in single precision
-
-
-def is_group(text: object) -> bool:
-    return isinstance(text, str) and bool(_TERM.fullmatch(text))
 
 
 def checked_group(case: Case, text: str, subsystems: FilePath | None = None, notes: list[str] | None = None) -> str:
@@ -80,11 +76,7 @@ def _values(network: Network, kind: str) -> Objects:
     """For each band; "" where the file says nothing, or the band is not that of a bus."""
     bands, buses = network.bands, network.buses
     kv = np.where(buses.base_kv > 0, buses.base_kv.astype(object), "")
-    values = (
-        bands.id
-        if kind == "bus"
-        else (kv if kind == "kv" else buses.columns.get(kind, np.full(len(buses), "")))[bands.bus]
-    )
+    values = bands.id if kind == "bus" else (kv if kind == "kv" else buses.columns[kind])[bands.bus]
     return np.where(bands.element == "bus", values, "")
 
 

@@ -4,19 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Mask, totals
-from ipfeas.formats.state import rows_in
+from ipfeas.arrays import Floats, Mask
 from ipfeas.network.controls import NO_BUS, Controls, Members, controls_of, held_buses
 from ipfeas.network.droop import with_room_to_follow
-from ipfeas.network.graph import components
-from ipfeas.network.islands import named, on_islands_with, subnetwork
+from ipfeas.network.islands import named
 from ipfeas.network.model import Network, TapRules
-from ipfeas.question.changes import intact, with_references
+from ipfeas.question.changes import after_outage, intact, with_references
 from ipfeas.question.connection import with_connection
 from ipfeas.question.criteria import link_ends
+from ipfeas.question.monitoring import with_deviations
 from ipfeas.question.options import Options
-from ipfeas.question.outages import elements_out
-from ipfeas.question.remainder import in_operation, without
+from ipfeas.question.remainder import Rest, balancing, in_operation
 from ipfeas.question.setup import Setup
 
 
@@ -31,28 +29,27 @@ class Operation:
     generation_lost_mw: float
 
     @classmethod
-    def of(cls, setup: Setup) -> "Operation":
+    def of(cls, setup: Setup, before: tuple[Network, Floats] | None = None) -> "Operation":
+        """`before` is the network with nothing out and its voltages, from which deviations are measured."""
         options, whole = setup.options, intact(setup.case, setup.options)
-        return cls.after(
-            whole, without(whole, elements_out(whole, options.outage)) if options.outage else whole, options
-        )
+        whole = with_deviations(whole, options.monitor, *before) if before else whole
+        return cls.after(whole, after_outage(whole, options), options)
+
+    @classmethod
+    def before(cls, setup: Setup) -> "Operation":
+        """With nothing out, but under the limits that hold after an outage."""
+        return cls.of(setup.after_outage().asking(outage=None, events=None))
 
     @classmethod
     def after(cls, whole: Network, left: Network, options: Options) -> "Operation":
-        """`left` is what an outage leaves of `whole`. Of each island, the supplied part with the most load stays."""
+        """`left` is what an outage leaves of `whole`."""
         left = left if options.connection is None else with_connection(left, options.connection)
         if not whole.buses.reference.any():  # the first bus stands in, as in every study
             left = replace(left, buses=replace(left.buses, reference=left.fixed_angle))
-        kept = _kept(whole, left)
-        live = subnetwork(left, buses=kept, generators=~_on_links_to(left, ~kept)) if kept.any() else None
-        lost = _injected(left, ~kept)
-        if len(left.buses) < len(whole.buses):  # a bus that goes out takes with it whatever stands there
-            lost = np.r_[lost, _injected(whole, rows_in(left.buses, whole.buses) < 0)]
-        load, generation = float(np.maximum(-lost, 0).sum()), float(np.maximum(lost, 0).sum())
+        rest = Rest.of(whole, left, options)
+        live, load, generation = rest.network(), rest.lost["load_mw"], rest.lost["generation_mw"]
         if live is None or (live := live if live is whole else in_operation(live)) is None:
             return cls(left, None, None, load, generation)
-        if len(tripped := np.flatnonzero(~kept[left.bands.bus] & (left.bands.element == "bus"))):
-            live = replace(live, notes=(*live.notes, f"Cut off, and tripped: {named(left.bands, tripped)}."))
         live = with_references(live, options)
         return cls(left, live, operated(live, options), load, generation)
 
@@ -114,40 +111,6 @@ def _with_links_closed(network: Network) -> Network:
     return replace(network, generators=replace(network.generators, p=p)) if len(links) else network
 
 
-def _injected(network: Network, buses: Mask) -> Floats:
-    """In MW, by each load and unit on these buses."""
-    loads, units = network.loads, network.generators
-    return (
-        network.base_mva
-        * np.r_[-loads.nominal.real[buses[loads.bus]], (units.p * ~link_ends(network))[buses[units.bus]]]
-    )
-
-
-def _sources(network: Network) -> Mask:
-    """The generators that can balance an island."""
-    units = network.generators
-    able = (units.sign > 0) & ~link_ends(network) & ((units.p_min < units.p_max) | (units.vm > 0))
-    return able & np.isin(units.element, ("ext_grid", "gen")) if network.needs_slack else able
-
-
-def _kept(whole: Network, left: Network) -> Mask:
-    count, island = len(left.buses), left.island
-    supplied = on_islands_with(left, left.generators.bus[_sources(left)])
-    firsts = np.flatnonzero(supplied & (island == np.arange(count)))
-    drawn = np.maximum(np.r_[left.loads.nominal.real, -left.generators.p * ~link_ends(left)], 0)
-    load = totals(island[np.r_[left.loads.bus, left.generators.bus]], drawn, count)
-    firsts = firsts[np.lexsort([-np.bincount(island)[firsts], -load[firsts]])]
-    before = firsts if count == len(whole.buses) else rows_in(whole.buses, left.buses)[firsts]
-    return on_islands_with(left, firsts[np.unique(whole.island[before], return_index=True)[1]])
-
-
-def _on_links_to(network: Network, buses: Mask) -> Mask:
-    """A DC link trips as a whole."""
-    units, ends = network.generators, link_ends(network)
-    link = components(len(units), network.couplings.generator[:, ends[network.couplings.generator].all(axis=0)])
-    return ends & np.isin(link, link[buses[units.bus]])
-
-
 def _slack_limits(network: Network) -> Floats:
     units = network.generators
     return np.where(np.isnan(units.slack_range), [units.p_min, units.p_max], units.slack_range)
@@ -155,7 +118,7 @@ def _slack_limits(network: Network) -> Floats:
 
 def _slacks(network: Network, *, shared: bool) -> tuple[Members, Network]:
     """The slacks, and the network with one angle held for each group of them and a voltage held in each island."""
-    units, count, sources = network.generators, len(network.buses), _sources(network)
+    units, count, sources = network.generators, len(network.buses), balancing(network)
     island = network.island[units.bus]
     candidates = np.flatnonzero(sources & network.buses.reference[units.bus])
     candidates = candidates[np.argsort(units.p_min[candidates] == units.p_max[candidates], kind="stable")]

@@ -1,9 +1,10 @@
 """The options that all studies share. Importing this loads no numerics."""
 
 import math
+import os
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Literal, TypedDict, cast
@@ -12,8 +13,9 @@ from ipfeas.core import CORES, DEFAULT_CORE
 from ipfeas.errors import InputError
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.ids import typed
+from ipfeas.network.records import Event, Monitored
+from ipfeas.question.phrases import FORMS, PHRASES, parsed
 from ipfeas.records.result import StoredOptions
-from ipfeas.words import plural
 
 SCHEMES = ("auto", "reduced", "sparse")
 CONTROL_MODES = ("fixed", "free")
@@ -21,6 +23,7 @@ OPERATED_MODES = (*CONTROL_MODES, "auto")
 SLACKS = ("reference", "shared")
 RATINGS = ("A", "B", "C")
 REFERENCES = ("all", "one")
+ISLANDS = ("judge", "trip")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
 # These say how an answer is looked for, and have no bearing on whether it is true.
 EFFORT = ("method", "scheme", "core", "time_limit", "thorough")
@@ -42,8 +45,14 @@ _CHOICES = {
     "rating": RATINGS,
     "references": REFERENCES,
     "thorough": (False, True),
+    "hold_voltages": (False, True),
+    "islands": (*ISLANDS, None),
 }
-_OPTIONAL_AMOUNTS = ("time_limit", "loading_percent", "redispatch_percent")
+_OPTIONAL_AMOUNTS = ("time_limit", "loading_percent", "outage_loading", "redispatch_percent")
+_BANDS = ("voltage_band", "outage_voltage")
+
+# Such as "12:150", (12, 150) or {12: 150}, or a list of them.
+Placed = str | tuple[Any, ...] | Sequence[str | tuple[Any, ...]] | Mapping[Any, float]
 
 
 class CaseOptions(TypedDict, total=False):
@@ -63,6 +72,17 @@ class CaseOptions(TypedDict, total=False):
     vm_min_pu: float
     vm_max_pu: float
     max_loading_percent: float
+    outage_loading: float | None
+    outage_voltage: tuple[float, float] | None
+    hold_voltages: bool
+    islands: Literal["judge", "trip"] | None
+    monitor: str | os.PathLike[str] | None
+    subsystems: str | os.PathLike[str] | None
+    grow: str | None
+    connect: Placed | None
+    capacitor: Placed | None
+    duplicate: Which | Iterable[Which] | None
+    set: Placed | None
 
 
 class LoadOptions(CaseOptions, total=False):
@@ -118,6 +138,18 @@ class Options:
     as_operated: bool = False  # the question is what the network's own controls make of it
     slack: str = "reference"
     ignore_q_limits: bool = False
+    outage_loading: float | None = None
+    outage_voltage: tuple[float, float] | None = None
+    hold_voltages: bool = False
+    islands: str | None = None  # by default they are judged, and as operated they trip
+    monitor: str | Monitored | None = None  # a group or a path, until `Setup.of` has read the file
+    grow: str | None = None
+    connect: tuple[str, ...] | None = None
+    capacitor: tuple[str, ...] | None = None
+    duplicate: tuple[str, ...] | None = None
+    set: tuple[str, ...] | None = None
+    events: tuple[Event, ...] | None = None  # what a listed outage does beside taking elements out
+    subsystems: str | None = None  # never recorded, since a recorded group lists its buses
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the names that the user stated
 
     @classmethod
@@ -130,22 +162,36 @@ class Options:
     @classmethod
     def of_result(cls, stated: Mapping[str, Any]) -> "Options":
         """The question that a result's `options` record. An absent key means the default."""
-        return cls(**{name: stated[name] for name in QUESTION if name in stated})
+        question = {name: stated[name] for name in QUESTION if name in stated}
+        if question.get("monitor") is not None:
+            question["monitor"] = _checked("monitor", question["monitor"], str | Monitored)
+        return cls(**question)
 
     def __post_init__(self) -> None:
-        tidied = {
+        tidied: dict[str, Any] = {
             "time_limit": None if self.time_limit == math.inf else self.time_limit,
-            "outage": None if self.outage is None else tuple(which_texts(self.outage)) or None,
         }
+        for name, value in vars(self).items():
+            if value is not None and name in ("outage", "duplicate"):
+                tidied[name] = tuple(which_texts(value)) or None
+            elif value is not None and name in FORMS:
+                tidied[name] = _texts(name, value)
+            elif isinstance(value, os.PathLike):
+                tidied[name] = os.fspath(value)
+        if self.events is not None:
+            tidied["events"] = _checked("events", self.events, tuple[Event, ...]) or None
         self.__dict__.update(tidied)
         if faults := list(self._faults()):
             raise InputError(faults)
         for name in ("scale_load", *FALLBACKS, *_OPTIONAL_AMOUNTS):
             if (value := getattr(self, name)) is not None:
                 self.__dict__[name] = float(value)
-        self.__dict__["voltage_band"] = self.voltage_band and tuple(map(float, self.voltage_band))
+        self.__dict__.update({name: tuple(map(float, band)) for name in _BANDS if (band := getattr(self, name))})
         self.__dict__.update(
-            {name: bool(getattr(self, name)) for name in ("thorough", "as_operated", "ignore_q_limits")}
+            {
+                name: bool(getattr(self, name))
+                for name in ("thorough", "as_operated", "ignore_q_limits", "hold_voltages")
+            }
         )
 
     def _faults(self) -> Iterator[str]:
@@ -163,12 +209,17 @@ class Options:
         yield from (f"{name} must be a finite number from 0, not {getattr(self, name)!r}" for name in wrong)
         if not wrong and self.vm_min_pu > self.vm_max_pu:
             yield f"vm_min_pu ({self.vm_min_pu}) is above vm_max_pu ({self.vm_max_pu})"
-        if not wrong and self.loading_percent == 0:
-            yield "loading_percent must be above 0"
-        if (band := self.voltage_band) is not None and not (
-            isinstance(band, tuple | list) and len(band) == 2 and all(map(is_amount, band)) and band[0] <= band[1]
-        ):
-            yield f"voltage_band must be the lowest and then the highest voltage, such as (0.95, 1.05), not {band!r}"
+        yield from (
+            f"{name} must be above 0" for name in ("loading_percent", "outage_loading") if getattr(self, name) == 0
+        )
+        for name in _BANDS:
+            if (band := getattr(self, name)) is not None and not (
+                isinstance(band, tuple | list) and len(band) == 2 and all(map(is_amount, band)) and band[0] <= band[1]
+            ):
+                yield f"{name} must be the lowest and then the highest voltage, such as (0.95, 1.05), not {band!r}"
+        for name, kinds in (("grow", str), ("subsystems", str), ("monitor", str | dict)):
+            if (value := getattr(self, name)) is not None and not (value and isinstance(value, kinds)):
+                yield f"{name} must be a text, not {repr(value)[:60]}"
         for name in ("settings", "connection"):
             if not isinstance(getattr(self, name), Mapping | None):
                 yield f"{name} must be an object with named fields"
@@ -183,19 +234,53 @@ class Options:
         stored = {
             name: list(value) if isinstance(value, tuple) else dict(value) if isinstance(value, Mapping) else value
             for name, value in values
-            if (value is not None or name not in ("settings", "connection"))
-            and (self.as_operated or name not in _OPERATED)
+            if (value or name not in _ONLY_IF_GIVEN) and (self.as_operated or name not in _OPERATED)
         }
         return cast(StoredOptions, stored)
 
     def changes(self) -> list[str]:
         """A phrase for each option that makes the question differ from the case as it stands."""
-        return [phrase(value) for name, phrase in _PHRASES.items() if (value := getattr(self, name)) != _DEFAULTS[name]]
+        return [phrase(value) for name, phrase in PHRASES.items() if (value := getattr(self, name)) != _DEFAULTS[name]]
 
     def built_in(self) -> "Options":
         """The options that pose the same question to the case that `--out` writes, which holds the others."""
-        written = ("scale_load", "outage", "voltage_band", "loading_percent", "redispatch_percent", "settings")
-        return replace(self, **{name: _DEFAULTS[name] for name in (*written, "connection")})
+        written = ("scale_load", "outage", "voltage_band", "loading_percent", "redispatch_percent", *_WHAT_IF)
+        options = replace(self, outage_loading=None, outage_voltage=None, **{name: _DEFAULTS[name] for name in written})
+        if isinstance(self.monitor, str | None):
+            return options
+        return replace(
+            options,
+            monitor=self.monitor | {"voltages": [{"buses": each["buses"]} for each in self.monitor["voltages"]]},
+        )
+
+    def after_outage(self) -> "Options":
+        """With the criteria that hold after an outage in force."""
+        if not (self.outage_loading or self.outage_voltage):
+            return self
+        loading, band = self.outage_loading or self.loading_percent, self.outage_voltage or self.voltage_band
+        return replace(self, loading_percent=loading, voltage_band=band, outage_loading=None, outage_voltage=None)
+
+    @property
+    def has_outage(self) -> bool:
+        return bool(self.outage or self.events)
+
+    @property
+    def trips(self) -> bool:
+        """Whether what an outage cuts off is lost, and not judged."""
+        return self.islands == "trip" or (self.islands is None and self.as_operated)
+
+    @property
+    def cells(self) -> Mapping[str, float]:
+        """Every value that is typed into the case's file, by the header that it has in a profile."""
+        if not (self.set or self.events):
+            return self.settings or {}
+        cells = {header: value for header, (value,) in (parsed("set", text) for text in self.set or ())}
+        closed = (event for event in self.events or () if event["change"] == "close")
+        return {
+            **(self.settings or {}),
+            **cells,
+            **{f"{each['element']}:{each['id']}:in_service": 1.0 for each in closed},
+        }
 
     @property
     def seconds_allowed(self) -> float | None:
@@ -228,34 +313,32 @@ def which_texts(given: object) -> list[str]:
     return [item if isinstance(item, str) else f"{item[0]}:{typed(item[1])}" for item in items]
 
 
-def _connected(connection: Mapping[str, Any]) -> str:
-    p_mw, q_mvar = connection.get("p_mw", 0.0), connection.get("q_mvar", 0.0)
-    reactive = f", {'giving' if q_mvar < 0 else 'drawing'} {abs(q_mvar):.6g} MVAr," if q_mvar else ""
-    kind = "generation" if p_mw < 0 else "load"
-    return f"with {abs(p_mw):.6g} MW of {kind}{reactive} added at bus {connection.get('bus')}"
+def _texts(option: str, given: object) -> tuple[str, ...] | None:
+    """One value or several, each as it would be typed. A mapping or a tuple stands for the parts of one."""
+
+    def text(item: object) -> str:
+        if isinstance(item, tuple | list) and len(item) > 1:
+            item = ("=" if option == "set" else ":").join([typed(item[0]), *map(str, item[1:])])
+        parsed(option, item)
+        return str(item)
+
+    items: Any = list(given.items()) if isinstance(given, Mapping) else given
+    is_one = not isinstance(items, tuple | list) or any(isinstance(each, Real) for each in items)
+    return tuple(map(text, [items] if is_one else items)) or None
+
+
+def _checked(name: str, value: object, kind: Any) -> Any:
+    import msgspec
+
+    try:
+        return msgspec.convert(value, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{name} is not as a result records it: {error}") from None
 
 
 _DEFAULTS: dict[str, Any] = {spec.name: spec.default for spec in fields(Options)}
-_RECORDED = [name for name in _DEFAULTS if name != "given"]
+_RECORDED = [name for name in _DEFAULTS if name not in ("given", "subsystems")]
+_WHAT_IF = ("settings", "connection", "grow", "connect", "capacitor", "duplicate", "set", "events")
+_ONLY_IF_GIVEN = (*_WHAT_IF, "outage_loading", "outage_voltage", "hold_voltages", "islands", "monitor")
 _OPERATED = ("as_operated", *OperatedOptions.__annotations__)
 QUESTION = [name for name in _RECORDED if name not in EFFORT]
-_MODES = {"auto": "regulating"}
-_PHRASES: dict[str, Any] = {
-    "as_operated": "as operated".format,
-    "slack": "with a {} slack".format,
-    "ignore_q_limits": "with every voltage held whatever its Q".format,
-    "scale_load": "at {:.10g} times the load".format,
-    "settings": lambda settings: f"with {plural(len(settings), 'value')} from a profile",
-    "connection": _connected,
-    "outage": lambda texts: f"without {' and '.join(texts)}",
-    "rating": "at rating {}".format,
-    "loading_percent": "with loading up to {:g}%".format,
-    "voltage_band": lambda band: f"with voltages from {band[0]:g} to {band[1]:g} p.u.",
-    "redispatch_percent": lambda percent: f"with redispatch up to {percent:g}%" if percent else "with no redispatch",
-    "taps": lambda mode: f"with {_MODES.get(mode, mode)} taps",
-    "shunts": lambda mode: f"with {_MODES.get(mode, mode)} shunts",
-    "references": "with {} reference angle held in each island".format,
-    "vm_min_pu": "with {:g} p.u. for a missing lower voltage limit".format,
-    "vm_max_pu": "with {:g} p.u. for a missing upper voltage limit".format,
-    "max_loading_percent": "with {:g}% for a missing loading limit".format,
-}

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ipfeas.arrays import Mask
+from ipfeas.arrays import Floats, Mask, totals
 from ipfeas.errors import InputError
+from ipfeas.formats.state import rows_in
 from ipfeas.formats.supply import supplied
 from ipfeas.network.graph import components
-from ipfeas.network.islands import energised, subnetwork
+from ipfeas.network.islands import energised, named, on_islands_with, subnetwork
 from ipfeas.network.model import Network
 from ipfeas.network.table import Label, Table
+from ipfeas.question.criteria import link_ends
+from ipfeas.question.options import Options
+from ipfeas.records.result import Lost
 
 
 def rows_of(table: Table, elements: Iterable[Label]) -> Mask:
@@ -102,3 +107,76 @@ def in_operation(network: Network) -> Network | None:
     if not (len(network.generators) or loads.power.any() or loads.current.any() or loads.impedance.any()):
         return None
     return energised(network)
+
+
+class Rest(NamedTuple):
+    """What stays in service of `left` once the parts that are cut off have tripped, and what is lost with them."""
+
+    left: Network
+    kept: Mask  # by bus
+    lost: Lost
+
+    @classmethod
+    def of(cls, whole: Network, left: Network, options: Options) -> "Rest":
+        """`left` is what an outage leaves of `whole`."""
+        kept = _kept(whole, left, options)
+        return cls(left, kept, lost_on(whole, left, ~kept))
+
+    @property
+    def trips(self) -> bool:
+        return not self.kept.all() or any(self.lost.values())
+
+    def network(self, left: Network | None = None) -> Network | None:
+        """The part of `left`, or of another network with its rows, that stays. None if nothing does."""
+        left = left or self.left
+        if self.kept.all() or not self.kept.any():
+            return left if self.kept.any() else None
+        live = subnetwork(left, buses=self.kept, generators=~_on_links_to(left, ~self.kept))
+        tripped = np.flatnonzero(~self.kept[left.bands.bus] & (left.bands.element == "bus"))
+        notes = [f"Cut off, and tripped: {named(left.bands, tripped)}."] * bool(len(tripped))
+        return replace(live, notes=(*live.notes, *notes))
+
+
+def lost_on(whole: Network, left: Network, buses: Mask) -> Lost:
+    """At their set-points, the load and generation on some buses of `left`, and on those that the outage took out."""
+    lost = _injected(left, buses)
+    if len(left.buses) < len(whole.buses):
+        lost = np.r_[lost, _injected(whole, rows_in(left.buses, whole.buses) < 0)]
+    return {"load_mw": float(np.maximum(-lost, 0).sum()), "generation_mw": float(np.maximum(lost, 0).sum())}
+
+
+def balancing(network: Network) -> Mask:
+    """The generators that can balance an island."""
+    units = network.generators
+    able = (units.sign > 0) & ~link_ends(network) & ((units.p_min < units.p_max) | (units.vm > 0))
+    return able & np.isin(units.element, ("ext_grid", "gen")) if network.needs_slack else able
+
+
+def _injected(network: Network, buses: Mask) -> Floats:
+    """In MW, by each load and unit on these buses."""
+    loads, units = network.loads, network.generators
+    return (
+        network.base_mva
+        * np.r_[-loads.nominal.real[buses[loads.bus]], (units.p * ~link_ends(network))[buses[units.bus]]]
+    )
+
+
+def _kept(whole: Network, left: Network, options: Options) -> Mask:
+    """Of each island of `whole`, the supplied part with the most load. A power flow keeps none without a source."""
+    count, island = len(left.buses), left.island
+    supplied = on_islands_with(left, left.generators.bus[balancing(left)])
+    if not options.trips:
+        return supplied
+    firsts = np.flatnonzero((supplied | (not options.as_operated)) & (island == np.arange(count)))
+    drawn = np.maximum(np.r_[left.loads.nominal.real, -left.generators.p * ~link_ends(left)], 0)
+    load = totals(island[np.r_[left.loads.bus, left.generators.bus]], drawn, count)
+    firsts = firsts[np.lexsort([-np.bincount(island)[firsts], -load[firsts], ~supplied[firsts]])]
+    before = firsts if count == len(whole.buses) else rows_in(whole.buses, left.buses)[firsts]
+    return on_islands_with(left, firsts[np.unique(whole.island[before], return_index=True)[1]])
+
+
+def _on_links_to(network: Network, buses: Mask) -> Mask:
+    """A DC link trips as a whole."""
+    units, ends = network.generators, link_ends(network)
+    link = components(len(units), network.couplings.generator[:, ends[network.couplings.generator].all(axis=0)])
+    return ends & np.isin(link, link[buses[units.bus]])

@@ -4,16 +4,22 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
 from ipfeas.formats.reading import read_case
+from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Network
 from ipfeas.question.changes import assumptions_of as assumptions_of
-from ipfeas.question.changes import posed
-from ipfeas.question.criteria import without_redispatch
+from ipfeas.question.changes import intact, posed, twins
+from ipfeas.question.criteria import HELD, without_redispatch
+from ipfeas.question.groups import checked_group
+from ipfeas.question.monitoring import without_monitor
 from ipfeas.question.options import Options
 from ipfeas.question.outages import with_outage_ids
+from ipfeas.question.phrases import is_group
 
 # A path, or a pandapower net, PYPOWER dict or ipfeas document in memory.
 CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case | Network
@@ -26,10 +32,34 @@ class Setup:
     read_seconds: float = 0.0
 
     @classmethod
-    def read(cls, source: CaseSource, options: Options) -> "Setup":
+    def read(cls, source: CaseSource, options: Options, outage_file: FilePath | None = None) -> "Setup":
         began = time.perf_counter()
-        case = read_case(source, assumptions_of(options))
-        return cls(case, with_outage_ids(case.network, options), time.perf_counter() - began)
+        setup = cls.of(read_case(source, assumptions_of(options)), options, outage_file)
+        return replace(setup, read_seconds=time.perf_counter() - began)
+
+    @classmethod
+    def of(cls, case: Case, options: Options, outage_file: FilePath | None = None) -> "Setup":
+        """With options that need no other file, as a result records them. A result's own never name a file."""
+        options, notes = with_outage_ids(case.network, options), list[str]()
+        monitor, subsystems, grow = options.monitor, options.subsystems, options.grow
+        path = monitor if isinstance(monitor, str) and "monitor" in options.given and not is_group(monitor) else None
+        if path or outage_file:
+            from ipfeas.formats.outage_lists import beside, read_monitored
+
+            beside_them = [str(found) for file in (path, outage_file) if file and (found := beside(Path(file)))]
+            if path:
+                monitor = read_monitored(path, case, notes, subsystems or next(iter(beside_them), None))
+            subsystems = subsystems or next(reversed(beside_them), None)
+        if isinstance(monitor, str):
+            monitor = checked_group(case, monitor, subsystems, notes)
+        grow = grow and checked_group(case, grow, subsystems, notes)
+        if notes:
+            case = replace(case, network=replace(case.network, notes=(*case.network.notes, *dict.fromkeys(notes))))
+        return cls(case, replace(options, monitor=monitor, subsystems=subsystems, grow=grow))
+
+    def after_outage(self, rating: str | None = None) -> "Setup":
+        """With the criteria that hold after an outage, at the set `rating` if one is given."""
+        return replace(self, options=replace(self.options.after_outage(), rating=rating or self.options.rating))
 
     def asking(self, **changes: Any) -> "Setup":
         """The same case with other options."""
@@ -42,13 +72,18 @@ class Setup:
         return self.asking(scale_load=1.0).network()
 
     def case_to_write(self) -> Case:
-        """The case, with the values of a profile's step typed into its file."""
-        if not self.options.settings:
+        """The case, with the values of a profile's step and of --set typed into its file."""
+        if not self.options.cells:
             return self.case
         from ipfeas.question.settings import edited_case
 
-        return edited_case(self.case, assumptions_of(self.options), self.options.settings)
+        return edited_case(self.case, assumptions_of(self.options), self.options.cells)
 
     def to_write(self, network: Network) -> Network:
         """`network`, less what belongs to the question alone and must not be written into the case."""
+        options = self.options
+        network = subnetwork(network, bands=network.bands.part != HELD)
+        if options.monitor:
+            plain = intact(self.case, replace(options, monitor=None))
+            network = without_monitor(network, options.monitor, twins(self.case, options), plain)
         return without_redispatch(network, self.case_to_write().network.generators)

@@ -18,6 +18,7 @@ class Entry(TypedDict, total=False):
     summary: str
     conflict: list[LimitEntry]
     islands: list["Island"]
+    cut_off: Lost
     semidefinite: bool
     shed_mw: float | None
     curtailed_mw: float | None

@@ -5,6 +5,7 @@ from typing import Literal, NotRequired, Required, TypedDict
 from ipfeas.network.records import Element, Id, LimitEntry
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.records.point import StateTables
+from ipfeas.records.result import Lost as Lost
 from ipfeas.records.result import Status
 
 FlowStatus = Literal["within_limits", "violated", "unresolved"]
@@ -40,17 +41,13 @@ class Correction(TypedDict, total=False):
     summary: Required[str]
     actions: list[Action]
     shed_mw: float | None
+    curtailed_mw: float
     conflict: list[LimitEntry]
 
 
 class Corrected(Correction, total=False):
     point: StateTables
     certificate: StoredCertificate
-
-
-class Lost(TypedDict):
-    load_mw: float
-    generation_mw: float
 
 
 class Totals(TypedDict):

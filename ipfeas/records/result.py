@@ -2,7 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from ipfeas.network.records import Change, Element, Id, LimitEntry, Naming, SuspectEntry
+from ipfeas.network.records import Change, Element, Event, Id, LimitEntry, Monitored, Naming, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.records.point import StateTables, Tables
 
@@ -47,6 +47,24 @@ class StoredOptions(TypedDict, total=False):
     as_operated: bool
     slack: str
     ignore_q_limits: bool
+    outage_loading: float
+    outage_voltage: list[float]
+    hold_voltages: bool
+    islands: str
+    monitor: str | Monitored
+    within: str
+    skip_missing: bool
+    grow: str
+    connect: list[str]
+    capacitor: list[str]
+    duplicate: list[str]
+    set: list[str]
+    events: list[Event]
+
+
+class Lost(TypedDict):
+    load_mw: float
+    generation_mw: float
 
 
 class Iterations(TypedDict):
@@ -148,6 +166,7 @@ class OutageName(Naming):
     """An outage of one element is named as that element too."""
 
     elements: list[OutElement]
+    events: NotRequired[list[Event]]
     label: NotRequired[str]
     element: NotRequired[str]
     id: NotRequired[Id]
@@ -158,6 +177,7 @@ class Survival(TypedDict, total=False):
     status: str
     summary: str
     result: str
+    lost: Lost
 
 
 class SecureOutage(OutageName, Survival):
@@ -182,6 +202,7 @@ class Sections(TypedDict, total=False):
     nearest: NearestSection
     cost: CostSection
     secure: SecureSection
+    lost: Lost
 
 
 class ResultFile(Sections, Tables):

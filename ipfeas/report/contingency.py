@@ -8,17 +8,18 @@ from rich.text import Text
 from ipfeas.explain.naming import first_bus, label, limit_text
 from ipfeas.records.entries import Entry
 from ipfeas.report.console import headline, say, say_left_out, status_text
-from ipfeas.report.screening import conditions
+from ipfeas.report.screening import conditions, is_real_failure, islanded, skipped_listing
 from ipfeas.report.survey import Survey, print_survey
-from ipfeas.report.terminal import print_notes
+from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.report.text import safe
-from ipfeas.results.entries import worst_first
+from ipfeas.results.entries import cure_in_words, lost_in_words, worst_first
 from ipfeas.words import duration, few, number, plural
 
 if TYPE_CHECKING:
     from ipfeas.studies.contingency import ContingencyResult
 
 MOST_FAILURES = 20
+MOST_CUTTING = 5
 MOST_LIMITS = 3
 MOST_ISLANDS = 4
 
@@ -34,26 +35,40 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
         print_survey(console, Survey.of_outages(result))
     else:
         _print_failures(console, result)
+    print_listing(console, skipped_listing(result._skipped or []))
     print_notes(console, result.notes)
 
 
 def _print_failures(console: Console, result: "ContingencyResult") -> None:
-    failures = [outage for outage in worst_first(result.outages) if outage["status"] != "feasible"]
-    if failures or result.status != "feasible":
+    failures = [outage for outage in worst_first(result.outages) if is_real_failure(outage)]
+    if failures or result.base["status"] != "feasible":
         console.print()
     if result.base["status"] != "feasible":
         _print_failure(console, "base case", result.base)
     for outage in failures[:MOST_FAILURES]:
         _print_failure(console, label(outage), outage)
     say_left_out(console, len(failures) - MOST_FAILURES, " that fail, which --csv, --json and --html list", "")
+    if cutting := [outage for outage in worst_first(result.outages) if "cut_off" in outage]:
+        console.print()
+        say(
+            console,
+            f"Only an island fails ({plural(len(cutting), 'outage')}); --islands trip counts it as lost",
+            "bold",
+        )
+    for outage in cutting[:MOST_CUTTING]:
+        _print_failure(console, label(outage), outage)
+    say_left_out(console, len(cutting) - MOST_CUTTING, " that only cut off an island", "")
+    print_listing(console, islanded([outage for outage in result.outages if "lost" in outage]))
 
 
 def _print_failure(console: Console, name: str, entry: Entry) -> None:
     islands = entry.get("islands", [])
     remarks = ", by islands" * bool(islands)
     if "shed_mw" in entry:
-        shed = entry["shed_mw"]
-        remarks += ", and no shedding was found that cures it" if shed is None else f", {number(shed)} MW to shed"
+        uncured = "and no shedding or curtailment was found that cures it"
+        remarks += f", {uncured if entry['shed_mw'] is None else cure_in_words(entry) or '0 MW to shed'}"
+    if "lost" in entry:
+        remarks += f", with {lost_in_words(entry['lost'])} lost"
     say(console, Text.assemble((safe(name), "bold"), ": ", status_text(entry["status"]), remarks))
     if not islands:
         say(console, _why(entry), prefix="  ")

@@ -31,12 +31,15 @@ def contingency_csv(outages: Sequence[OutageEntry], *, as_operated: bool = False
             **outage,
             "islands": len(outage.get("islands", ())) or None,
             "elements": which_of(outage),
+            "class": "island" if "cut_off" in outage else "fine" if outage["status"] == "feasible" else "failure",
+            **{f"lost_{key}": mw for key, mw in (outage.get("cut_off") or outage.get("lost", {})).items()},
         }
         for outage in worst_first(outages)
     ]
     if as_operated:
         return _operated_table(["element", "id", "name", "elements", "label", "from_bus", "to_bus"], rows)
-    later = ["shed_mw", "elements", "label", "from_bus", "to_bus"]
+    later = ["shed_mw", "elements", "label", "from_bus", "to_bus", "class", "curtailed_mw"]
+    later += ["lost_load_mw", "lost_generation_mw"]
     return _table(["element", "id", "name", "status", "reason", "islands", "seconds"], rows, later)
 
 

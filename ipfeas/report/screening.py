@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from ipfeas.explain.naming import Row, first_bus, label, limit_text
 from ipfeas.question.options import Options
+from ipfeas.question.phrases import group_in_words
 from ipfeas.records.entries import CaseEntry, Entry, OutageEntry
-from ipfeas.records.result import StoredOptions
+from ipfeas.records.result import SecureOutage, StoredOptions
 from ipfeas.report.listings import Figure, Listing
-from ipfeas.words import duration, number
+from ipfeas.results.entries import cure_in_words, cure_mw
+from ipfeas.words import duration, number, plural
 
 MOST_ROWS = 2000
 MOST_BLAMED = 8
@@ -25,15 +27,44 @@ class Verdict(NamedTuple):
 def conditions(options: StoredOptions) -> list[str]:
     """How the question of a study with many verdicts differs from the case as it stands."""
     after = options.get("outage_rating", options.get("rating"))
-    return Options.of_result(options).changes() + [f"at rating {after} after an outage"] * (
-        after != options.get("rating")
-    )
+    further = [f"at rating {after} after an outage"] * (after != options.get("rating"))
+    further += [f"within {group_in_words(options['within'])}"] if "within" in options else []
+    return Options.of_result(options).changes() + further
+
+
+def is_real_failure(entry: Entry) -> bool:
+    """Not if all that fails is an island which the outage cuts off."""
+    return entry["status"] != "feasible" and "cut_off" not in entry
+
+
+def islanded(outages: Sequence[Row]) -> Listing:
+    """The outages that cut off an island which fails or trips, the most load first."""
+    found = [(lost, each) for each in outages if (lost := each.get("cut_off") or each.get("lost"))]
+    judged = any("cut_off" in each for _, each in found)
+    found.sort(key=lambda pair: (-pair[0]["load_mw"], -pair[0]["generation_mw"]))
+    rows = [
+        [
+            label(each),
+            *(Figure(number(mw), mw) for mw in (lost["load_mw"], lost["generation_mw"])),
+            *[main_cause(each)] * judged,
+        ]
+        for lost, each in found[:MOST_ROWS]
+    ]
+    title = f"Islands: what is cut off, in MW ({plural(len(found), 'outage')})"
+    fails = "Each island fails on its own, and the rest has a point. With --islands trip these are no failures."
+    headers = ["Outage", "Load", "Generation", *["Main cause"] * judged]
+    return Listing(title, headers, rows, caption=fails if judged else "It trips, and the rest is judged.")
+
+
+def skipped_listing(skipped: Sequence[SecureOutage]) -> Listing:
+    rows = [[each.get("label", ""), each.get("summary", "")] for each in skipped[:MOST_ROWS]]
+    return Listing(f"Skipped, and not judged ({len(skipped):,})", ["Outage", "Why"], rows)
 
 
 def verdicts(title: str, what: str, entries: Sequence[CaseEntry | OutageEntry]) -> Listing:
     """Only severity gets a bar: one on the time would be read as severity."""
     shown, severity = entries[:MOST_ROWS], any("shed_mw" in entry for entry in entries)
-    most = max((entry.get("shed_mw") or 0.0 for entry in shown), default=0.0)
+    most = max((cure_mw(entry) or 0.0 for entry in shown), default=0.0)
     rows = [
         [
             entry.get("case") or label(entry),
@@ -50,33 +81,35 @@ def verdicts(title: str, what: str, entries: Sequence[CaseEntry | OutageEntry]) 
 
 
 def _shed(entry: Entry, most: float) -> Figure:
-    if (shed := entry.get("shed_mw")) is None:
+    if (shed := cure_mw(entry)) is None:
         return Figure("no cure found" if "shed_mw" in entry else "", None)
-    return Figure(f"{number(shed)} MW", shed, shed / most if most else None)
+    return Figure(
+        cure_in_words(entry) if entry.get("curtailed_mw") else f"{number(shed)} MW", shed, shed / most if most else None
+    )
 
 
 def _reason(entry: Entry) -> str:
     if entry["status"] == "unresolved" and entry.get("conflict"):
         return f"{entry['summary']} The worst violation: {_first_limit(entry)}."
-    is_plain = entry["status"] == "feasible" and not entry.keys() & {"islands", "cost"}
+    is_plain = entry["status"] == "feasible" and not entry.keys() & {"islands", "lost", "cost"}
     return "" if is_plain else entry["summary"].replace("\n  ", " · ")
 
 
-def _first_limit(entry: Entry) -> str:
+def _first_limit(entry: Row) -> str:
     return f"{label(entry['conflict'][0])}, {limit_text(entry['conflict'][0])}" if entry.get("conflict") else ""
 
 
-def main_cause(entry: Entry) -> str:
+def main_cause(entry: Row) -> str:
     """What fails, on whichever island. That the network splits is a cause only if a part lacks generation for it."""
     islands = entry.get("islands", [])
     for part in islands[1:] if islands and islands[0]["status"] != "infeasible" else ():
         if part["status"] == "infeasible" and {limit["limit"] for limit in part["conflict"]} <= _SUPPLY:
             return f"load is cut off at {first_bus(part)}"
-    return _first_limit(entry) or entry.get("reason", "").replace("_", " ")
+    return _first_limit(entry) or str(entry.get("reason", "")).replace("_", " ")
 
 
 def first_failures(failures: Sequence[OutageEntry], most: int) -> Listing:
-    worst = max((entry.get("shed_mw") or 0.0 for entry in failures), default=0.0)
+    worst = max((cure_mw(entry) or 0.0 for entry in failures), default=0.0)
     mixed = any(entry["status"] != "infeasible" for entry in failures)
     rows = [
         [label(entry), *[Verdict(entry["status"])] * mixed, _shed(entry, worst), main_cause(entry)]

@@ -20,7 +20,7 @@ from ipfeas.report.screening import MOST_ROWS, Verdict
 from ipfeas.report.terminal import print_listing
 from ipfeas.report.text import safe
 from ipfeas.results.classes import CLASS_WORDS, adds_harm, class_of, new_violations
-from ipfeas.results.entries import worst_first
+from ipfeas.results.entries import cure_in_words, worst_first
 from ipfeas.words import number, plural
 
 if TYPE_CHECKING:
@@ -211,8 +211,7 @@ def _class_text(entry: Entry) -> str:
     corrected = entry["corrected"]
     if "actions" in corrected:
         return f"cured by {plural(len(corrected['actions']), 'move')}"
-    shed = corrected.get("shed_mw")
-    return CLASS_WORDS[class_of(entry)] + (f", {number(shed)} MW to shed" if shed else "")
+    return ", ".join(filter(None, [CLASS_WORDS[class_of(entry)], cure_in_words(corrected)]))
 
 
 def print_survey(console: Console, survey: Survey) -> None:

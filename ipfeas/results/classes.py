@@ -75,3 +75,15 @@ def about_base(base: Entry, outages: Sequence[Entry]) -> str:
     count = sum(map(adds_harm, outages))
     harm = f"{plural(count, 'outage')} {'breaks a new limit or cuts' if count == 1 else 'break a new limit or cut'}"
     return f" The base case itself {listed(faults)}; {harm} off load."
+
+
+def about_islands(outages: Sequence[Entry], *, as_operated: bool) -> str:
+    """A sentence that follows the tally, so that the count of failures is not taken for that of real problems."""
+    if as_operated:
+        count = sum(each["status"] == "violated" and adds_harm(each) and not new_violations(each) for each in outages)
+        return f" {count:,} of those violated only cut{'s' * (count == 1)} off load." * bool(count)
+    if count := sum("cut_off" in each for each in outages):
+        cut = "cuts off an island" if count == 1 else "cut off islands"
+        return f" {count:,} of those that fail only {cut}, and the rest of the network has a point."
+    count = sum("lost" in each for each in outages)
+    return f" After {plural(count, 'outage')}, what is cut off trips and is lost." * bool(count)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ipfeas.network.ids import id_of
 from ipfeas.records.entries import Entry
-from ipfeas.records.result import OutageName
+from ipfeas.records.operated import Correction
+from ipfeas.records.result import Lost, OutageName
 from ipfeas.runner.job import Failure
-from ipfeas.words import plural
+from ipfeas.words import number, plural
 
 if TYPE_CHECKING:
     from ipfeas.judge.finding import Finding
@@ -18,8 +19,10 @@ AnyEntry = TypeVar("AnyEntry", bound=Entry)
 # Called with the number of entries done, and the number of all.
 Progress = Callable[[int, int], None]
 
+SAVING = "ipfeas.saving"  # the logger that tells how much a study is about to write
 WORST_FIRST = ("error", "infeasible", "violated", "unresolved", "feasible", "within_limits")
 PASSING = ("feasible", "within_limits")
+_NOTHING = Lost(load_mw=0.0, generation_mw=0.0)
 _COUNTED = {False: ("feasible", "infeasible"), True: ("within_limits", "violated")}
 _COUNT_WORDS = {"error": "with an error", "within_limits": "within limits"}
 
@@ -63,19 +66,42 @@ def worst_status(entries: Iterable[Entry]) -> str:
     return min((entry["status"] for entry in entries), key=WORST_FIRST.index, default="feasible")
 
 
-def worst_first(entries: Iterable[AnyEntry]) -> list[AnyEntry]:
-    """Failures by the load to shed, most first, and then those that no shedding was found to cure.
+def cure_mw(entry: Entry | Correction) -> float | None:
+    """What a checked repair sheds and curtails. None if none was found, or none sought."""
+    return None if (shed := entry.get("shed_mw")) is None else shed + (entry.get("curtailed_mw") or 0.0)
 
-    As operated: those with no power flow, and then by the load cut off, the worst new violation, and the worst of all.
+
+def cure_in_words(entry: Entry | Correction) -> str:
+    ways = {"shed": entry.get("shed_mw"), "curtail": entry.get("curtailed_mw")}
+    return " and ".join(f"{number(mw)} MW to {way}" for way, mw in ways.items() if mw)
+
+
+def lost_in_words(lost: Lost) -> str:
+    amounts = {"load": lost["load_mw"], "generation": lost["generation_mw"]}
+    return " and ".join(f"{number(mw)} MW of {what}" for what, mw in amounts.items() if mw) or "0 MW"
+
+
+def worst_first(entries: Iterable[AnyEntry]) -> list[AnyEntry]:
+    """Failures by the power to shed or curtail, most first; those that neither was found to cure; mere islands.
+
+    As operated: those with no power flow, and then by the worst new violation, the load cut off, and the worst of all.
     """
 
     def rank(entry: Entry) -> tuple[float, ...]:
-        status, shed = entry["status"], entry.get("shed_mw")
+        status, lost = entry["status"], entry.get("cut_off") or entry.get("lost") or _NOTHING
         if (found := entry.get("violations")) is not None:
             new = next((each["severity"] for each in found if each.get("new", True)), 0.0)
-            harm = entry["lost"]["load_mw"] if "lost" in entry else 0.0, new, found[0]["severity"] if found else 0.0
+            harm = new, lost["load_mw"], found[0]["severity"] if found else 0.0
             return True, status in PASSING, status != "unresolved", *(-each for each in harm)
-        return status != "error", status == "feasible", 1.0 if shed is None else -shed, WORST_FIRST.index(status)
+        if "cut_off" in entry or status == "feasible":
+            return True, status == "feasible", True, -lost["load_mw"], -lost["generation_mw"]
+        return (
+            status != "error",
+            False,
+            False,
+            1.0 if (mw := cure_mw(entry)) is None else -mw,
+            WORST_FIRST.index(status),
+        )
 
     return sorted(entries, key=rank)
 

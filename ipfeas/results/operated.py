@@ -14,6 +14,7 @@ from ipfeas.network.model import Point
 from ipfeas.question.actions import action_of
 from ipfeas.question.operation import Operation
 from ipfeas.records.operated import Collapse, Corrected, OperatedEntry
+from ipfeas.results.entries import lost_in_words
 from ipfeas.results.point_tables import state_tables
 from ipfeas.rounding import rounded
 from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, number, plain, plural, sentence
@@ -38,10 +39,7 @@ def judge_operation(
     flow, sentences = power_flow(judge, controls, start) if controls else None, []
     if operation.load_lost_mw or operation.generation_lost_mw:
         entry["lost"] = {"load_mw": operation.load_lost_mw, "generation_mw": operation.generation_lost_mw}
-        amounts = {"load": operation.load_lost_mw, "generation": operation.generation_lost_mw}
-        sentences.append(
-            f"Cut off: {' and '.join(f'{number(mw)} MW of {what}' for what, mw in amounts.items() if mw)}."
-        )
+        sentences.append(f"Cut off: {lost_in_words(entry['lost'])}.")
     if flow:
         entry["violations"] = breaches(flow.evaluation, before.evaluation if before else None)
         sentences.append(_broken(entry))
@@ -101,18 +99,21 @@ def _unsolved(reason: str, edge: Collapse | None) -> str:
 
 def _corrected(judge: Judge, operation: Operation, flow: Flow | None) -> Corrected:
     from ipfeas.judge.corrections import cure
-    from ipfeas.judge.repairs.severity import shed_mw
+    from ipfeas.judge.repairs.severity import cuts
 
     finding = judge.verdict(
         network := operation.to_correct(judge.options), flow.point if flow and not operation.load_lost_mw else None
     )
     summary, conflict = finding.explanation
     if finding.status != "feasible" or finding.point is None:
-        shed = shed_mw(judge, [finding])
+        shed, curtailed = cuts(judge, [finding]) or (None, 0.0)
         corrected = Corrected(status=finding.status, summary="", shed_mw=shed, conflict=conflict)
+        if curtailed:
+            corrected["curtailed_mw"] = curtailed
         if finding.certificate is None:
             return corrected | {"summary": f"With the controls free, {summary[0].lower()}{summary[1:]}"}
-        shedding = f", but shedding {number(shed)} MW does" if shed else ""
+        ways = [f"{way} {number(mw)} MW" for way, mw in (("shedding", shed), ("curtailing", curtailed)) if mw]
+        shedding = f", but {' and '.join(ways)} does" * bool(ways)
         summary = f"No setting of the controls cures that (proved){shedding}. {summary}"
         return corrected | {"summary": summary, "certificate": finding.certificate.to_json()}
     controls = operation.controls

@@ -10,9 +10,11 @@ from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network, Point
 from ipfeas.network.records import LimitEntry, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
+from ipfeas.question.changes import lost_by
 from ipfeas.question.setup import Setup
 from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, PositionRow, Tables
 from ipfeas.records.result import Iterations, Reason, RemedySection, Seconds, Sections, Status
+from ipfeas.results.entries import lost_in_words
 from ipfeas.results.point_tables import load_totals, state_tables, tables_of
 from ipfeas.search.effort import Effort
 
@@ -61,6 +63,10 @@ class Result:
                 for remedy in diagnosis.trials.remedies
             )
             self._sections["remedy"] = first | {"alternatives": others} if others else first
+        self.lost = lost_by(setup.case, setup.options)
+        if self.lost:
+            self._sections["lost"] = self.lost
+            self.notes.insert(0, f"Lost with what is cut off: {lost_in_words(self.lost)}. The verdict is on the rest.")
         self.repair = self._sections.get("repair")
         self.margin = self._sections.get("margin")
         self.nearest = self._sections.get("nearest")

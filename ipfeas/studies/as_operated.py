@@ -12,6 +12,7 @@ from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
 from ipfeas.question.changes import intact
+from ipfeas.question.monitoring import with_deviations
 from ipfeas.question.operation import Operation
 from ipfeas.question.outages import Elements
 from ipfeas.question.remainder import without
@@ -19,7 +20,7 @@ from ipfeas.question.setup import Setup
 from ipfeas.records.entries import Entry
 from ipfeas.records.operated import Correction
 from ipfeas.results.entries import only
-from ipfeas.studies.powerflow import flow_before, judge_after, result_of, with_freedom
+from ipfeas.studies.powerflow import judge_after, operation_of, result_of, with_freedom
 from ipfeas.sweep.jobs import Answer, Asker, Question
 
 
@@ -50,11 +51,11 @@ class Operate(Asker):
         entry = self._completed(entry, judge, operation, operated.flow)
         if not self.keep:
             return Answer(entry)
-        result = result_of(setup, operation, operated, judge, time.perf_counter() - began)
+        result = result_of(setup, operation, operated, judge, time.perf_counter() - began, before)
         return Answer(entry, json_text(result._fields()).encode())
 
     def _posed(self, setup: Setup, judge: Judge) -> tuple[Operation, Flow | None]:
-        return Operation.of(setup), flow_before(judge, setup) if setup.options.outage else None
+        return operation_of(judge, setup)
 
     def _completed(self, entry: Entry, judge: Judge, operation: Operation, flow: Flow | None) -> Entry:
         if flow:
@@ -77,7 +78,9 @@ class OperateOutage(Operate):
 
     @cached_property
     def _whole(self) -> Network:
-        return intact(self.setup.case, self.setup.options)
+        options, before = self.setup.options.after_outage(), self.before
+        whole = intact(self.setup.case, options)
+        return with_deviations(whole, options.monitor, before.controls.network, before.point.vm) if before else whole
 
     @cached_property
     def _elements(self) -> Elements:

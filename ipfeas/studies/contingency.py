@@ -1,28 +1,34 @@
 """`contingency`: after each outage of a list, is there an operating point?"""
 
+import logging
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Unpack
 
-from ipfeas.files import FilePath, guarding_inputs
+from ipfeas.errors import InputError
+from ipfeas.files import FilePath, guarding_inputs, json_text
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
-from ipfeas.question.changes import intact
+from ipfeas.network.model import Network
+from ipfeas.question.monitoring import NOT_JUDGED
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import OperatedSearchOptions, Options, Which
-from ipfeas.question.outages import Elements, Outage, listed_outages, outage_texts
+from ipfeas.question.outages import Outage, outage_texts
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.entries import Classes, Entry, OutageEntry
-from ipfeas.records.result import StoredOptions
-from ipfeas.results.classes import about_base, own_options, summed_up
+from ipfeas.records.result import SecureOutage, StoredOptions
+from ipfeas.results.classes import about_base, about_islands, own_options, summed_up
 from ipfeas.results.document import OPTIONAL, Document
-from ipfeas.results.entries import Progress, worst_status
+from ipfeas.results.entries import SAVING, Progress, worst_status
+from ipfeas.results.point_tables import tables_of
 from ipfeas.runner.running import check_placement
+from ipfeas.sweep.choice import Choice
 from ipfeas.sweep.jobs import Question
 from ipfeas.sweep.outage_job import JudgeOutage, judge_outages, question_of
 from ipfeas.sweep.sweep import Sweep
+from ipfeas.words import number
 
 BASE_CASE = "base case"
 
@@ -46,6 +52,7 @@ class ContingencyResult(Document):
     notes: list[str] = field(repr=False)
     base: Entry = field(repr=False)
     outages: list[OutageEntry] = field(repr=False)
+    _skipped: list[SecureOutage] | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
     _finding: Finding | None = field(repr=False)  # of the base case
     resumed: int = field(default=0, repr=False)
     _flow: Flow | None = field(default=None, repr=False)  # of the base case, as operated
@@ -58,10 +65,13 @@ def contingency(
     outages: Iterable[Which] | None = None,
     outage_file: FilePath | None = None,
     outage_rating: Literal["A", "B", "C"] | None = None,
+    within: str | None = None,
+    skip_missing: bool = False,
     as_operated: bool = False,
     remedy: bool = True,
     keep: FilePath | None = None,
     resume: FilePath | None = None,
+    entries_only: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -70,29 +80,33 @@ def contingency(
     """Judge `case` after each outage: by default, of each branch and each generator in turn.
 
     `outages` chooses some, as "branch:8", "gen:1-5,9", "branch:8+gen:2", "trafo", "branches" or ("line", 3), and
-    `outage_file` reads a list. `outage_rating` holds after an outage. A result file for each entry is saved in the
-    folder `keep`, and what the folder `resume` holds is not repeated. The work runs on `jobs` processes or on a Dask
-    `scheduler`. `progress` is called with the counts done and in all.
+    `outage_file` reads a list. `within` keeps those in a group such as "area:1", and `skip_missing` leaves out any that
+    names what the case lacks. `outage_rating` holds after an outage. A result file for each entry is saved in the
+    folder `keep`, and what the folder `resume` holds is not repeated; that gets the result files too, unless
+    `entries_only`. The work runs on `jobs` processes or on a Dask `scheduler`. `progress` is called with the counts
+    done and in all.
 
     With `as_operated` nothing moves: each entry is what `powerflow` says of that outage, with or without a `remedy`.
     """
     began, settings = time.perf_counter(), Options.of(options, OperatedSearchOptions, as_operated=as_operated)
     own = own_options(as_operated=as_operated, remedy=remedy)
     check_placement(jobs, scheduler)
+    if entries_only and (resume is None or keep is not None):
+        raise InputError("--entries-only needs --resume, and cannot go with --keep, which saves the result files")
     # With no time limit, thorough is the semidefinite proof for every outage that needs it.
-    setup = Setup.read(
-        case, replace(settings, outage=None, thorough=settings.thorough and settings.time_limit is not None)
-    )
-    after = setup.asking(rating=outage_rating or settings.rating)
-    network, weakened = setup.network(), intact(after.case, after.options)
-    elements = Elements(weakened)
-    notes = [*network.notes, *weakened.notes]
-    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file, notes)
-    keep, study = resume if keep is None else keep, f"contingency {after.options.rating} {settings.thorough} {remedy}"
+    thorough = settings.thorough and settings.time_limit is not None
+    setup = Setup.read(case, replace(settings, outage=None, thorough=thorough), outage_file)
+    after, network = setup.after_outage(outage_rating), setup.network()
+    choice = Choice.of(after, outage_texts(outages, settings), outage_file, within, skip_missing)
+    elements, chosen, notes = choice.elements, choice.outages, [*network.notes, *choice.notes]
+    study = f"contingency {after.options.rating} {settings.thorough} {remedy}"
+    may_spare, keep = keep is None, resume if keep is None and not entries_only else keep
+    if keep is not None:
+        _state_size(network, len(chosen), keep, may_spare)
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         if as_operated:
             base, found, common, flow = _operated(sweep, setup, after, chosen, keep is not None, remedy)
-            finding, notes = None, [*notes, *common]
+            finding, notes = None, [note for note in (*notes, *common) if note != NOT_JUDGED or flow is None]
         else:
             base, finding = sweep.base(network)
             if finding and keep is not None:
@@ -101,6 +115,7 @@ def contingency(
             found = judge_outages(sweep, JudgeOutage(after, start, keep is not None, settings.thorough), chosen)
     entries: list[OutageEntry] = [{**elements.fields(each), **found[question_of(each).name]} for each in chosen]
     counts, classes, tally = summed_up(entries, "outage", as_operated=as_operated)
+    tally += about_islands(entries, as_operated=as_operated) + choice.about_missing
     warning = {"feasible": "", "error": "The base case has no verdict. "}.get(
         base["status"], f"The base case itself is {base['status']}. "
     )
@@ -108,19 +123,26 @@ def contingency(
         status=worst_status([base, *entries]),
         name=network.name,
         summary=tally + about_base(base, entries) if as_operated and base["status"] != "error" else warning + tally,
-        options=setup.options.as_fields()
-        | {"thorough": settings.thorough, "outage_rating": after.options.rating}
-        | own,
+        options=setup.options.as_fields() | {"thorough": settings.thorough} | choice.options | own,
         counts=counts,
         classes=classes,
         seconds={"total": time.perf_counter() - began},
         notes=list(dict.fromkeys(notes)),
         base=base,
         outages=entries,
+        _skipped=choice.missing if skip_missing else None,
         _finding=finding,
         _flow=flow,
         resumed=sweep.resumed,
     )
+
+
+def _state_size(network: Network, count: int, folder: FilePath, may_spare: bool) -> None:
+    """Each result file holds a whole point, so the tables of the stored state are a fair sample."""
+    size = (count + 1) * len(json_text(tables_of(network, network.stored_point)))
+    figure = f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{number(max(size / 1e6, 0.1), 2)} MB"
+    advice = " With --entries-only it keeps just what resuming needs." * may_spare
+    logging.getLogger(SAVING).info("The result files in %s will take about %s.%s", folder, figure, advice)
 
 
 def _operated(

@@ -12,8 +12,9 @@ from ipfeas.judge.bracket import Bracket, Direction, Extent
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
-from ipfeas.network.model import Loads, Network
+from ipfeas.network.model import Network
 from ipfeas.proof.find.prover import Interrupted, Proved, Reach, prove_load_limit
+from ipfeas.question.additions import growing, with_growth
 from ipfeas.question.options import CaseOptions, OperatedCaseOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.result import MarginSection, Reason
@@ -47,16 +48,20 @@ def margin(
     setup = Setup.read(case, Options.of(options, OperatedCaseOptions, as_operated=as_operated))
     began = time.perf_counter()
     judge, network = Judge(setup.options, setup.options.deadline()), setup.unscaled()
-    if not network.loads.nominal.any():
-        raise InputError("there is no fixed load to scale", str(setup.case.path or "") or None)
+    if not network.loads.nominal[grows := growing(network, setup.options)].any():
+        raise InputError(
+            f"there is no fixed load to scale{' in that group' * bool(setup.options.grow)}",
+            str(setup.case.path or "") or None,
+        )
     if as_operated:
         from ipfeas.studies.operated_margin import operated_margin
 
         return operated_margin(setup, LARGEST_SCALE)
     base = judge.checked(network, judge.find(network))
-    direction = _LoadScale(replace(network, loads=Loads.of(0)), network.loads)
+    kind = _LoadScale if grows.all() else Direction
+    direction = kind(replace(network, loads=network.loads.take(~grows)), network.loads.take(grows))
     found = direction.optimised(judge, base.point if base else None, LARGEST_SCALE)
-    finding = found and judge.checked(network.with_load_scale(found.amount), found.point)
+    finding = found and judge.checked(with_growth(network, setup.options, found.amount), found.point)
     if not (found and finding) or (base and found.amount < 1):
         finding = base or _verdict(judge, network)
         found = Extent(1.0, finding.point) if finding.status == "feasible" and finding.point else None

@@ -1,7 +1,7 @@
 """`powerflow`: what happens if nobody moves anything?"""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Unpack
 
 from ipfeas.errors import InputError
@@ -11,15 +11,16 @@ from ipfeas.judge.freedoms import passes_with, regulates_with
 from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.records import Element, SuspectEntry
+from ipfeas.question.monitoring import has_deviations, with_deviations
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import Options, PowerFlowOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.operated import Area, Breach, Collapse, Corrected, FlowStatus, Lost, Totals
-from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, InternalBusRow, PositionRow
+from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, InternalBusRow, PositionRow, StateTables
 from ipfeas.records.result import HeadroomSection, Iterations, Load, MarginSection, Seconds, StoredOptions
 from ipfeas.results.document import Document
 from ipfeas.results.operated import Operated, judge_operation
-from ipfeas.results.point_tables import load_totals, tables_of
+from ipfeas.results.point_tables import load_totals, state_tables, tables_of
 from ipfeas.sweep.jobs import carried
 
 
@@ -46,6 +47,7 @@ class PowerFlowResult(Document):
     corrected: Corrected | None = None
     margin: MarginSection | None = None
     headroom: HeadroomSection | None = None
+    before: StateTables | None = None
     totals: Totals | None = None
     areas: list[Area] = field(default_factory=list)
     buses: list[BusRow]
@@ -94,16 +96,26 @@ def powerflow(
         from ipfeas.question.steps import at_step
 
         setup = at_step(setup, profile, step)
-    began, judge, operation = time.perf_counter(), Judge(setup.options, setup.options.deadline()), Operation.of(setup)
-    operated = judge_after(judge, operation, flow_before(judge, setup) if setup.options.outage else None, remedy=remedy)
+    began, judge = time.perf_counter(), Judge(setup.options, setup.options.deadline())
+    operation, before = operation_of(judge, setup)
+    operated = judge_after(judge, operation, before, remedy=remedy)
     operated = with_freedom(judge, setup, operation, operated)[0]
-    return result_of(setup, operation, operated, judge, time.perf_counter() - began)
+    return result_of(setup, operation, operated, judge, time.perf_counter() - began, before)
+
+
+def operation_of(judge: Judge, setup: Setup) -> tuple[Operation, Flow | None]:
+    """With the power flow before its outage, if it has one."""
+    before = flow_before(judge, setup) if setup.options.has_outage else None
+    return Operation.of(setup, (before.controls.network, before.point.vm) if before else None), before
 
 
 def flow_before(judge: Judge, setup: Setup) -> Flow | None:
-    """The power flow with nothing out."""
-    controls = Operation.of(setup.asking(outage=None)).controls
-    return power_flow(judge, controls) if controls else None
+    """The power flow with nothing out, under the limits that hold after an outage."""
+    controls = Operation.before(setup).controls
+    if not (flow := power_flow(judge, controls) if controls else None) or not has_deviations(setup.options.monitor):
+        return flow
+    network = with_deviations(flow.controls.network, setup.options.monitor, flow.controls.network, flow.point.vm)
+    return Flow(replace(flow.controls, network=network), flow.point)
 
 
 def judge_after(judge: Judge, operation: Operation, before: Flow | None, *, remedy: bool) -> Operated:
@@ -125,12 +137,16 @@ def with_freedom(judge: Judge, setup: Setup, operation: Operation, operated: Ope
     return operated._replace(entry=entry | {"summary": f"{entry['summary']} {told}"}), flags
 
 
-def result_of(setup: Setup, operation: Operation, operated: Operated, judge: Judge, seconds: float) -> PowerFlowResult:
+def result_of(
+    setup: Setup, operation: Operation, operated: Operated, judge: Judge, seconds: float, before: Flow | None = None
+) -> PowerFlowResult:
     (entry, flow), effort = operated, judge.effort
     network = operation.network
     further: dict[str, Any] = {**entry, **tables_of(network, flow.point if flow else None)}
     if flow:
         further["totals"], further["areas"] = totals_of(network, flow.point)
+    if before and has_deviations(setup.options.monitor):
+        further["before"] = state_tables(before.controls.network, before.point)
     if entry["status"] == "unresolved":
         from ipfeas.explain.suspects import find_suspects
 

@@ -54,7 +54,9 @@ class Asker:
 
     def answer(self, item: Question) -> Answer:
         began = time.perf_counter()
-        answer = self.ask(item)
+        # What a job has worked out for its network does not hold once events have changed that.
+        events = item.changes.get("events")
+        answer = (replace(self, setup=self.setup.asking(events=events)) if events else self).ask(item)
         return answer._replace(entry=answer.entry | {"seconds": time.perf_counter() - began})
 
     def ask(self, question: Question) -> Answer:

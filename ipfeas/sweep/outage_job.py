@@ -14,7 +14,7 @@ from ipfeas.arrays import Mask
 from ipfeas.explain.naming import first_bus
 from ipfeas.formats.state import with_point
 from ipfeas.judge.finding import Finding
-from ipfeas.judge.repairs.severity import shed_mw
+from ipfeas.judge.repairs.severity import cuts
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
 from ipfeas.network.ids import is_opaque
@@ -24,9 +24,9 @@ from ipfeas.network.table import Label
 from ipfeas.question.changes import intact, with_references
 from ipfeas.question.options import Options
 from ipfeas.question.outages import Elements, Outage
-from ipfeas.question.remainder import in_operation, independent_parts, island_count, rows_of, without
+from ipfeas.question.remainder import Rest, in_operation, independent_parts, island_count, lost_on, rows_of, without
 from ipfeas.records.entries import Entry, Island
-from ipfeas.results.entries import entry_of, worst_status
+from ipfeas.results.entries import entry_of, lost_in_words, worst_status
 from ipfeas.results.result import Result, file_of
 from ipfeas.search.sparse.chord import Chord
 from ipfeas.sweep.jobs import Answer, Asker, Question, carried
@@ -39,11 +39,12 @@ SMALL_REGION = 100
 # 1.5. A count, unlike a clock, gives the same verdicts on any machine.
 DEARER_PROOF_BUSES = 1000
 NOTHING_TO_DO = "There is no load to serve and no source that must run."
+_NOTHING_LEFT: Entry = {"status": "feasible", "summary": NOTHING_TO_DO}
 
 
 def question_of(outage: Outage) -> Question:
     name = "+".join(repr(text) if "+" in text else text for text in outage.texts)
-    return Question(name or "no outage", {"outage": outage.texts})
+    return Question(f"{name} {outage.events}".strip() or "no outage", outage.changes)
 
 
 class Part(NamedTuple):
@@ -62,24 +63,42 @@ class JudgeOutage(Asker):
         began, judge = time.perf_counter(), self.new_judge()
         elements = self.elements_of(question)
         left = without(self.network, elements)
-        if island_count(left) > island_count(self.network):
+        if rest := self.tripping(left, elements):
+            parts = [self._part(judge, rest.network(left) or left, elements, ~rest.kept)]
+            own = parts[0].entry if parts[0].finding else _NOTHING_LEFT
+            summary = f"Cut off, and tripped: {lost_in_words(rest.lost)}. For the rest: {own['summary']}"
+            entry = own | {"summary": summary, "lost": rest.lost}
+        elif island_count(left) > island_count(self.network):
             # The small ones go first, so that a time limit spent on a large one does not cost their verdicts.
             masks = independent_parts(left)
             islands = [subnetwork(left, buses=mask) for mask in masks]
             parts = [self._part(judge, island, ()) for island in islands[:0:-1]]
             parts = [self._part(judge, islands[0], elements, ~masks[0]), *parts[::-1]]
             entry = _by_islands(left, islands, [part.entry for part in parts])
+            if entry["status"] != "feasible" and parts[0].entry["status"] == "feasible":
+                failing = [mask for mask, part in zip(masks, parts, strict=True) if part.entry["status"] != "feasible"]
+                entry["cut_off"] = lost_on(self._stated, without(self._stated, elements), np.any(failing, axis=0))
         else:
             parts = [self._part(judge, left, elements)]
-            entry = parts[0].entry if parts[0].finding else {"status": "feasible", "summary": NOTHING_TO_DO}
+            entry = parts[0].entry if parts[0].finding else _NOTHING_LEFT.copy()
         findings = [part.finding for part in parts if part.finding]
         if self.semidefinite and entry["status"] != "feasible":
             entry["semidefinite"] = True
         if self.severity and entry["status"] != "feasible":
-            entry["shed_mw"] = shed_mw(judge, [part.finding for part in parts])
+            entry["shed_mw"], curtailed_mw = cuts(judge, [part.finding for part in parts]) or (None, 0.0)
+            if curtailed_mw:
+                entry["curtailed_mw"] = curtailed_mw
         if not (self.keep and findings):
             return Answer(entry)
         return self.with_result(question, entry, findings, began)
+
+    def tripping(self, left: Network, elements: Sequence[Label]) -> Rest | None:
+        """If the outage that leaves `left` cuts off anything that is to trip."""
+        options, whole = self.setup.options, self.network
+        if not options.trips or (island_count(left), len(left.buses)) == (island_count(whole), len(whole.buses)):
+            return None
+        rest = Rest.of(self._stated, without(self._stated, elements), options)
+        return rest if rest.trips else None
 
     def new_judge(self) -> Judge:
         options = self.setup.options
@@ -107,9 +126,14 @@ class JudgeOutage(Asker):
     @cached_property
     def network(self) -> Network:
         """It stores the base case's point, if there is one, and so whatever is cut from it stores its share."""
+        return self._stated if (start := self.start_for(self._stated)) is None else with_point(self._stated, start)
+
+    @cached_property
+    def _stated(self) -> Network:
+        """With the case's own set-points."""
         # Its ratings are in force by now. The other sets and the costs would only be copied for every outage.
-        network = replace(intact(self.setup.case, self.setup.options), ratings=Ratings.of(0), costs=Costs.of(0))
-        return network if (start := self.start_for(network)) is None else with_point(network, start)
+        options = self.setup.options.after_outage()
+        return replace(intact(self.setup.case, options), ratings=Ratings.of(0), costs=Costs.of(0))
 
     def operating(self, left: Network) -> Network | None:
         same_supply = all(

@@ -73,6 +73,7 @@ def _buses(bus: Rows, base: float, labels: dict[str, Any]) -> Buses:
         vm=bus[Bus.VM],
         va=np.radians(bus[Bus.VA]),
         area=np.nan_to_num(bus[Bus.BUS_AREA], posinf=0, neginf=0).astype(np.int64),
+        zone=np.nan_to_num(bus[Bus.ZONE], posinf=0, neginf=0).astype(np.int64),
     )
 
 

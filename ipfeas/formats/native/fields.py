@@ -81,6 +81,7 @@ NODE_FIELDS = {
     "vm_pu": _number("Present voltage.", 1.0),
     "va_deg": _number("Present angle."),
     "area": Field("id", None, "The area in whose totals it counts."),
+    "zone": Field("id", None, "The zone in which it lies."),
     "x": _number("Position in drawings, to the right.", nan),
     "y": _number("Position in drawings, upwards.", nan),
 }

@@ -152,7 +152,7 @@ class _Reader:
             vm=sheet["vm_pu"],
             va=np.radians(sheet["va_deg"]),
             position=[sheet["x"], sheet["y"]],
-            area=np.where(sheet.given("area"), sheet["area"], ""),
+            **{name: np.where(sheet.given(name), sheet[name], "") for name in ("area", "zone")},
         ).take(self.is_node)
 
     def _bands(self) -> Bands:

@@ -81,6 +81,7 @@ def _buses(network: Network, shunt: Complexes) -> tuple[list[Row], list[Row]]:
             "vm_pu": buses.vm,
             "va_deg": np.degrees(buses.va),
             "area": np.where(buses.area == "", np.array(None), buses.area),
+            "zone": np.where(buses.zone == "", np.array(None), buses.zone),
             "x": buses.position[0],
             "y": buses.position[1],
         },

@@ -8,11 +8,11 @@ from ipfeas.formats.outage_lists import change_table, con
 from ipfeas.formats.outage_lists.inventory import places_of
 from ipfeas.formats.outage_lists.listed import Listed, MissingError
 from ipfeas.formats.outage_lists.mon import MonFile
-from ipfeas.formats.outage_lists.subsystems import Subsystems
+from ipfeas.formats.outage_lists.subsystems import Subsystems, beside
 from ipfeas.formats.text import blamed_on, decode, read_bytes
 from ipfeas.network.records import Monitored
 
-__all__ = ["Listed", "MissingError", "read_list", "read_monitored", "read_subsystem"]
+__all__ = ["Listed", "MissingError", "beside", "read_list", "read_monitored", "read_subsystem"]
 
 
 def read_list(

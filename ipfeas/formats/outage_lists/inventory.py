@@ -96,7 +96,7 @@ def places_of(case: Case) -> dict[str, Floats]:
     bands = case.network.bands
     bands = bands.take((bands.element == "bus") & np.array([isinstance(each, int) for each in bands.id], bool))
     buses = case.network.buses.take(bands.bus)
-    stated = {"BUS": bands.id, "AREA": buses.area, "ZONE": buses.columns.get("zone", buses.area), "KV": buses.base_kv}
+    stated = {"BUS": bands.id, "AREA": buses.area, "ZONE": buses.zone, "KV": buses.base_kv}
     return {
         name: np.array([np.nan if isinstance(each, str) else each for each in values], float)
         for name, values in stated.items()

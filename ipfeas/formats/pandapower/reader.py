@@ -39,7 +39,13 @@ def network_of(original: Original, assumptions: Assumptions) -> Network:
     np.add.at(shunt, svcs.bus, svcs.admittance)
     network = Network(
         original.tables.sn_mva,
-        replace(grid.buses, shunt=shunt, position=grid.positions(original.net), area=grid.areas(original.net)),
+        replace(
+            grid.buses,
+            shunt=shunt,
+            position=grid.positions(original.net),
+            area=(zones := grid.areas(original.net)),
+            zone=zones,
+        ),
         Bands.joined([bands, sources.bands]),
         loads_of(grid, dependence, sources.generators, notes),
         sources.generators,

@@ -46,6 +46,7 @@ class Nodes:
             va=np.radians(np.nan_to_num(degrees)),
             position=self._positions(),
             area=self._areas(),
+            zone=self._zones(),
         )
 
     def _positions(self) -> Floats:
@@ -65,6 +66,20 @@ class Nodes:
         area_of = dict(zip(members.voltage_level_id, names, strict=True))
         country = dict(self.frames["substations"].country.items())
         return [area_of.get(level) or country.get(place, "") for level, place in self._levels.substation_id.items()]
+
+    def _zones(self) -> list[str]:
+        """A bidding zone, or else the substation's region."""
+        areas, members = self.frames["areas"], self.frames["areas_voltage_levels"]
+        zones = areas.loc[members.index]
+        zone_of = {
+            level: name or area
+            for level, area, name, kind in zip(
+                members.voltage_level_id, zones.index, zones["name"], zones.area_type, strict=True
+            )
+            if "zone" in kind.lower()
+        }
+        region = {place: tags.partition(",")[0] for place, tags in self.frames["substations"].geo_tags.items()}
+        return [zone_of.get(level) or region.get(place, "") for level, place in self._levels.substation_id.items()]
 
     def rows(self, bus_ids: Any) -> Indices:
         """-1 for a terminal that is on no bus."""

@@ -1,13 +1,16 @@
 """PSS/E cases: RAW of versions 30 to 36, and RAWX."""
 
 import re
+from collections.abc import Mapping, Sequence
+from itertools import count
 from pathlib import Path
 
 from ipfeas.formats.case import Assumptions, Case
-from ipfeas.formats.editor import Editor
+from ipfeas.formats.editor import Editor, Id
 from ipfeas.formats.format import Content, Format
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Label
 
 _RAW_START = re.compile(r"[ \t\n]*(?:@!.*\n[ \t\n]*)*(?:[01](?:[ \t,/]|$)|,)", re.MULTILINE)  # the field IC
 
@@ -34,6 +37,14 @@ class Psse(Format):
         from ipfeas.formats.psse.ledger import ledger
 
         return ledger(case.original.sheet(for_ledger=True), case.network)
+
+    def new_id(self, like: Label, taken: Mapping[str, Sequence[Id]]) -> Id:
+        """The first number that no circuit between these buses has, of whichever kind or direction."""
+        ends = 3 if like.element == "trafo3w" else 2
+        buses = str(like.id).split("-")[:ends]
+        others = (str(each).split("-") for kind in ("branch", "trafo", "trafo3w") for each in taken.get(kind, ()))
+        used = {"-".join(words[ends:]) for words in others if sorted(words[:ends]) == sorted(buses)}
+        return "-".join([*buses, next(text for text in map(str, count(1)) if text not in used)])
 
     def editor(self, case: Case, assumptions: Assumptions) -> Editor:
         from ipfeas.formats.psse.editor import PsseEditor

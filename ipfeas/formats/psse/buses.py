@@ -25,7 +25,7 @@ def buses(sheet: Sheet) -> Buses:
         reference=bus["ide"] == SWING,
         vm=np.where(bus["vm"] > 0, bus["vm"], 1.0),
         va=np.radians(bus["va"]),
-        area=bus["area"].clip(-1e9, 1e9).astype(np.intp),
+        **{name: bus[name].clip(-1e9, 1e9).astype(np.intp) for name in ("area", "zone")},
     )
 
 

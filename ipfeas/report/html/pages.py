@@ -87,7 +87,7 @@ def _with_a_miss(result: "Result") -> Finding:
 def contingency_page(document: Mapping[str, Any], finding: Finding | None = None) -> str:
     """`finding` is that of the base case, and gives the diagram."""
     outages = worst_first(document["outages"])
-    failures = [outage for outage in outages if outage["status"] != "feasible"]
+    failures = [outage for outage in outages if screening.is_real_failure(outage)]
     listing, drawing = screening.first_failures(failures, diagram.MOST_MARKS), None
     point = finding.point if finding and finding.status == "feasible" else None
     if finding is not None:
@@ -99,7 +99,9 @@ def contingency_page(document: Mapping[str, Any], finding: Finding | None = None
         listing=listing,
         diagram=drawing,
         has_point=point is not None,
-        most_blamed=screening.most_blamed(outages),
+        most_blamed=screening.most_blamed(failures),
+        islanded=screening.islanded(outages),
+        skipped=screening.skipped_listing(document.get("skipped", [])),
         verdicts=screening.verdicts("All outages", "Outage", outages),
     )
 

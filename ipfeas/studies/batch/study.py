@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Unpack, cast
@@ -163,7 +163,7 @@ class SolveFile:
         began = time.perf_counter()
         try:
             case = parse_case(item.data, item.path, assumptions_of(self.options))
-            setup = Setup(case, self.options, time.perf_counter() - began)
+            setup = replace(Setup.of(case, self.options), read_seconds=time.perf_counter() - began)
             if self.options.as_operated:
                 return self._operated(setup, began)
             result = solve_setup(setup, cheapest=self.cheapest)

@@ -136,7 +136,7 @@ class Rounds:
         for (outage, copy), point in zip(self.joined.items(), points, strict=True):
             self.survived[outage] = SURVIVED
             if self.keep:
-                setup, finding = self.copies.after.asking(outage=outage.texts), Finding(copy, "feasible", point)
+                setup, finding = self.copies.after.asking(**outage.changes), Finding(copy, "feasible", point)
                 self.survived[outage] = self.sweep.keep(question_of(outage).name, SURVIVED, setup, finding)
 
     def _proof_with_fewer(self, starts: dict[Outage | None, Point]) -> Finding | None:

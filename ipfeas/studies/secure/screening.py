@@ -34,10 +34,11 @@ class FromDispatch(JudgeOutage):
 
     def ask(self, question: Question) -> Answer:
         began, elements = time.perf_counter(), self.elements_of(question)
-        if (live := self.operating(without(self.network, elements))) is None:
+        rest = self.tripping(left := without(self.network, elements), elements)
+        if (live := self.operating(rest.network(left) or left if rest else left)) is None:
             return Answer(SURVIVED)
         held = self._held(live)
-        point = self.near_base_point(elements, held)
+        point = self.near_base_point(elements, held, ~rest.kept if rest else None)
         if not (finding := self.new_judge().checked(held, point)):
             finding, point = self._search(held, point)
         if finding is None:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, cast
 
 import numpy as np
 
@@ -15,16 +15,18 @@ from ipfeas.judge.nearest import move_nearer
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
-from ipfeas.question.changes import intact
-from ipfeas.question.copies import RAMP, Copies, copy_number, split_point
+from ipfeas.question.copies import RAMP, Copies, copy_number, refuse_dispatching, split_point
 from ipfeas.question.options import Options, SearchOptions, Which, is_amount
-from ipfeas.question.outages import Elements, Outage, listed_outages, outage_texts
+from ipfeas.question.outages import Outage, outage_texts
 from ipfeas.question.setup import CaseSource, Setup
+from ipfeas.records.entries import Entry
 from ipfeas.records.result import Sections, SecureOutage, SecureSection, Survival
+from ipfeas.results.classes import about_islands
 from ipfeas.results.entries import Progress, only
 from ipfeas.results.result import Result
 from ipfeas.runner.running import check_placement
 from ipfeas.studies.secure.rounds import Rounds
+from ipfeas.sweep.choice import Choice
 from ipfeas.sweep.sweep import Sweep
 from ipfeas.words import few, listed
 
@@ -40,6 +42,8 @@ def secure(
     outages: Iterable[Which] | None = None,
     outage_file: FilePath | None = None,
     outage_rating: Literal["A", "B", "C"] | None = None,
+    within: str | None = None,
+    skip_missing: bool = False,
     ramp: float = 0.0,
     skip_unsurvivable: bool = False,
     nearest: bool = False,
@@ -62,13 +66,12 @@ def secure(
         raise InputError(f"ramp must be a finite number from 0, not {ramp!r}")
     if nearest and cheapest:
         raise InputError("choose either --nearest or --cheapest")
-    setup = Setup.read(case, replace(settings, outage=None))
+    setup = Setup.read(case, replace(settings, outage=None), outage_file)
     began = time.perf_counter()
     copies = Copies(setup, outage_rating or settings.rating, float(ramp))
-    weakened = intact(setup.case, copies.after.options)
-    elements, notes = Elements(weakened), [*copies.base.notes, *weakened.notes]
-    chosen = listed_outages(setup.case, elements, outage_texts(outages, settings), outage_file, notes)
-    copies.base = replace(copies.base, notes=tuple(dict.fromkeys(notes)))
+    choice = Choice.of(copies.after, outage_texts(outages, settings), outage_file, within, skip_missing)
+    refuse_dispatching(chosen := choice.outages)
+    copies.base = replace(copies.base, notes=tuple(dict.fromkeys([*copies.base.notes, *choice.notes])))
     aim = _Aim(copies.base, cheapest) if nearest or cheapest else None
     with Sweep(setup, "secure", jobs=jobs, scheduler=scheduler, keep=keep, progress=progress) as sweep:
         rounds = Rounds(copies, setup.options, sweep, chosen, bool(skip_unsurvivable), keep is not None, aim)
@@ -80,9 +83,10 @@ def secure(
         sections, more = aim.outcome(rounds)
         summary = f"{summary} {more}"
     proved = finding.status == "infeasible" or "certificate" in sections.get("cost", ())
-    sections = {"secure": _section(rounds, elements, finding.status, proved), **sections}
+    sections = {"secure": _section(rounds, choice, finding, proved), **sections}
+    summary += about_islands(cast(list[Entry], sections["secure"]["outages"]), as_operated=False) + choice.about_missing
     result = Result(setup, finding, time.perf_counter() - began, sections, summary=summary)
-    result.options["outage_rating"] = copies.after.options.rating
+    result.options |= choice.options
     return result
 
 
@@ -187,21 +191,23 @@ def _named(outages: list[Outage]) -> str:
     return few(outages, MOST_NAMED) if len(outages) > MOST_NAMED else listed(outages)
 
 
-def _section(rounds: Rounds, elements: Elements, status: str, proved: bool) -> SecureSection:
+def _section(rounds: Rounds, choice: Choice, finding: Finding, proved: bool) -> SecureSection:
+    elements, base = choice.elements, finding.point if finding.status == "feasible" else None
     skipped = rounds.set_aside if rounds.skip else {}
-    survived = rounds.survived if status == "feasible" else {}
+    survived = rounds.survived if base else {}
     binding = [rounds.alone] if rounds.alone else list(rounds.joined) if proved else []
 
     def entry(outage: Outage) -> SecureOutage:
         known: Mapping[str, object] = survived.get(outage) or rounds.set_aside.get(outage) or {}
-        return {**elements.fields(outage), **only(known, Survival)}
+        lost = rounds.copies.lost(outage, base) if base and outage in survived else None
+        return {**elements.fields(outage), **only({**known, "lost": lost} if lost else known, Survival)}
 
     return {
         "ramp_percent": rounds.copies.ramp_percent,
-        "listed": len(rounds.outages),
+        "listed": len(rounds.outages) + len(choice.missing),
         "joined": rounds.most_joined,
         "alone": rounds.alone is not None,
         "binding": [elements.fields(outage) for outage in binding],
-        "skipped": [entry(outage) for outage in rounds.outages if outage in skipped],
+        "skipped": [entry(outage) for outage in rounds.outages if outage in skipped] + choice.missing,
         "outages": [entry(outage) for outage in rounds.outages if outage not in skipped],
     }

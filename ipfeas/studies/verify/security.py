@@ -1,5 +1,6 @@
 """The claim of `secure`: a point after every outage within its ramp of the base point, or a proof that none is."""
 
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,11 +8,11 @@ from pathlib import Path
 
 from ipfeas.errors import InputError
 from ipfeas.formats.text import read_json
-from ipfeas.network.model import Network
+from ipfeas.network.model import TOLERANCE, Network
 from ipfeas.question.changes import NothingLeftError
 from ipfeas.question.copies import Copies
 from ipfeas.question.criteria import with_window
-from ipfeas.question.options import is_amount
+from ipfeas.question.options import Options, is_amount
 from ipfeas.question.outages import Elements, Outage
 from ipfeas.question.setup import Setup
 from ipfeas.results.point_tables import point_from
@@ -52,14 +53,14 @@ def joined_for_floor(setup: Setup, claims: Claims) -> Network:
 def _copies(setup: Setup, claims: Claims) -> Copies:
     if not is_amount(ramp := claims.part("secure").take("ramp_percent")):
         raise InputError('"secure" needs a ramp_percent from 0')
-    if setup.options.outage:
+    if setup.options.has_outage:
         raise InputError("secure starts from the intact network, but its options have an outage")
     return Copies(setup, claims.part("options").take("outage_rating", setup.options.rating), ramp)
 
 
 def _binding(section: Claims, copies: Copies) -> list[Outage]:
     binding, listed = (_outages(section, name, copies) for name in ("binding", "outages"))
-    if not {each.elements for each in binding} <= {each.elements for each in listed}:
+    if not {each._replace(label="") for each in binding} <= {each._replace(label="") for each in listed}:
         raise InputError("a binding outage is not among its outages")
     for entry in section.rows("binding"):
         entry.take("elements")
@@ -77,11 +78,12 @@ def _outages(section: Claims, name: str, copies: Copies) -> list[Outage]:
             raise InputError(f'"{name}" must list outages, each with its "elements"')
         if None in (labels := [elements.label(*each) for each in named]):
             raise InputError(f'"{name}" names an element that the case does not have in service')
-        outage = Outage(tuple(filter(None, labels)))
+        events = Options(events=entry.take("events") if "events" in entry else None).events
+        outage = Outage(tuple(filter(None, labels)), events=json.dumps(events) if events else "")
         fields = elements.fields(outage)
         if len(named) != 1 and "id" in entry:
             raise InputError(f'"{name}" gives an outage of several elements the id of one')
-        entry.confirm({key: value for key, value in fields.items() if key != "elements"})
+        entry.confirm({key: value for key, value in fields.items() if key not in ("elements", "events")})
         if len(named) == 1:
             entry.rows("elements")[0].confirm(fields["elements"][0])
         outages.append(outage._replace(label=str(entry.get("label", ""))))
@@ -108,6 +110,9 @@ def _all_survived(copies: Copies, claims: Claims, outages: list[Outage], source:
     for outage, entry in zip(outages, section.rows("outages"), strict=True):
         entry.confirm({"status": "feasible"})
         entry.take("elements")
+        if bool(lost := copies.lost(outage, base)) != ("lost" in entry):
+            raise InputError(f"it does not say rightly what the outage of {outage} cuts off")
+        entry.part("lost").confirm(lost or {}, 10 * TOLERANCE * copies.base.base_mva)
         try:
             copy = copies.of(outage)
         except NothingLeftError:

@@ -108,5 +108,14 @@ STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert
 STUDIES |= {powerflow: "powerflow", operated_outages: "contingency", operated_steps: "series"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
-USED |= {"outages", "outage_file", "outage_rating", "ramp", "skip_unsurvivable", "as_operated"}
-NO_BEARING = {"remedy", "keep", "resume", "jobs", "scheduler", "progress", "expect", "update"}
+USED |= {
+    "outages",
+    "outage_file",
+    "outage_rating",
+    "ramp",
+    "skip_unsurvivable",
+    "as_operated",
+    "within",
+    "skip_missing",
+}
+NO_BEARING = {"remedy", "keep", "resume", "entries_only", "jobs", "scheduler", "progress", "expect", "update"}

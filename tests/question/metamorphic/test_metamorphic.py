@@ -23,12 +23,15 @@ each_seed = pytest.mark.parametrize("seed", SEEDS)
 EFFORT = {"method": "affine", "scheme": "reduced", "thorough": True, "time_limit": 60}
 # These change no limit, but how a power flow sets the controls. They are tested with it.
 RULES = {"as_operated", "slack", "ignore_q_limits"}
-# A profile's values are scaled too. In `secure` a window holds only before the outage.
+# These act only together with another option, and tests/question/planning edits the case for each.
+QUALIFIERS = {"outage_loading", "outage_voltage", "islands", "grow", "subsystems", "events"}
+# A profile's values are scaled too. In `secure` a window holds only before the outage. A margin scales no connection.
 NOT_IN_THE_CASE = {
     studies.series: ["scale_load"],
-    studies.operated_steps: ["scale_load"],
+    studies.operated_steps: ["scale_load", "outage"],  # only an outage counts a bus's load as lost
     studies.cheapest_step: ["scale_load"],
-    studies.secure: ["redispatch_percent", "references"],
+    studies.secure: ["redispatch_percent", "references", "hold_voltages"],
+    studies.margin: ["connect"],
 }
 
 
@@ -51,6 +54,7 @@ def drawn(study, seed):
     rng, coin = np.random.default_rng([seed, place]), np.random.default_rng([seed // 2, place, 1])
     # For a study of many outages, `outage` is their list.
     allowed = options_of(study) - ({"outage"} if "outages" in parameters(STUDIES[study]) else set())
+    allowed -= {"monitor"}  # its wide bands weaken the proofs, so that a verdict may turn on a rewriting
     names = [name for name in OPTIONS if coin.integers(2) == seed % 2 and name in allowed]
     return random_case([seed, place]), {name: OPTIONS[name][1][rng.integers(len(OPTIONS[name][1]))] for name in names}
 
@@ -66,7 +70,7 @@ def test_every_study_and_option_has_an_entry():
     assert on_cases == {study.__name__ for study in STUDIES} - {"cheapest_step", "operated_outages", "operated_steps"}
     own = {key for name in on_cases for key, each in parameters(name).items() if each.kind is each.KEYWORD_ONLY}
     assert own == USED | NO_BEARING
-    assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys() | RULES
+    assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys() | RULES | QUALIFIERS
 
 
 @each_seed
@@ -82,7 +86,7 @@ def test_an_answer_survives_rewriting_the_case_and_typing_the_options_into_it(st
     assert survives(REWRITINGS), (question, [each.__name__ for each in REWRITINGS if not survives([each])])
     late = {name: question.pop(name) for name in NOT_IN_THE_CASE.get(study, ()) if name in question}
     free = {name: value for name, value in AS_WRITTEN.items() if name in options_of(study)}
-    assert study(edited(case, question), **free, **late) == expected, question
+    assert study(edited(case, question), **free, **keywords(case, late)) == expected, question
 
 
 def problem(case, measured=True, **options):
@@ -144,10 +148,10 @@ def verdict(case, question):
 def test_each_outage_and_each_step_equals_the_edited_case(seed):
     case, question = drawn(studies.contingency, seed)
     expected = {name: verdict(case, question | {"rating": "C", "outage": [name]}) for name in OUTAGES}
-    assert studies.contingency(case, **question) == {"base": verdict(case, question)} | expected
+    assert studies.contingency(case, **keywords(case, question)) == {"base": verdict(case, question)} | expected
     steps = [{("loads 2", "p_mw"): p_mw, ("branches 6", "in_service"): bool(on)} for p_mw, on in STEPS]
     expected = [verdict(case, question | {"settings": cells}) for cells in steps]
-    assert list(studies.series(case, **question).values()) == expected
+    assert list(studies.series(case, **keywords(case, question)).values()) == expected
 
 
 @each_seed

@@ -164,7 +164,9 @@ def test_every_option_of_the_question_has_its_words():
         "outage": "branch:1",
     }
     other |= {"voltage_band": (0.9, 1.0), "settings": {"load:1:p_mw": 1.0}, "connection": {"bus": 1}, "vm_max_pu": 2}
-    other |= {"ignore_q_limits": True}
+    other |= {"ignore_q_limits": True, "hold_voltages": True, "islands": "trip", "outage_voltage": (0.9, 1.0)}
+    other |= {"monitor": "area:1", "grow": "area:1", "connect": "1:2", "capacitor": "1:2", "duplicate": "branch:1"}
+    other |= {"set": "load:1:p_mw=1", "events": [{"change": "close", "element": "branch", "id": 1}]}
     assert Options(as_operated=True).changes() == ["as operated"]
     for name in set(QUESTION) - {"as_operated"}:
         assert len(Options(as_operated=True, **{name: other.get(name, 0.5)}).changes()) == 2

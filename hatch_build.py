@@ -1,7 +1,4 @@
-"""Compiles the kernels when the package is built. If that fails, the package is installed without them.
-
-`python hatch_build.py FOLDER [FLAG...]` compiles them into a folder, and fails loudly.
-"""
+"""Compiles the kernels when the package is built. If that fails, the package is installed without them."""
 
 import os
 import platform
@@ -23,10 +20,10 @@ FLAGS = ["-std=c++17", "-O3", "-fno-math-errno", "-fPIC", "-shared", "-fvisibili
 MODULES = {"_portable": []} | ({"_avx2": ["-mavx2", "-mfma"]} if platform.machine() == "x86_64" else {})
 
 
-def compile_into(folder: Path, extra: list[str]) -> list[Path]:
+def compile_into(folder: Path) -> list[Path]:
     """Raises OSError if there is no compiler, or it fails."""
     command = [*shlex.split(os.environ.get("CXX") or "c++"), *FLAGS, "-isystem", sysconfig.get_path("include")]
-    command += ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin") + extra
+    command += ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")
     built = [folder / f"{name}.abi3.so" for name in MODULES]
     compilers = [
         subprocess.Popen([*command, *flags, f"-DMODULE={name}", CORE / "kernels" / "module.cpp", "-o", path])
@@ -44,7 +41,7 @@ class Kernels(BuildHookInterface):
             for stale in CORE.glob("*.so"):
                 stale.unlink()
         try:
-            built = compile_into(self._folder, [])
+            built = compile_into(self._folder)
         except OSError as error:
             self.app.display_warning(f"ipfeas is built without its compiled core, and will be slower: {error}")
             return
@@ -58,7 +55,3 @@ class Kernels(BuildHookInterface):
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         shutil.rmtree(self._folder)
-
-
-if __name__ == "__main__":
-    compile_into(Path(sys.argv[1]), sys.argv[2:])

@@ -1,10 +1,11 @@
 """The limits that a power flow breaks, and its totals, as a planner lists them."""
 
-from typing import Any, cast
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipfeas.arrays import Floats, totals
+from ipfeas.arrays import Floats, Indices, Mask, totals
 from ipfeas.formats.state import rows_in
 from ipfeas.network.check import Evaluation, Violation, branch_flows, demand
 from ipfeas.network.kinds import KINDS
@@ -13,24 +14,75 @@ from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.records.operated import Area, Breach, Totals
 
 VOLTAGE_SPAN = 0.1  # p.u. of voltage that count as much as a whole rating
-_EVERY = np.iinfo(int).max
 
 
 def breaches(evaluation: Evaluation, before: Evaluation | None = None) -> list[Breach]:
     """Worst first. `before` is that of the base case, if this is after an outage."""
-    found = (
-        each for quantity, kind in KINDS.items() if kind.columns for each in evaluation.violations_of(quantity, _EVERY)
-    )
-    rows: dict[str, Any] = {}
-    entries = [
-        _breach(evaluation.network, each) | _earlier(evaluation.network, each.limit, before, rows) for each in found
-    ]
-    return sorted(cast(list[Breach], entries), key=lambda entry: -entry["severity"])
+    return Breaches(evaluation.network, before).of_each(evaluation, 1)[0]
 
 
-def _breach(network: Network, violation: Violation) -> dict[str, Any]:
-    limit, buses = violation.limit, network.buses
-    entry = {**limit.describe(network, actual=violation.actual), "severity": severity(network, violation)}
+class _Known(NamedTuple):
+    entry: dict[str, Any]  # all but its `actual` and its `severity`
+    factor: float  # to the user's unit
+    size: float
+
+
+class Breaches:
+    """Lists what power flows of `network` break. Most break the same few limits, so each is described once."""
+
+    def __init__(self, network: Network, before: Evaluation | None) -> None:
+        self._network, self._before = network, before
+        self._known: dict[tuple[str, int], _Known] = {}
+        self._rows_before: dict[str, Indices] = {}
+
+    def of_each(self, evaluation: Evaluation, count: int, wanted: Mask | None = None) -> list[list[Breach]]:
+        """`evaluation` is of `count` copies of the network, end to end. Those not `wanted` get an empty list."""
+        known: list[_Known] = []
+        parts = [np.zeros((4, 0))]
+        for quantity, kind in KINDS.items():
+            if kind.columns and len((found := evaluation.exceeded(quantity)).row):
+                copy, row = np.divmod(found.row, len(getattr(self._network, kind.table)))
+                kept = slice(None) if wanted is None else wanted[copy]
+                keys, which = np.unique((4 * row + 2 * found.upper + found.end)[kept], return_inverse=True)
+                parts.append(np.array([copy[kept], len(known) + which, found.actual[kept], found.excess[kept]]))
+                known += [self._known.get((quantity, key)) or self._described(quantity, key) for key in keys.tolist()]
+        copy, which, actual, excess = np.hstack(parts)
+        which = which.astype(int)
+        factor, size = np.array([each[1:] for each in known]).reshape(-1, 2)[which].T
+        order = np.lexsort([which, -excess / size, copy])
+        columns = which[order].tolist(), _tidied(actual * factor)[order].tolist(), (excess / size)[order].tolist()
+        entries: list[Any] = [
+            {**known[k].entry, "actual": value, "severity": measured}
+            for k, value, measured in zip(*columns, strict=True)
+        ]
+        return [
+            entries[start:stop] for start, stop in pairwise(np.searchsorted(copy[order], range(count + 1)).tolist())
+        ]
+
+    def _described(self, quantity: str, key: int) -> _Known:
+        network, limit = self._network, Limit(quantity, key // 4, bool(key & 2), key & 1)
+        known = _Known(_breach(network, limit) | self._earlier(limit), limit.unit(network)[0], _size(network, limit))
+        return self._known.setdefault((quantity, key), known)
+
+    def _earlier(self, limit: Limit) -> dict[str, Any]:
+        if (before := self._before) is None:
+            return {}
+        if (table := limit.kind.table) not in self._rows_before:
+            self._rows_before[table] = rows_in(limit.table(before.network), limit.table(self._network))
+        if (row := int(self._rows_before[table][limit.row])) < 0:
+            return {"base": None, "new": True}
+        was = before.at(Limit(limit.quantity, row, limit.upper, limit.end))
+        return {"base": was.actual * limit.unit(self._network)[0], "new": was.excess <= TOLERANCE}
+
+
+def _tidied(amounts: Floats) -> Floats:
+    """To fifteen digits, as `Limit.describe` gives one amount."""
+    scale = 10.0 ** np.clip(14 - np.floor(np.log10(np.maximum(np.abs(amounts), 1e-8))), 0, 22)
+    return np.round(amounts * scale) / scale + 0.0
+
+
+def _breach(network: Network, limit: Limit) -> dict[str, Any]:
+    buses, entry = network.buses, {**limit.describe(network, actual=0.0), "severity": 0.0}
     if limit.quantity == "interface":
         return entry | {"rating": network.rating}
     at = limit.buses(network)
@@ -57,18 +109,6 @@ def _size(network: Network, limit: Limit) -> float:
         return VOLTAGE_SPAN
     sides = np.abs([limit.table(network).columns[name][..., limit.row] for name in limit.kind.columns])
     return float(sides[np.isfinite(sides)].max()) or float(np.abs(network.loads.nominal).sum()) or 1.0
-
-
-def _earlier(network: Network, limit: Limit, before: Evaluation | None, rows: dict[str, Any]) -> dict[str, Any]:
-    """`rows` keeps, by table, where each row stood in the base case."""
-    if before is None:
-        return {}
-    if (table := limit.kind.table) not in rows:
-        rows[table] = rows_in(limit.table(before.network), limit.table(network))
-    if (row := int(rows[table][limit.row])) < 0:
-        return {"base": None, "new": True}
-    was = before.at(Limit(limit.quantity, row, limit.upper, limit.end))
-    return {"base": was.actual * limit.unit(network)[0], "new": was.excess <= TOLERANCE}
 
 
 def totals_of(network: Network, point: Point) -> tuple[Totals, list[Area]]:

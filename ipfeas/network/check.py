@@ -1,15 +1,19 @@
 """The check of a point, straight from the circuit laws. It shares no arithmetic with the search."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Mask
+from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.graph import components
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
-from ipfeas.network.model import LEAST_IMPEDANCE, LOW_VM, TOLERANCE, Network, Point
+from ipfeas.network.model import LEAST_IMPEDANCE, LOW_VM, TOLERANCE, Branches, Network, Point
 
 # Stands for zero volts, so that power over voltage is still the current.
 NO_VM = 1e-100
@@ -17,13 +21,36 @@ NO_VM = 1e-100
 LAST_DIGITS = 1e-10
 _OUTWARDS = np.array([[1], [-1]])
 
+Out = Mapping[str, Indices]
+"""By table, the rows that are out of service. They carry nothing, and their limits and balances do not count."""
+
+
+class _Prepared:
+    """What every point on these branches needs."""
+
+    def __init__(self, branches: Branches) -> None:
+        self.ties = np.abs(branches.series[0]) > 1 / LEAST_IMPEDANCE
+        self.transforming = np.flatnonzero(branches.ratio != 1)
+        self.limited: dict[str, bool] = {}
+        self.shift: Floats | None = None
+
+    _of: ClassVar[WeakKeyDictionary[Branches, "_Prepared"]] = WeakKeyDictionary()
+
+    @classmethod
+    def of(cls, branches: Branches) -> "_Prepared":
+        return cls._of.get(branches) or cls._of.setdefault(branches, cls(branches))
+
 
 def branch_flows(network: Network, point: Point) -> Complexes:
     """The power entering each end of each branch."""
-    branches, voltage, ratio = network.branches, point.vm * np.exp(1j * point.va), network.ratio_at(point.taps)
-    inner = voltage[branches.bus] / ratio
+    branches, prepared, ratio = network.branches, _Prepared.of(network.branches), network.ratio_at(point.taps)
+    voltage = np.empty(len(point.vm), complex)
+    voltage.real, voltage.imag = point.vm * np.cos(point.va), point.vm * np.sin(point.va)
+    inner = voltage.take(branches.bus)
+    transforming = np.flatnonzero(ratio != 1) if len(network.taps) else prepared.transforming
+    inner.reshape(-1)[transforming] /= ratio.flat[transforming]
     drop = inner[0] - inner[1]
-    if (ties := np.abs(branches.series[0]) > 1 / LEAST_IMPEDANCE).any():
+    if (ties := prepared.ties).any():
         others = _entering(network, inner, np.where(ties, 0, drop))
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             moved, across = _across_ties(
@@ -36,7 +63,10 @@ def branch_flows(network: Network, point: Point) -> Complexes:
 
 
 def _entering(network: Network, inner: Complexes, drop: Complexes) -> Complexes:
-    return inner * np.conj(network.branches.series * (_OUTWARDS * drop) + network.branches.shunt * inner)
+    current = network.branches.shunt * inner
+    current[0] += network.branches.series[0] * drop
+    current[1] -= network.branches.series[1] * drop
+    return np.multiply(inner, np.conj(current, out=current), out=current)
 
 
 def _across_ties(
@@ -69,12 +99,11 @@ def demand(network: Network, vm: Floats) -> Complexes:
 
 def shortfall(network: Network, point: Point, flows: Complexes) -> Complexes:
     """The power missing at each bus: what leaves it, less what is generated there."""
-    return (
-        network.at_buses(network.branches.bus, flows)
-        + network.at_buses(network.loads.bus, demand(network, point.vm))
-        - network.at_buses(network.generators.bus, point.p + 1j * point.q)
-        + np.conj(network.shunt_at(point.shunts)) * point.vm**2
-    )
+    missing = np.asarray(np.conj(network.shunt_at(point.shunts)) * point.vm**2, complex)
+    np.add.at(missing, network.branches.bus.ravel(), flows.ravel())
+    np.add.at(missing, network.loads.bus, demand(network, point.vm))
+    np.subtract.at(missing, network.generators.bus, point.p + 1j * point.q)
+    return missing
 
 
 def loading(network: Network, point: Point, flows: Complexes) -> Floats:
@@ -89,37 +118,46 @@ def loading(network: Network, point: Point, flows: Complexes) -> Floats:
 
 def measure(network: Network, point: Point) -> dict[str, Floats]:
     """The value at `point` of every quantity that `limits.bounds` limits, in the same shapes."""
-    branches, couplings = network.branches, network.couplings
-    point = replace(point, vm=np.where(np.abs(point.vm) < NO_VM, NO_VM, point.vm))
+    return {quantity: value() for quantity, value in _measures(network, point, {}).items()}
+
+
+def _measures(network: Network, point: Point, out: Out) -> dict[str, Callable[[], Floats]]:
+    branches, couplings, (p, q) = network.branches, network.couplings, np.array([point.p, point.q], float)
+    p[out.get("generators", [])] = q[out.get("generators", [])] = 0
+    point = replace(point, vm=np.where(np.abs(point.vm) < NO_VM, NO_VM, point.vm), p=p, q=q)
     flows, vm = branch_flows(network, point), np.abs(point.vm)
-    missing = shortfall(network, point, flows) * np.maximum(LOW_VM / vm, 1.0)
-    outputs = np.concatenate([point.p, point.q])[couplings.outputs(len(point.p))]
-    apparent = np.abs(flows)
+    flows[:, out.get("branches", [])] = 0
+    missing = shortfall(network, point, flows)
+    missing = missing if (vm >= LOW_VM).all() else missing * np.maximum(LOW_VM / vm, 1.0)
     return {
-        "p_balance": missing.real,
-        "q_balance": missing.imag,
-        "reference_angle": point.va,
-        "vm": point.vm[network.bands.bus],
-        "p": point.p,
-        "q": point.q,
-        "coupling": (couplings.weight * outputs).sum(axis=0),
-        "rating": apparent,
-        "current": apparent / vm[branches.bus],
-        "flow": flows.real,
-        "angle": _angles(network, point),
-        "interface": network.over_interfaces(flows.real),
-        "tap": point.taps,
-        "shunt": point.shunts,
+        "p_balance": lambda: missing.real,
+        "q_balance": lambda: missing.imag,
+        "reference_angle": lambda: point.va,
+        "vm": lambda: point.vm[network.bands.bus],
+        "p": lambda: p,
+        "q": lambda: q,
+        "coupling": lambda: (couplings.weight * np.concatenate([p, q])[couplings.outputs(len(p))]).sum(axis=0),
+        "rating": lambda: np.abs(flows),
+        "current": lambda: np.abs(flows) / vm.take(branches.bus),
+        "flow": lambda: flows.real,
+        "angle": lambda: _angles(network, point),
+        "interface": lambda: network.over_interfaces(flows.real),
+        "tap": lambda: point.taps,
+        "shunt": lambda: point.shunts,
     }
 
 
 def _angles(network: Network, point: Point) -> Floats:
     """Whole turns change no voltage. So an angle is taken within half a turn of the branch's own shift, and that at
     the turn which is nearest to its limits."""
-    branches, ratio = network.branches, network.ratio_at(point.taps)
-    shift = np.angle(ratio[0] * np.conj(ratio[1]))
-    shift += 2 * np.pi * np.round((np.clip(shift, branches.angle_min, branches.angle_max) - shift) / (2 * np.pi))
-    va = np.where(np.abs(point.va) > np.pi, np.angle(np.exp(1j * point.va)), point.va)
+    branches, prepared = network.branches, _Prepared.of(network.branches)
+    if (shift := None if len(network.taps) else prepared.shift) is None:
+        ratio = network.ratio_at(point.taps)
+        shift = np.angle(ratio[0] * np.conj(ratio[1]))
+        shift += 2 * np.pi * np.round((np.clip(shift, branches.angle_min, branches.angle_max) - shift) / (2 * np.pi))
+        prepared.shift = None if len(network.taps) else shift
+    va, far = point.va.astype(float), np.abs(point.va) > np.pi
+    va[far] = np.angle(np.exp(1j * va[far]))
     apart = va[branches.bus[0]] - va[branches.bus[1]]
     return apart - 2 * np.pi * np.round((apart - shift) / (2 * np.pi))
 
@@ -133,22 +171,42 @@ class Violation:
     excess: float
 
 
-class Evaluation:
-    """How a point stands against every balance and limit."""
+class Exceeded(NamedTuple):
+    """The limits of one quantity that are exceeded, each at its worse end."""
 
-    def __init__(self, network: Network, point: Point) -> None:
-        self.network = network
+    row: Indices
+    upper: Mask
+    end: Indices
+    actual: Floats
+    excess: Floats
+
+
+class Evaluation:
+    """How a point stands against every balance and limit. A quantity is worked out when it is first needed."""
+
+    def __init__(self, network: Network, point: Point, out: Out | None = None) -> None:
+        self.network, self._point, self._out = network, point, out or {}
+        self._bounds, self._known = bounds(network), dict[str, Floats]()
         with np.errstate(all="ignore"):
-            self._actual = measure(network, point)
-            self._bounds = bounds(network)
+            self._measures = _measures(network, point, self._out)
             self._between_steps = {
                 "tap": np.where(network.taps.discrete, np.abs(point.taps - np.round(point.taps)), 0.0),
                 "shunt": np.abs(point.shunts - network.shunt_controls.nearest_stops(point.shunts)),
             }
-            excesses = [self.excess(quantity).max(initial=0.0) for quantity in self._actual]
-            excesses += [distance.max(initial=0.0) for distance in self._between_steps.values()]
-            worst = np.max([*excesses, -point.vm.min(initial=0.0)])
-        self.worst = float(np.inf if np.isnan(worst) else worst)
+
+    def __reduce__(self) -> tuple[type, tuple[Network, Point, Out]]:
+        return Evaluation, (self.network, self._point, self._out)
+
+    @cached_property
+    def worst(self) -> float:
+        return float(self.worst_of_each(1)[0])
+
+    def worst_of_each(self, count: int, *, limits: bool = True) -> Floats:
+        """For a network that is `count` copies of one, end to end. Without `limits` only the equations count."""
+        counted = [each for each in self._bounds if (limits or not KINDS[each].columns) and self._is_limited(each)]
+        misses = [*map(self.excess, counted), *self._between_steps.values(), *[-self._point.vm] * limits]
+        by_copy = [each.reshape(-1, count, each.shape[-1] // count).max(axis=(0, 2)) for each in misses if each.size]
+        return np.nan_to_num(np.max(by_copy, axis=0, initial=0.0), nan=np.inf, posinf=np.inf)
 
     @property
     def feasible(self) -> bool:
@@ -157,50 +215,70 @@ class Evaluation:
     @property
     def imbalance(self) -> float:
         """The worst miss of what is an equation and no limit: a balance, a held angle or a step."""
-        with np.errstate(all="ignore"):
-            misses = [self.excess(quantity) for quantity in self._actual if not KINDS[quantity].columns]
-            return float(np.max([each.max(initial=0.0) for each in (*misses, *self._between_steps.values())]))
+        return float(self.worst_of_each(1, limits=False)[0])
 
     def at(self, limit: Limit) -> Violation:
         """How the point stands against one limit. A rating counts at its worse end."""
         actual, lower, upper = (
-            np.atleast_2d(each)[:, limit.row] for each in (self._actual[limit.quantity], *self._bounds[limit.quantity])
+            np.atleast_2d(each)[:, limit.row] for each in (self._actual(limit.quantity), *self._bounds[limit.quantity])
         )
         excess = actual - upper if limit.upper else lower - actual
         end = int(np.argmax(excess)) if limit.quantity == "rating" and np.isfinite(excess).any() else limit.end
         return Violation(limit, float(actual[end]), float(excess.max()))
 
     def excess(self, quantity: str) -> Floats:
-        actual, (lower, upper) = self._actual[quantity], self._bounds[quantity]
-        return np.maximum(lower - actual, actual - upper)
+        actual, (lower, upper) = self._actual(quantity), self._bounds[quantity]
+        with np.errstate(all="ignore"):
+            excess = actual - upper if KINDS[quantity].is_size else np.maximum(lower - actual, actual - upper)
+        excess[..., self._out.get(KINDS[quantity].table, [])] = -np.inf
+        return excess
 
     def violations(self, most: int, above: float = TOLERANCE) -> list[Violation]:
         """The largest excesses, worst first. A negative `above` also lists limits that are nearly reached."""
         found = [
-            Violation(Limit(f"{control}_step", int(row)), float(self._actual[control][row]), float(distance[row]))
+            Violation(Limit(f"{control}_step", int(row)), float(self._actual(control)[row]), float(distance[row]))
             for control, distance in self._between_steps.items()
             for row in np.flatnonzero(distance > TOLERANCE)
         ]
-        for quantity in self._actual:
+        for quantity in self._bounds:
             found += self.violations_of(quantity, most, above)
         return sorted(found, key=lambda violation: -violation.excess)[:most]
 
     def violations_of(self, quantity: str, most: int, above: float = TOLERANCE) -> list[Violation]:
-        actual, upper = np.atleast_2d(self._actual[quantity]), np.atleast_2d(self._bounds[quantity][1])
-        with np.errstate(all="ignore"):
-            excess = np.atleast_2d(self.excess(quantity))
-            excess = np.where(np.isnan(excess), np.inf, excess)
-            is_upper = actual - upper >= excess
+        found = self.exceeded(quantity, above)
+        worst_first = np.argsort(-found.excess, kind="stable")[:most]
+        return [
+            Violation(Limit(quantity, row, upper, end), actual, excess)
+            for row, upper, end, actual, excess in zip(*(each[worst_first].tolist() for each in found), strict=True)
+        ]
+
+    def exceeded(self, quantity: str, above: float = TOLERANCE) -> Exceeded:
+        if not self._is_limited(quantity):
+            return _NONE_EXCEEDED
+        excess = np.atleast_2d(self.excess(quantity))
+        rows = np.flatnonzero(~(excess <= above).all(axis=0))
+        excess = np.where(np.isnan(excess[:, rows]), np.inf, excess[:, rows])
         worst = excess.max(axis=0)
         # A line with no charging has one current at both ends, and rounding must not choose between them.
-        worse_end = (excess >= worst - TOLERANCE / 1000).argmax(axis=0)
-        rows = np.flatnonzero(worst > above)
-        rows = rows[np.argsort(-worst[rows], kind="stable")[:most]]
-        return [
-            Violation(
-                Limit(quantity, int(row), bool(is_upper[end, row]), int(end)),
-                float(actual[end, row]),
-                float(worst[row]),
-            )
-            for row, end in zip(rows, worse_end[rows], strict=True)
-        ]
+        end = (excess >= worst - TOLERANCE / 1000).argmax(axis=0)
+        actual, upper = (np.atleast_2d(each)[end, rows] for each in (self._actual(quantity), self._bounds[quantity][1]))
+        with np.errstate(all="ignore"):
+            return Exceeded(rows, actual - upper >= excess[end, np.arange(len(rows))], end, actual, worst)
+
+    def _actual(self, quantity: str) -> Floats:
+        if quantity not in self._known:
+            with np.errstate(all="ignore"):
+                self._known[quantity] = self._measures[quantity]()
+        return self._known[quantity]
+
+    def _is_limited(self, quantity: str) -> bool:
+        """A value that is no number shows in the balances, so it may go unseen where there is no limit."""
+        (lower, upper), kind = self._bounds[quantity], KINDS[quantity]
+        if kind.table != "branches":
+            return bool(upper.size)
+        if quantity not in (known := _Prepared.of(self.network.branches).limited):
+            known[quantity] = not ((upper == np.inf).all() and (kind.is_size or (lower == -np.inf).all()))
+        return known[quantity]
+
+
+_NONE_EXCEEDED = Exceeded(np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0, np.intp), np.zeros(0), np.zeros(0))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ipfeas.arrays import Indices, Mask
 from ipfeas.network import droop
-from ipfeas.network.check import Evaluation
+from ipfeas.network.check import Evaluation, Out
 from ipfeas.network.controls import NO_BUS, Controls, settings
 from ipfeas.network.model import TOLERANCE, Point
 
@@ -13,8 +13,8 @@ def is_power_flow(controls: Controls, point: Point, evaluation: Evaluation) -> b
     return evaluation.imbalance <= TOLERANCE and not len(misplaced(controls, point))
 
 
-def misplaced(controls: Controls, point: Point) -> Indices:
-    """The settings that break their rule."""
+def misplaced(controls: Controls, point: Point, out: Out | None = None) -> Indices:
+    """The settings that break their rule. A unit that is `out` has none."""
     values = settings(point)
     right = controls.set_points
     right[droop.places(controls.network)] = droop.outputs(controls.network, point.vm)
@@ -22,6 +22,7 @@ def misplaced(controls: Controls, point: Point) -> Indices:
     wrong[controls.members.place] = ~_members_obey(controls, point)
     for place, stops in zip(controls.steppers.place, controls.steppers.stops, strict=True):
         wrong[place] &= not np.abs(stops - values[place]).min() <= TOLERANCE
+    wrong[: 2 * len(point.p)].reshape(2, -1)[:, (out or {}).get("generators", [])] = False
     return np.flatnonzero(wrong)
 
 
@@ -46,11 +47,12 @@ def _members_obey(controls: Controls, point: Point) -> Mask:
     above, below = (value - controls.ends(point)) * np.sign(members.weight) * [[1], [-1]]
     at_least, at_most = above <= TOLERANCE, below <= TOLERANCE
     short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
-    island, held = controls.network.island, (members.bus != NO_BUS) & (np.abs(short) <= TOLERANCE)
-    alone = np.bincount(island[np.unique(members.bus[held])], minlength=len(island))[island[members.bus]] == 1
-    overrun = (members.last_resort | (held & alone & controls.network.plain_slack)) & (
-        in_all(at_least) | in_all(at_most)
-    )
+    may_overrun = members.last_resort
+    if controls.network.plain_slack:
+        island, held = controls.network.island, (members.bus != NO_BUS) & (np.abs(short) <= TOLERANCE)
+        alone = np.bincount(island[np.unique(members.bus[held])], minlength=len(island))[island[members.bus]] == 1
+        may_overrun |= held & alone
+    overrun = may_overrun & (in_all(at_least) | in_all(at_most))
     within = (np.minimum(above, below) >= -TOLERANCE) | overrun
     t, doubt = (value - members.offset) / members.weight, TOLERANCE / np.abs(members.weight)
     reached = np.full(len(group), -np.inf)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ipfeas.arrays import Floats, Indices, Mask, totals
-from ipfeas.network.model import FROM, Branches, Network, Point
+from ipfeas.network.model import FROM, TOLERANCE, Branches, Network, Point
 from ipfeas.network.table import Label
 
 # A device with no steps holds the middle of a band that is narrower than this, and follows a wider one in small steps.
@@ -22,6 +22,12 @@ NO_BUS = -1
 
 def settings(point: Point) -> Floats:
     return np.concatenate([point.p, point.q, point.taps, point.shunts])
+
+
+def with_settings(vm: Floats, va: Floats, values: Floats, like: Point) -> Point:
+    """A power flow whose settings are views of `values`."""
+    p, q, taps, shunts = np.split(values, np.cumsum([len(like.p), len(like.q), len(like.taps)]))
+    return Point(vm, va, p, q, taps, shunts, keeps_set_points=True)
 
 
 class Members(NamedTuple):
@@ -42,7 +48,9 @@ class Members(NamedTuple):
     @property
     def last_resort(self) -> Mask:
         """The first slack of each group, which goes beyond its limit once all are at theirs."""
-        return (self.bus == NO_BUS) & np.isin(np.arange(len(self.group)), np.unique(self.group, return_index=True)[1])
+        slacks, first = np.flatnonzero(self.bus == NO_BUS), np.zeros(len(self.group), bool)
+        first[slacks[np.unique(self.group[slacks], return_index=True)[1]]] = True
+        return first
 
 
 class Steppers(NamedTuple):
@@ -95,6 +103,26 @@ class Controls:
             link = own.take((own.part == units.part[unit]) & np.isfinite(np.minimum(own.s_max, own.i_max)[FROM]))
             found += [(unit, link, float((1 / own.series[FROM]).imag.sum()))] * len(link)
         return found
+
+    def without_units(self, rows: Indices) -> "Controls":
+        """These are no members any more. The others keep their weights, which is right for `plain_units`."""
+        gone = np.zeros(len(self.set_points), bool)
+        gone[rows] = gone[len(self.network.generators) + rows] = True
+        members = _taken(self.members, ~gone[self.members.place])
+        renumbered = np.cumsum(np.bincount(members.group) > 0)[members.group] - 1
+        left = replace(self, members=members._replace(group=renumbered))
+        left.__dict__["_converters"] = self._converters  # slow to find again
+        return left
+
+    def plain_units(self) -> Mask:
+        """Those whose loss changes no other's rule. Units that share a bus must agree, and all have a range."""
+        units, (bus, vm) = self.network.generators, held_buses(self.network)
+        holds, common = vm > 0, np.zeros(len(self.network.buses))
+        common[bus[holds]] = vm[holds]
+        span = units.q_max - units.q_min
+        odd = (vm != common[bus]) | ~((span > TOLERANCE) & (span < 1 / TOLERANCE)) | (len(self.network.remotes) > 0)
+        sharing, odd_ones = (np.bincount(bus[marked], minlength=len(common))[bus] for marked in (holds, holds & odd))
+        return ~holds | (sharing == 1) | (odd_ones == 0)
 
     def label(self, place: int) -> Label:
         network = self.network

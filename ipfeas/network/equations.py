@@ -17,7 +17,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices, Mask, totals
 from ipfeas.core import is_compiled, kernels
-from ipfeas.network.model import FROM, TO, Network
+from ipfeas.network.model import FROM, TO, Branches, Network
 from ipfeas.network.tie_state import TieState
 from ipfeas.network.ties import search_floor, with_ties
 
@@ -60,11 +60,15 @@ class Circuit:
         return opened
 
     def coefficients(self, ratio: Complexes) -> tuple[Complexes, Complexes]:
-        branches = self.network.branches
-        inverse = 1 / ratio
-        own = np.conj(branches.series + branches.shunt) * (inverse * np.conj(inverse))
-        mutual = -np.conj(branches.series * inverse[::-1]) * inverse
-        return np.ascontiguousarray(own), np.ascontiguousarray(mutual)
+        return coefficients(self.network.branches, ratio)
+
+
+def coefficients(branches: Branches, ratio: Complexes) -> tuple[Complexes, Complexes]:
+    """The constants of the own and the mutual terms."""
+    inverse = 1 / ratio
+    own = np.conj(branches.series + branches.shunt) * (inverse * np.conj(inverse))
+    mutual = -np.conj(branches.series * inverse[::-1]) * inverse
+    return np.ascontiguousarray(own), np.ascontiguousarray(mutual)
 
 
 def balance_rows(bus: Indices) -> Indices:

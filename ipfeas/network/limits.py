@@ -23,7 +23,7 @@ def bounds(network: Network) -> dict[str, tuple[Floats, Floats]]:
 
 def _sides(network: Network, kind: Kind) -> tuple[Floats, Floats]:
     sides = [getattr(getattr(network, kind.table), column) for column in kind.columns]
-    return np.full(sides[0].shape, -np.inf) if kind.is_size else sides[0], sides[-1]
+    return np.broadcast_to(-np.inf, sides[0].shape) if kind.is_size else sides[0], sides[-1]
 
 
 @dataclass(frozen=True, order=True)

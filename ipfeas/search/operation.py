@@ -8,22 +8,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ipfeas.arrays import Floats, Indices, Mask, totals
+from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network import droop
 from ipfeas.network.controls import NO_BUS, Controls, settings
 from ipfeas.network.model import TOLERANCE, Bands, Couplings, Interfaces, Members, Network, Point
 from ipfeas.search.effort import Effort
 from ipfeas.search.formulation.problem import Problem, State
+from ipfeas.search.sides import HAIR, MOST_REVERSALS, Sides
 from ipfeas.search.start import cold_start
 from ipfeas.search.steps import precision, trusted_length
 
 MOST_ITERATIONS = 25  # Newton's method needs a handful, or else does not converge
 SHORTEST_STEP = 0.02  # with no gain on a longer one, there is no solution nearby
 MOST_ROUNDS = 300  # a guard only: a circle of sides, or a tap that hunts, ends it sooner
-# A tap or a shunt that has turned back this often has a band narrower than its step, and is left where it is.
-MOST_REVERSALS = 3
-# A limit counts as passed from here on, far inside the tolerance.
-HAIR = TOLERANCE / 100
 # A stored state whose mismatch is below this share of a typical flow is the best start.
 SNAPSHOT = 0.5
 NUDGE = 1e-8  # of a level, for the slope of a curve
@@ -35,12 +32,12 @@ class PowerFlow:
     def __init__(self, controls: Controls, effort: Effort, deadline: float = np.inf) -> None:
         self._controls, self._effort, self._deadline = controls, effort, deadline
         self._problem = Problem(_unbounded(controls.network))
-        variables, members = self._problem.variables, controls.members
+        variables = self._problem.variables
         # The column of each setting, of each bus's level, and of each angle that is not held.
         self._setting = variables.column[variables.of_settings]
         self._level, angle = variables.column[variables.level], variables.column[variables.angle]
         self._following = self._setting[droop.places(controls.network)]
-        self._angle, self._group_count = angle[angle >= 0], int(members.group.max()) + 1
+        self._angle, self._sides = angle[angle >= 0], Sides(controls, self._problem.scales.typical)
 
     @np.errstate(all="ignore")
     def solve(self, start: Point | None = None, *, only: bool = False) -> Point | None:
@@ -73,13 +70,13 @@ class PowerFlow:
 
     def _settle(self, start: Point, *, warm: bool) -> Point | None:
         state, steppers = self._at(start), self._controls.steppers
-        side = self._sides_kept(state.point) if warm else np.zeros(len(self._controls.members.place))
+        side = self._sides.kept(state.point) if warm else np.zeros(len(self._controls.members.place))
         solved, seen = self._newton(state, side), Counter[bytes]()
         last_way, reversals = np.zeros((2, len(steppers.place)))
         for _ in range(MOST_ROUNDS):
             if solved is None or time.monotonic() >= self._deadline:
                 return None
-            wanted, urgency = self._sides_wanted(solved.point, side)
+            wanted, urgency = self._sides.wanted(solved.point, side)
             if len(changes := np.flatnonzero(wanted != side)):
                 changes = changes[np.argsort(-urgency[changes], kind="stable")]
                 # Changing all at once is fastest. If that goes round in a circle, or too far, fewer change.
@@ -87,9 +84,9 @@ class PowerFlow:
                     return None
                 seen[side.tobytes()] += 1
                 solved, side = self._switched(solved, side, wanted, changes[: 1 if visits else None])
-            elif not self._stands(solved.point, side):
+            elif not self._sides.stand(solved.point, side):
                 solved = self._newton(solved, side)
-            elif (steps := self._steps(solved) * (reversals < MOST_REVERSALS)).any():
+            elif (steps := self._sides.steps(solved.point) * (reversals < MOST_REVERSALS)).any():
                 reversals += steps * last_way < 0
                 last_way, x = np.where(steps != 0, steps, last_way), solved.x.copy()
                 x[self._setting[steppers.place]] += steps
@@ -105,68 +102,6 @@ class PowerFlow:
             if (solved := self._newton(state, tried)) or len(changes) == 1:
                 return solved, tried
             changes = changes[: max(len(changes) // 4, 1)]
-
-    def _sides_kept(self, point: Point) -> Floats:
-        """For each member -1 or 1 if the start has it at that end, with its voltage let go the right way; or else 0."""
-        members = self._controls.members
-        at_end = np.abs(settings(point)[members.place] - self._controls.ends(point)) <= 100 * TOLERANCE
-        short = np.where(members.bus == NO_BUS, 0.0, members.vm - point.vm[members.bus])
-        return np.asarray(1.0 * (at_end[1] & (short > TOLERANCE)) - (at_end[0] & (short < -TOLERANCE)))
-
-    def _sides_wanted(self, point: Point, side: Floats) -> tuple[Floats, Floats]:
-        """The side that each member should have next, and how far it is from obeying its rule."""
-        members, ends = self._controls.members, self._controls.ends(point)
-        value, moves = settings(point)[members.place], self._has_free(side)[members.group]
-        asked = members.offset + members.weight * self._t(value, members.offset, side == 0)[members.group]
-        under, over = (ends - asked) * np.sign(members.weight) * [[1], [-1]]
-        by_limit = np.where(
-            over > np.where(side > 0, -HAIR, HAIR), 1.0, -1.0 * (under > np.where(side < 0, -HAIR, HAIR))
-        )
-        # With all of a group at their ends, it is its voltage, or the way that it overruns, that calls some back.
-        beyond = np.where(members.last_resort & ~moves, value - np.where(side > 0, ends[1], ends[0]), 0.0)
-        beyond = totals(members.group, beyond, self._group_count)[members.group]
-        short = np.where(members.bus == NO_BUS, beyond, members.vm - point.vm[members.bus])
-        called = (short * side < -HAIR) & (ends[0] != ends[1])
-        urgency = np.where(moves, np.abs(np.maximum(under, over)), np.abs(short) * self._problem.scales.typical)
-        wanted = np.where(moves, by_limit, side * ~called)
-        return self._with_one_held(wanted, moves) if self._controls.network.plain_slack else wanted, urgency
-
-    def _with_one_held(self, wanted: Floats, moves: Mask) -> Floats:
-        """If an island would let go of every voltage, it keeps one: that of a unit which stands at the opposite limit
-        and so can help, or else that of the highest kV, and then of the most P."""
-        network, members = self._controls.network, self._controls.members
-        island, holds = network.island[members.bus], members.bus != NO_BUS
-        adrift = holds & ~np.isin(island, island[holds & (wanted == 0)])
-        opposed = wanted * totals(island, wanted * (adrift & moves), len(network.buses))[island] < 0
-        last = np.flatnonzero(adrift & (moves | opposed))
-        output = np.r_[np.tile(network.generators.p, 2), 0.0]  # by the place of a unit's Q; a compensator has none
-        power = output[np.minimum(members.place[last], len(output) - 1)]
-        last = last[np.lexsort((-power, -network.buses.base_kv[members.bus[last]], moves[last]))]
-        kept = members.group[last[np.unique(island[last], return_index=True)[1]]]
-        return np.where(np.isin(members.group, kept), 0.0, wanted)
-
-    def _stands(self, point: Point, side: Floats) -> bool:
-        """A limit from a capability curve moves with P, and one on a converter's current with the voltage."""
-        members, ends = self._controls.members, self._controls.ends(point)
-        gap = settings(point)[members.place] - np.where(side > 0, ends[1], ends[0])
-        return bool((np.abs(gap[(side != 0) & (members.bus != NO_BUS)]) <= HAIR).all())
-
-    def _steps(self, state: State) -> Floats:
-        steppers = self._controls.steppers
-        vm, steps = state.vm[steppers.bus], np.zeros(len(steppers.place))
-        way = steppers.raising * (1.0 * (vm < steppers.vm_min - HAIR) - (vm > steppers.vm_max + HAIR))
-        for k in np.flatnonzero(way):
-            ahead = (steppers.stops[k] - state.x[self._setting[steppers.place[k]]]) * way[k]
-            steps[k] = way[k] * min(ahead[ahead > TOLERANCE], default=0.0)
-        return steps
-
-    def _has_free(self, side: Floats) -> Mask:
-        return totals(self._controls.members.group, 1.0 * (side == 0), self._group_count) > 0
-
-    def _t(self, value: Floats, offset: Floats, free: Mask) -> Floats:
-        members = self._controls.members
-        moved, size = np.where(free, (value - offset) * np.sign(members.weight), 0), np.abs(members.weight) * free
-        return np.nan_to_num(np.divide(*(totals(members.group, each, self._group_count) for each in (moved, size))))
 
     def _followed(self, x: Floats) -> State:
         """With each unit that follows a curve on it."""
@@ -186,12 +121,12 @@ class PowerFlow:
     def _newton(self, state: State, side: Floats) -> State | None:
         """Solve the balances with each member at the end that `side` says, or else free."""
         members, ends, x = self._controls.members, self._controls.ends(state.point), state.x.copy()
-        free = (side == 0) | (members.last_resort & ~self._has_free(side)[members.group])
+        free = (side == 0) | (members.last_resort & ~self._sides.has_free(side)[members.group])
         offset, columns = (
             np.where(side == 0, members.offset, np.where(side > 0, *ends[::-1])),
             self._setting[members.place],
         )
-        x[columns] = offset + free * members.weight * self._t(x[columns], offset, free)[members.group]
+        x[columns] = offset + free * members.weight * self._sides.t(x[columns], offset, free)[members.group]
         holding = free & (members.bus != NO_BUS)
         bus, vm = members.bus[holding], members.vm[holding]
         moving = np.r_[self._angle, np.delete(self._level, bus)]

@@ -59,4 +59,8 @@ def trusted_length(problem: Problem, step: Floats) -> float:
 
 def precision(problem: Problem) -> float:
     """The violation at which polishing stops: far inside the tolerance, so that voltages too are right to it."""
-    return 1e-9 * min(max(problem.scales.typical, 0.01), 100.0)
+    return precision_at(problem.scales.typical)
+
+
+def precision_at(typical_admittance: float) -> float:
+    return 1e-9 * min(max(typical_admittance, 0.01), 100.0)

@@ -12,6 +12,7 @@ import pytest
 
 import ipfeas
 from ipfeas.cli.main import COMMANDS, THREAD_SETTINGS, main, program
+from ipfeas.core import described
 from tests.report.samples import chain
 
 # Runs the program, and then tells what it loaded and set.
@@ -73,7 +74,7 @@ def test_the_manual_lists_every_option(name):
 
 def test_version(capsys):
     assert main(["--version"]) == 0
-    assert capsys.readouterr().out == f"ipfeas {ipfeas.__version__}\n"
+    assert capsys.readouterr().out == f"ipfeas {ipfeas.__version__}\ncore: {described()}\n"
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@
 
 #include "arrays.hpp"
 
-struct Raised {};  // Python's own error is set
+struct Raised : std::exception {};  // Python's own error is set
 
 // A handle that an earlier call returned.
 template <class T>
@@ -98,6 +98,7 @@ PyObject* call(Result (*function)(Parameters...), PyObject* const* given, Py_ssi
         require(count == sizeof...(Parameters), "wrong number of arguments");
         return call_with(function, given, std::index_sequence_for<Parameters...>());
     } catch (const Raised&) {
+        return nullptr;
     } catch (const std::invalid_argument& error) {
         PyErr_SetString(PyExc_ValueError, error.what());
     } catch (const std::exception&) {
@@ -108,6 +109,7 @@ PyObject* call(Result (*function)(Parameters...), PyObject* const* given, Py_ssi
 
 template <auto Function>
 PyMethodDef exported(const char* name) {
-    const auto wrapper = +[](PyObject*, PyObject* const* given, Py_ssize_t count) { return call(Function, given, count); };
+    const auto wrapper =
+        +[](PyObject*, PyObject* const* given, Py_ssize_t count) { return call(Function, given, count); };
     return {name, reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(wrapper)), METH_FASTCALL, nullptr};
 }

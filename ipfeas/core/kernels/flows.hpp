@@ -12,6 +12,7 @@ struct Complex {
     T re, im;
 
     Complex operator+(const Complex& other) const { return {re + other.re, im + other.im}; }
+    Complex operator-(const Complex& other) const { return {re - other.re, im - other.im}; }
     Complex operator*(const Complex& other) const {
         return {re * other.re - im * other.im, re * other.im + im * other.re};
     }
@@ -21,11 +22,14 @@ struct Complex {
 };
 
 inline Complex<double> load(Floats pairs, Index k) { return {pairs[2 * k], pairs[2 * k + 1]}; }
-inline void store(Output pairs, Index k, Complex<double> value) { pairs[2 * k] = value.re, pairs[2 * k + 1] = value.im; }
+inline void store(Output pairs, Index k, Complex<double> value) {
+    pairs[2 * k] = value.re, pairs[2 * k + 1] = value.im;
+}
 
 // At end e, own[e] |V_e|^2 + mutual[e] V_e conj(V_other). `parts` gets the first term, the second and their sum, each
 // by [end, branch], and `at_buses` the sums for each bus.
-inline void branch_powers(Indices ends, Floats own, Floats mutual, Floats vm, Floats va, Output parts, Output at_buses) {
+inline void branch_powers(Indices ends, Floats own, Floats mutual, Floats vm, Floats va, Output parts,
+                          Output at_buses) {
     const Index count = ends.size / 2;
     require(ends.size % 2 == 0 && own.size == 4 * count && mutual.size == own.size && parts.size == 3 * own.size &&
                 va.size == vm.size && at_buses.size == 2 * vm.size,

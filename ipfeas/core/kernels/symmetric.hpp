@@ -44,11 +44,12 @@ struct Elements {
 };
 
 // Unknown u is row `place[u] % Width` of node `place[u] / Width`. One whose place is -1 gets a node of its own, or if
-// it touches only one node it is a *leaf* of that, and is eliminated first. A row with no unknown is as in the identity.
+// it touches only one node it is a *leaf* of that, and is eliminated first. A row with no unknown is as in the
+// identity.
 template <int Width>
 class Blocked final : public Symmetric {
 public:
-    Blocked(Index nodes, Indices place, std::vector<Elements> kinds) : row_(place.begin(), place.end()) {
+    Blocked(Index nodes, Indices place, const std::vector<Elements>& kinds) : row_(place.begin(), place.end()) {
         require(nodes >= 0 && nodes + place.size < MOST, "there are too many unknowns");
         require_within(place, -1, nodes * Width);
         for (const Elements& kind : kinds) require_within(kind.unknowns, -1, place.size);

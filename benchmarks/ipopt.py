@@ -39,7 +39,12 @@ class Ipopt:
     """Exact Hessian, tolerance 1e-6. It models fixed ratios, ratings, angle limits, interfaces and costs of P."""
 
     def __init__(
-        self, network: Network, time_limit: float = TIME_LIMIT, *, cheapest: bool = False, amounts: Amounts | None = None
+        self,
+        network: Network,
+        time_limit: float = TIME_LIMIT,
+        *,
+        cheapest: bool = False,
+        amounts: Amounts | None = None,
     ) -> None:
         buses, generators, branches = network.buses, network.generators, network.branches
         n, count = len(buses), len(generators)

@@ -73,7 +73,8 @@ class Format(ABC):
         bands = case.network.bands
         return zip(bands.id[bands.element == "bus"], bands.name[bands.element == "bus"], strict=True)
 
-    def own_profile(self, case: Case) -> "Profile | None":
+    def own_profile(self, case: Case, shape: str | None = None) -> "Profile | None":
+        """With `shares` if one of its columns is named `shape`."""
         return None
 
     def without_profiles(self, case: Case) -> Case:

@@ -92,7 +92,7 @@ def diagnose(setup: Setup, finding: Finding, trials: Trials) -> Diagnosis:
             entries, cause, limits = conflict.entries, conflict.summary, limits + conflict.ranking.limits
         strain = conflict.ranking.strain
     limits += [limit for remedy in trials.remedies[:1] for limit in remedy.repaired.limits]
-    suspects = find_suspects(stated := setup.case.network)
+    suspects = find_suspects(stated := setup.stated(), is_edited=bool(setup.options.cells))
     involved = in_trouble(stated, suspects, network, limits, strain) if finding.reason != "time_limit" else []
     freeing = [freedom.flags for freedom in trials.freedoms if freedom.outcome == "feasible"]
     parts = [cause] + [f"With {' or '.join(freeing)}, a point exists."] * bool(freeing)

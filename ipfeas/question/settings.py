@@ -26,14 +26,6 @@ def with_settings(case: Case, assumptions: Assumptions, settings: Mapping[str, A
     return columns.network(edits), scale
 
 
-def as_stated(case: Case, assumptions: Assumptions, settings: Mapping[str, Any] | None) -> Network:
-    """The data as the user gave it, in the file and in the settings, and with no other change of the question."""
-    if not settings:
-        return case.network
-    network, scale = with_settings(case, assumptions, settings)
-    return network.with_load_scale(scale)
-
-
 def edited_case(case: Case, assumptions: Assumptions, settings: Mapping[str, Any]) -> Case:
     """The case to write a result into."""
     columns = _columns(case, assumptions, tuple(settings))

@@ -71,6 +71,15 @@ class Setup:
     def unscaled(self) -> Network:
         return self.asking(scale_load=1.0).network()
 
+    def stated(self) -> Network:
+        """The data as the user typed it, in the file and in any cells, and so with whatever slips it has."""
+        if not (cells := self.options.cells):
+            return self.case.network
+        from ipfeas.question.settings import with_settings
+
+        network, scale = with_settings(self.case, assumptions_of(self.options), cells)
+        return network.with_load_scale(scale)
+
     def case_to_write(self) -> Case:
         """The case, with the values of a profile's step and of --set typed into its file."""
         if not self.options.cells:

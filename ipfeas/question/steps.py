@@ -6,7 +6,7 @@ from ipfeas.errors import InputError, Problems
 from ipfeas.formats.profiles.headers import Headers
 from ipfeas.formats.profiles.profile import Profile, ProfileSource, read_profile
 from ipfeas.formats.reading import format_of
-from ipfeas.formats.text import blamed_on
+from ipfeas.formats.text import blamed_on, shown
 from ipfeas.question.changes import assumptions_of
 from ipfeas.question.idle import idle_columns
 from ipfeas.question.setup import Setup
@@ -20,11 +20,13 @@ def profile_for(setup: Setup, source: "ProfileSource | None", shape: str | None 
     if source is not None:
         return read_profile(source, known, shape)
     with blamed_on(str(case.path or "the case")):
-        if (profile := format_of(case).own_profile(case)) is None:
+        if (profile := format_of(case).own_profile(case, shape)) is None:
             raise InputError(
                 "has no profiles of its own, as a SimBench net or a ConstControl has; give one as CSV or a workbook"
             )
         problems = Problems()
+        if shape is not None and profile.shares is None:
+            problems.append(f"its own profiles have no column {shown(shape)} for the shape")
         for header in profile.headers:
             try:
                 known.find(header)

@@ -9,6 +9,7 @@ from typing import ClassVar, Literal, Unpack
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs, json_text
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.freedoms import freedoms, passes_with
 from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
@@ -21,7 +22,7 @@ from ipfeas.records.entries import Classes, Entry, OutageEntry
 from ipfeas.records.result import SecureOutage, StoredOptions
 from ipfeas.results.classes import about_base, about_islands, own_options, summed_up
 from ipfeas.results.document import OPTIONAL, Document
-from ipfeas.results.entries import SAVING, Progress, worst_status
+from ipfeas.results.entries import SAVING, Progress, worst_first, worst_status
 from ipfeas.results.point_tables import tables_of
 from ipfeas.runner.running import check_placement
 from ipfeas.sweep.choice import Choice
@@ -31,6 +32,8 @@ from ipfeas.sweep.sweep import Sweep
 from ipfeas.words import number
 
 BASE_CASE = "base case"
+FAILING = ("infeasible", "unresolved")
+MOST_FREED = 10  # each costs a verdict, and in this process
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,7 @@ def contingency(
             start, flow = finding if finding and finding.status == "feasible" else None, None
             found = judge_outages(sweep, JudgeOutage(after, start, keep is not None, settings.thorough), chosen)
     entries: list[OutageEntry] = [{**elements.fields(each), **found[question_of(each).name]} for each in chosen]
+    notes += [] if as_operated else _try_freedoms(after, chosen, entries)
     counts, classes, tally = summed_up(entries, "outage", as_operated=as_operated)
     tally += about_islands(entries, as_operated=as_operated) + choice.about_missing
     warning = {"feasible": "", "error": "The base case has no verdict. "}.get(
@@ -134,6 +138,21 @@ def contingency(
         _finding=finding,
         _flow=flow,
         resumed=sweep.resumed,
+    )
+
+
+def _try_freedoms(after: Setup, outages: list[Outage], entries: list[OutageEntry]) -> list[str]:
+    """Mark the worst failures that held taps or shunts cause. Gives a note if that leaves others untried."""
+    changes = {id(entry): outage.changes for entry, outage in zip(entries, outages, strict=True)}
+    failing = [each for each in worst_first(entries) if each["status"] in FAILING and "cut_off" not in each]
+    if not (failing and freedoms(after, after.network())):
+        return []
+    for entry in failing[:MOST_FREED]:
+        setup = after.asking(**changes[id(entry)])
+        if flags := passes_with(Judge(setup.options, setup.options.deadline()), setup, setup.network()):
+            entry["passes_with"], entry["summary"] = flags, f"{entry['summary']} With {flags}, a point exists."
+    return [f"Only the {MOST_FREED} worst failures were tried with the held controls free."] * (
+        len(failing) > MOST_FREED
     )
 
 

@@ -131,6 +131,7 @@ def test_failures_that_held_taps_cause_are_told_and_a_power_flow_has_its_curtail
         None,
     ]
     assert "With --taps free, 1 of those that fail would pass." in held.summary
+    assert ipfeas.contingency(net, outages=["load:0"], scale_load=2, jobs=1).outages[0]["passes_with"] == "--taps free"
     assert operated.energy == pytest.approx(held.energy, rel=1e-4) and held.energy["curtailed_mwh"] > 20
 
 
@@ -180,4 +181,5 @@ def test_idle_columns_and_odd_values_are_told():
     ):
         assert note in " ".join(result.notes)
     assert "In step 2 (1), load 1 draws 900 MW" in result.summary and result.suspects[0]["kind"] == "power_in_kw"
+    assert ipfeas.solve(net, profile=frame, step=2, remedy=False).summary.startswith("Load 1 draws 900 MW")
     assert "sgen:1:p_mw" in " ".join(ipfeas.solve(net, profile=frame, step=1, cheapest=True).notes)

@@ -19,8 +19,11 @@ _IN_TURN = (
 )
 
 
-def find_suspects(network: Network) -> list[Suspect]:
-    """Most likely first. Give the network as the file states it: what a question changes is no slip."""
+def find_suspects(network: Network, *, is_edited: bool = False) -> list[Suspect]:
+    """Most likely first. Give the network as the file states it: what a question changes is no slip.
+
+    One that `is_edited` has values of a profile in it, which its stored state was never meant to balance.
+    """
     with np.errstate(all="ignore"):
         wiring = Wiring(network)
         # One slip has one suspect: what has been named is not named again, and is no evidence against its neighbours.
@@ -30,5 +33,5 @@ def find_suspects(network: Network) -> list[Suspect]:
         found += settings.contradictions(network)
         for detect in _IN_TURN:
             found += list(detect(wiring, found))
-        found += list(stored_state.imbalances(network, found))
+        found += [] if is_edited else list(stored_state.imbalances(network, found))
     return sorted(found, key=lambda suspect: -suspect.weight)

@@ -72,11 +72,11 @@ class Pandapower(Format):
         table = case.original.tables["bus"]
         return zip(table.index[table.in_service].tolist(), table["name"][table.in_service], strict=True)
 
-    def own_profile(self, case: Case) -> "Profile | None":
+    def own_profile(self, case: Case, shape: str | None = None) -> "Profile | None":
         from ipfeas.formats.pandapower.control.data import controllers_profile
         from ipfeas.formats.pandapower.simbench import own_profile
 
-        return own_profile(case) or controllers_profile(case.original.net)
+        return own_profile(case, shape) or controllers_profile(case.original.net)
 
     def without_profiles(self, case: Case) -> Case:
         """They are most of the case, which every worker gets a copy of."""

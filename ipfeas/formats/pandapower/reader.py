@@ -65,6 +65,7 @@ def network_of(original: Original, assumptions: Assumptions) -> Network:
     network = with_state(supplied(_with_slacks(network, grid), notes), original.net)
     notes += [
         *map(SolveNote, noted("Controllers are skipped", ("controller", controllers.running))),
+        *controllers.notes_on_data,
         *_passed_over(original),
     ]
     solve_notes = tuple(str(note) for note in notes if isinstance(note, SolveNote))

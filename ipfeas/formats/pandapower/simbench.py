@@ -25,7 +25,7 @@ _FOLLOWERS = {
 }
 
 
-def own_profile(case: Case) -> Profile | None:
+def own_profile(case: Case, shape: str | None = None) -> Profile | None:
     """As SimBench's `get_absolute_values` has it. An element that names no profile keeps its power."""
     original, tables = case.original, _tables(case)
     shapes: dict[tuple[str, str], int] = {}
@@ -48,12 +48,22 @@ def own_profile(case: Case) -> Profile | None:
         raise InputError(problems)
     if not headers:
         return None
+    names = () if shape is None else (shape, f"{shape}_pload")
+    of_shares = next(((source, name) for name in names for source in tables if name in tables[source]), None)
+    place_of_shares = of_shares and shapes.setdefault(of_shares, len(shapes))
     times = _times({source: tables[source] for source, _ in shapes})
     values = np.column_stack([numbers(tables[source][column]) for source, column in shapes])
     for row, place in np.argwhere(~(np.abs(values) < LARGEST))[:1]:
         source, column = list(shapes)[place]
         raise InputError(f"the profiles of {source}, row {row + 1}, column {shown(column)}: there is no finite number")
-    return Profile(times, headers, values, np.array(shape_of), np.array(factors))
+    return Profile(
+        times,
+        headers,
+        values,
+        np.array(shape_of),
+        np.array(factors),
+        shares=None if place_of_shares is None else values[:, place_of_shares],
+    )
 
 
 def _tables(case: Case) -> dict[str, Any]:

@@ -9,8 +9,6 @@ from ipfeas.explain.suspects import find_suspects
 from ipfeas.formats.editor import STATUS
 from ipfeas.formats.profiles.profile import Profile
 from ipfeas.network.records import SuspectEntry
-from ipfeas.question.changes import assumptions_of
-from ipfeas.question.settings import as_stated
 from ipfeas.question.setup import Setup
 
 MOST_STEPS = 8  # that are looked over
@@ -18,12 +16,12 @@ MOST_STEPS = 8  # that are looked over
 
 def profile_suspects(setup: Setup, profile: Profile) -> list[SuspectEntry]:
     """Those that the case has not, in the steps at which a column stands out most. Each message names its step."""
-    known = {(each.label, each.kind) for each in find_suspects(setup.case.network)}
+    known = {(each.label, each.kind) for each in find_suspects(setup.stated())}
     found: list[SuspectEntry] = []
     for row in _extreme_rows(profile):
         with suppress(InputError):
-            for each in find_suspects(as_stated(setup.case, assumptions_of(setup.options), profile.settings(row))):
-                if (each.label, each.kind) not in known and each.kind != "stored_state_mismatch":
+            for each in find_suspects(setup.asking(settings=profile.settings(row)).stated(), is_edited=True):
+                if (each.label, each.kind) not in known:
                     known.add((each.label, each.kind))
                     message = f"In step {row + 1:,} ({profile.times[row]}), {each.message[0].lower()}{each.message[1:]}"
                     found.append(each.as_fields() | {"message": message})

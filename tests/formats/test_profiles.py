@@ -110,7 +110,11 @@ def test_a_sheet_for_each_kind_of_element(tmp_path):
     assert len(profile) == 2 and all(
         any(word in note for note in profile.notes) for word in ('"Sheet"', "Summer", "row 4")
     )
-    book["sgen"]["A3"] = 3
+    book["Loads p_kw"].title = "Load profiles"
+    book.save(tmp_path / "p.xlsx")
+    with pytest.raises(InputError, match=r'"Load profiles", row 1, column 2 \(load:0\): .*no field or unit'):
+        read_profile(tmp_path / "p.xlsx", known)
+    book["Load profiles"].title, book["sgen"]["A3"] = "Loads kW", 3
     book.save(tmp_path / "p.xlsx")
     with pytest.raises(InputError, match="other times in step 2"):
         read_profile(tmp_path / "p.xlsx", known)

@@ -19,7 +19,7 @@ from ipfeas.formats.editor import (
     Id,
     Key,
 )
-from ipfeas.formats.profiles.units import in_own_unit, size_of, without_unit
+from ipfeas.formats.profiles.units import in_own_unit, size_of, unit_in, without_unit
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import Names, by_text, key_in
 
@@ -103,18 +103,25 @@ class Headers:
     def find(self, text: str, unit: str | None = None) -> Header:
         """The header as the case spells it. Raises InputError if it names nothing, or at odds with a `unit` by it."""
         if (parsed := _parsed(text, unit)) is None:
-            raise InputError(f"unknown column; {FORM}")
+            lacks_field = _WITHOUT_FIELD.fullmatch(text[:1000]) and _word(text.partition(":")[0]) in self._elements
+            raise InputError(f"unknown column{', with no field or unit' if lacks_field else ''}; {FORM}")
         found, (named, *stated) = self._found(text, parsed[0]), parsed[1]
         sizes = {size_of(found.field, named, each) for each in stated if each} or {size_of(found.field, named, None)}
         return found._replace(per_unit=max(sizes))
 
     def element_of(self, sheet: str) -> tuple[str, str] | None:
         """The element that a sheet is named after, and any field, as in "loads" or "sgen.p_mw"."""
+        if not sheet:
+            return None
         name, unit = without_unit(sheet)
         word = _word(re.sub(r"[.:/]", " ", name))
         for element in sorted(self._elements, key=len, reverse=True):
             if found := re.fullmatch(rf"{re.escape(element)}(?:e?s)?(?:_(\w+))?", word):
-                return element, (found[1] or "") + (f" [{unit}]" if unit else "")
+                field = (
+                    found[1] if found[1] and is_header(f"{element}:*:{found[1]}" + f" [{unit}]" * bool(unit)) else ""
+                )
+                unit = unit or (None if field else unit_in(found[1]))
+                return element, field + (f" [{unit}]" if unit else "")
         return None
 
     def completed(self, title: str, sheet: str) -> str:

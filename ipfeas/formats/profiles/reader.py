@@ -146,7 +146,9 @@ class Reader:
             self._problems += (f"{self._at(*place)}: {doubt}" for place, doubt in self._numerals.settle(values))
         if self._problems or not times:
             raise InputError(self._problems or f"{self._where}has no row under its headers")
-        self._skipped["as no value of a step"] = [self._column(column) for column in sorted(used)]
+        self._skipped["as no value of a step"] = [
+            self._column(column) for column in sorted(used) if self._number or self._titles[column]
+        ]
         table = np.frombuffer(values).reshape(len(times), -1)
         table /= [header.per_unit for header in self._headers.values()]
         notes = [f"Skipped, {why}: {self._where}{few(places)}." for why, places in self._skipped.items() if places]

@@ -44,9 +44,7 @@ def sheets_of(data: bytes, known: Headers) -> tuple[list[Sheet], list[str]]:
     from ipfeas.formats.containers.sheets import sheets_in
 
     every = sheets_in(data, empty_rows=True)
-    named = [
-        name for name, rows in every.items() if any(_headers_in(row, name, known) for row in rows[:MOST_TITLE_ROWS])
-    ]
+    named = [name for name, rows in every.items() if _holds_profile(rows[:MOST_TITLE_ROWS], name, known)]
     groups = [[name] for name in named] or [list(every)]
     found = [_likeliest([(enumerate(every[name], 1), None, name) for name in group], known) for group in groups]
     unread = [name for name, rows in every.items() if any(rows) and name not in [sheet.name for sheet in found]]
@@ -102,7 +100,14 @@ def in_full(title: object, sheet: str, known: Headers) -> str:
 
 
 def _headers_in(cells: Sequence[Any], sheet: str, known: Headers) -> int:
-    return sum(is_header(in_full(cell, sheet, known)) for cell in cells)
+    """An id on an element's sheet counts even if nothing names its field, which a row of units may yet do."""
+    return sum(is_header(title := in_full(cell, sheet, known)) or title != in_full(cell, "", known) for cell in cells)
+
+
+def _holds_profile(rows: Sequence[Sequence[Any]], name: str, known: Headers) -> bool:
+    """Bare ids count only in the first row of a table, since further down any number may look like one."""
+    first = next((row for row in rows if sum(not is_blank(cell) for cell in row) > 1), ())
+    return any(is_header(cell) for row in rows for cell in row) or _headers_in(first[1:], name, known) > 0
 
 
 def _likeliest(choices: Iterable[tuple[Iterator[Row], str | None, str]], known: Headers) -> Sheet:

@@ -29,6 +29,7 @@ from ipfeas.studies.secure.study import secure as secure
 from ipfeas.studies.series.study import SeriesResult as SeriesResult
 from ipfeas.studies.series.study import series as series
 from ipfeas.studies.solve.study import solve as solve
+from ipfeas.studies.transfer import transfer as transfer
 from ipfeas.studies.verify.outcome import Verification as Verification
 from ipfeas.studies.verify.study import verify as verify
 from ipfeas.version import __version__ as __version__

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from decimal import Context
 from typing import TYPE_CHECKING, Any
 
+from ipfeas.rounding import rounded
+
 if TYPE_CHECKING:
     from ipfeas.arrays import Indices
 
@@ -93,3 +95,16 @@ def noted(text: str, *groups: tuple[str, Any]) -> list[str]:
     """A note on the listed ids of each element, or no note if there are none."""
     named = [f"{element} {few(list(dict.fromkeys(ids)))}" for element, ids in groups if len(ids)]
     return [f"{text}: {'; '.join(named)}."] if named else []
+
+
+def down(mw: float) -> str:
+    """An amount that has a point, rounded so that this stays true."""
+    return f"{rounded(mw, 5, upwards=False):,.10g}"
+
+
+def up(mw: float) -> str:
+    return f"{rounded(mw, 5, upwards=True):,.10g}"
+
+
+def ceiling_words(mw: float | None) -> str:
+    return "No ceiling was proved." if mw is None else f"None exists from {up(mw)} MW up (proved)."

@@ -13,6 +13,7 @@ from ipfeas.cli.many import (
     junit_option,
     keep_option,
     operated_options,
+    outage_rating_option,
     outputs_of,
     resumable,
     resume_option,
@@ -20,8 +21,8 @@ from ipfeas.cli.many import (
 )
 from ipfeas.cli.options import F, as_flags, case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
-from ipfeas.cli.parameters import Choice, as_typed, input_file
-from ipfeas.question.options import RATINGS, OperatedSearchOptions, PowerFlowOptions, SearchOptions
+from ipfeas.cli.parameters import as_typed, input_file
+from ipfeas.question.options import OperatedSearchOptions, PowerFlowOptions, SearchOptions
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -34,12 +35,11 @@ def outage_options(function: F) -> F:
     """The options that say which outages there are, and what holds after one."""
     which = "Only these: branch:8, gen:1-5,9, branch:8+gen:2, trafo, branches or generators. May be repeated."
     listed = "Only those in FILE: a PSS/E .con list, a MATPOWER change table, or one WHICH to a line."
-    after = "The set of ratings after an outage.  [default: that of --rating]"
     missing = "Leave out, and list, a listed outage that names what the case lacks."
     for option in (
         click.option("--skip-missing", is_flag=True, help=missing),
         click.option("--within", metavar="GROUP", help="Only the outages that touch a group: area:1+kv:230-500."),
-        click.option("--outage-rating", type=Choice(RATINGS), metavar="|".join(RATINGS), help=after),
+        outage_rating_option,
         click.option("--outage-file", type=input_file, metavar="FILE", help=listed),
         click.option(
             "--outage", "outages", multiple=True, metavar="WHICH", help=which, callback=lambda *given: given[2] or None

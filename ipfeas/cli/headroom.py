@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ipfeas.cli.exits import exit_code
-from ipfeas.cli.many import csv_option, jobs_option, keep_option, resumable, resume_option, scheduler_option
+from ipfeas.cli.many import (
+    csv_option,
+    jobs_option,
+    keep_option,
+    resumable,
+    resume_option,
+    scheduler_option,
+    through_options,
+)
 from ipfeas.cli.options import as_operated_option, case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice
@@ -35,6 +43,8 @@ if TYPE_CHECKING:
     metavar="PF",
     help="Q flows the same way as P, or against it if PF is negative.",
 )
+@click.option("--together", is_flag=True, help="Also find the most that fits at these buses at once.")
+@through_options
 @keep_option
 @resume_option
 @json_option
@@ -55,7 +65,8 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
     Examples:
       ipfeas headroom example:pandapower-feeder --html headroom.html
       ipfeas headroom example:ieee30 --of generation --power-factor -0.95
-      ipfeas headroom example:ieee118 --bus 44 --bus 45
+      ipfeas headroom example:ieee118 --bus 44 --bus 45 --together
+      ipfeas headroom example:ieee30 --bus 7 --through branches
     """
     from ipfeas.report.csv_table import headroom_csv
     from ipfeas.studies.headroom.study import headroom

@@ -28,6 +28,7 @@ SECTIONS = {
         "repair": "Shed the least load, or relax a few limits.",
         "margin": "Find how far the load can grow.",
         "headroom": "Find how much more can connect at each bus.",
+        "transfer": "Find how much more can go from here to there.",
         "series": "Judge each step of a profile, such as the hours of a year.",
         "check": "Look for slips in the data, and solve nothing.",
         "contingency": "Judge each outage of a list, or every single one.",

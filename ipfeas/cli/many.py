@@ -10,7 +10,9 @@ import click
 
 from ipfeas.cli.options import F, as_operated_option, output_option
 from ipfeas.cli.output import Outputs
+from ipfeas.cli.parameters import Choice, input_file
 from ipfeas.errors import InputError
+from ipfeas.question.options import RATINGS
 
 LOG_EVERY_SECONDS = 30.0
 
@@ -22,6 +24,12 @@ scheduler_option = click.option(
 )
 keep_option = click.option("--keep", metavar="DIR", help="Save a result file for each entry in DIR, for verify.")
 resume_option = click.option("--resume", metavar="DIR", help="Save each entry in DIR, and repeat none that is there.")
+outage_rating_option = click.option(
+    "--outage-rating",
+    type=Choice(RATINGS),
+    metavar="|".join(RATINGS),
+    help="The set of ratings after an outage.  [default: that of --rating]",
+)
 csv_option = output_option("csv", "Write a table with a row for each verdict.")
 junit_option = output_option("junit", "Write JUnit XML, for a CI system.")
 
@@ -32,6 +40,20 @@ def operated_options(function: F) -> F:
         "--no-remedy", "remedy", flag_value=False, default=True, help="As operated: skip the search for cures."
     )
     return as_operated_option(no_remedy(violations(function)))
+
+
+def through_options(function: F) -> F:
+    which = (
+        "The amount must hold after each of these too: branches, branch:8, gen:1-5, branch:8+gen:2. May be repeated."
+    )
+    listed = "Likewise for those in FILE: a PSS/E .con list, a MATPOWER change table, or one WHICH to a line."
+    for option in (
+        outage_rating_option,
+        click.option("--through-file", type=input_file, metavar="FILE", help=listed),
+        click.option("--through", multiple=True, metavar="WHICH", help=which, callback=lambda *given: given[2] or None),
+    ):
+        function = option(function)
+    return function
 
 
 def outputs_of(arguments: dict[str, Any]) -> Outputs:

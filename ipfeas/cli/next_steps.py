@@ -22,6 +22,8 @@ def next_steps(result: "Result", command: str, case: str, options: dict[str, Any
         own = _flags_of_solve(options) if name == "solve" else []
         return shlex.join(["ipfeas", name, case, *own, *as_flags(options | changed, keywords), *more])
 
+    if result.transfer or "through" in result.options:  # no other command poses the same question
+        return {}
     own_flags = ["--by", options["by"]] if options.get("by", "load") != "load" else []
     trials = result._diagnosis.trials if result._diagnosis else None
     if result.reason == "time_limit":

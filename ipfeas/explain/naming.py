@@ -42,6 +42,11 @@ def element(entry: Row) -> str:
     return label(entry, between(entry) and f"bus {between(entry)}")
 
 
+def outage_text(entry: Row) -> str:
+    """With the buses of a branch, unless a list has named the outage."""
+    return element(entry) if "id" in entry and not entry.get("label") else label(entry)
+
+
 def buses(network: Network, rows: Indices) -> str:
     return listed(rows.tolist(), "buses", network.buses.label)
 

@@ -7,13 +7,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ipfeas.arrays import Floats
+from ipfeas.explain.room import made_room
 from ipfeas.judge.bounds import confirm_ceiling
 from ipfeas.judge.optimum import Optimum, Study, optimise
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Loads, Network, Point
 from ipfeas.network.records import LimitEntry
 from ipfeas.proof.find.prover import Proved, Reach, prove_ceiling
-from ipfeas.records.result import Bounded
+from ipfeas.question.amounts.hub import HUB
+from ipfeas.records.result import Bounded, Move
 from ipfeas.search.formulation.problem import Problem, State
 from ipfeas.search.formulation.variables import LoadShares
 from ipfeas.search.optimisation.descent import Descent, Objective
@@ -100,7 +102,15 @@ class Bracket:
 
     def binding(self, most: int) -> list[LimitEntry]:
         limits = binding_limits(self.optimum.descent.engine, most) if self.optimum else []
-        return [limit.describe(self.direction.network) | {"share": share} for limit, share in limits]
+        entries = (limit.describe(self.direction.network) | {"share": share} for limit, share in limits)
+        return [entry for entry in entries if entry["element"] != HUB]
+
+    def made_room(self, binding: list[LimitEntry]) -> tuple[list[Move], str]:
+        """What the optimum has moved from its set-points to get so far, and a sentence on that."""
+        if not (self.found and self.optimum and self.optimum.converged and self.found.amount):
+            return [], ""
+        network, added = self.direction.network, self.direction.added.scaled(self.found.amount)
+        return made_room(network, added, self.optimum.point, self.optimum.descent.prices, binding)
 
     def grounds(self, binding: list[LimitEntry]) -> Bounded:
         """The fields with which the section of a result ends."""

@@ -1,6 +1,7 @@
 """How far the injections can move in one direction before a network's own power flow breaks a limit."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,31 +28,39 @@ class Reached(NamedTuple):
     amount: float
     flow: Flow
     binding: list[LimitEntry]  # what breaks just beyond
-    stopped: str | None  # no_limit, collapse, time_limit or stalled, if it was no limit that ended the way
+    stopped: str | None  # no_limit, collapse, cut_off, time_limit or stalled, if it was no limit that ended the way
 
 
-def flow_at(judge: Judge, controls: Controls, direction: Direction, amount: float, near: Flow | None) -> Flow | None:
+# The controls at each amount, or None where load is cut off.
+Path = Callable[[float], Controls | None]
+
+
+def path_along(controls: Controls, direction: Direction) -> Path:
     """`direction` starts from the network of `controls`, whose rules no load changes."""
-    return power_flow(judge, replace(controls, network=direction.at(amount)), near.point if near else None)
+    return lambda amount: replace(controls, network=direction.at(amount))
 
 
-def first_limit(judge: Judge, direction: Direction, low: float, flow: Flow, step: float, most: float) -> Reached:
+def flow_at(judge: Judge, path: Path, amount: float, near: Flow | None) -> Flow | None:
+    return power_flow(judge, controls, near.point if near else None) if (controls := path(amount)) else None
+
+
+def first_limit(judge: Judge, path: Path, low: float, flow: Flow, step: float, most: float) -> Reached:
     """From `flow`, within its limits at the amount `low`, go to where the last two flows say that one is reached."""
     start, first_step, high, beyond = low, step, np.inf, None
-    last, widths = (low, _excesses(flow)), [np.inf, np.inf]
+    last, widths = (low, excesses(flow)), [np.inf, np.inf]
     for _ in range(MOST_FLOWS):
         width = WIDTH * max(low, WIDTH * first_step)
         if high - low <= 1.01 * width or low >= most or time.monotonic() >= judge.deadline:
             break
         amount = min(float(np.clip(low + step, low + width, high - width / 2)), most)
-        found = flow_at(judge, flow.controls, direction, amount, flow)
+        found = flow_at(judge, path, amount, flow)
         if found and found.evaluation.feasible:
             low, flow = amount, found
         elif time.monotonic() < judge.deadline:
             high, beyond = amount, found
         step = GROWTH * (low - start)
         if found:
-            (before, old), new = last, _excesses(found)
+            (before, old), new = last, excesses(found)
             with np.errstate(all="ignore"):
                 rate = (new - old) / (amount - before)
                 step = np.min((amount - low + (TOLERANCE / 10 - new) / rate)[rate > 0], initial=step or np.inf)
@@ -73,7 +82,7 @@ def first_limit(judge: Judge, direction: Direction, low: float, flow: Flow, step
     return Reached(low, flow, [each | {"share": 1 / len(binding)} for each in binding], None if beyond else "collapse")
 
 
-def _excesses(flow: Flow) -> Floats:
+def excesses(flow: Flow) -> Floats:
     """Over every limit that can be broken. One at which a control simply stops is none."""
     members, evaluation = flow.controls.members, flow.evaluation
     of_outputs = np.concatenate([evaluation.excess("p"), evaluation.excess("q")])

@@ -18,6 +18,7 @@ from ipfeas.question.monitoring import with_interfaces, with_only, with_ranges
 from ipfeas.question.options import Options
 from ipfeas.question.outages import elements_out
 from ipfeas.question.remainder import Rest, in_operation, without
+from ipfeas.question.transfer import Shares
 from ipfeas.records.result import Lost
 
 
@@ -56,6 +57,13 @@ def lost_by(case: Case, options: Options) -> Lost | None:
     return rest.lost if rest.trips else None
 
 
+def transfer_shares(case: Case, options: Options) -> Shares:
+    """A transfer is scheduled before any outage but those that it names itself."""
+    transfer, islands = options.transfer or {}, "trip" if options.trips else None
+    planned = replace(options, transfer=None, connection=None, events=None, references="all", islands=islands)
+    return Shares.of(posed(case, replace(planned, outage=transfer.get("outage"))), transfer)
+
+
 def twins(case: Case, options: Options) -> Twins:
     return twins_of(case, assumptions_of(options), options.duplicate) if options.duplicate else {}
 
@@ -90,8 +98,12 @@ def intact(case: Case, options: Options) -> Network:
     network = with_growth(network.with_load_scale(scale), options, options.scale_load)
     network = with_connections(network, options.connect) if options.connect else network
     network = with_events(network, options.events) if options.events else network
-    if options.redispatch_percent is not None:
-        network = with_redispatch(network, network.generators.p, options.redispatch_percent)
+    window = options.redispatch_percent
+    if options.transfer:
+        network = transfer_shares(case, options).moved(network, options.transfer["mw"])
+        window = None if options.as_operated else 0.0  # a power flow holds every P by itself
+    if window is not None:
+        network = with_redispatch(network, network.generators.p, window)
     return energised(network)
 
 

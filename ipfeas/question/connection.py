@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ipfeas.errors import InputError
 from ipfeas.formats.text import shown
+from ipfeas.network.ids import typed
 from ipfeas.network.model import Loads, Network
 from ipfeas.records.result import Connection
 
@@ -42,6 +43,12 @@ class Offer(NamedTuple):
             return self.of
         way = "drawing" if (self.of == "load") == (self.power_factor > 0) else "giving"
         return f"{self.of} (power factor {abs(self.power_factor):g}, {way} Q)"
+
+
+def as_connect(connection: Mapping[str, Any]) -> str:
+    """As `--connect` takes it."""
+    p_mw, q_mvar = (float(connection.get(name, 0.0)) for name in ("p_mw", "q_mvar"))
+    return f"{typed(connection.get('bus'))}:{p_mw!r}:{q_mvar!r}"
 
 
 def node_of(network: Network, bus: object) -> int | None:

@@ -60,20 +60,9 @@ class Copies:
         return rows_in(self.base.generators, copy.generators)
 
     def joined(self, copies: Sequence[Network]) -> Network:
-        """The base case's rows come first in every table. The `part` of another row ends in its copy's number."""
-        networks = [self.base, *copies]
-        starts = {name: list(accumulate((len(getattr(each, name)) for each in networks), initial=0)) for name in TABLES}
-        tables: dict[str, Any] = {}
-        for name in TABLES.keys() - {"costs"}:  # only the base case is paid for
-            parts = [getattr(self.base, name)]
-            for number, copy in enumerate(copies, 1):
-                table = getattr(copy, name)
-                moved = {column: getattr(table, column) + starts[named][number] for column, named, _ in TABLES[name]}
-                parts.append(replace(table, part=table.part + f"#{number}", **moved))
-            tables[name] = type(parts[0]).joined(parts)
+        joined, starts = side_by_side([self.base, *copies])
         ties = [self._ties(copy, number, starts["generators"][number]) for number, copy in enumerate(copies, 1)]
-        tables["couplings"] = Couplings.joined([tables["couplings"], *ties])
-        return replace(self.base, **tables)
+        return replace(joined, couplings=Couplings.joined([joined.couplings, *ties]))
 
     def _ties(self, copy: Network, number: int, first: int) -> Couplings:
         rows, generators = self.base_rows(copy), copy.generators
@@ -89,6 +78,21 @@ class Copies:
             lower=-ramp,
             upper=ramp,
         )
+
+
+def side_by_side(networks: Sequence[Network]) -> tuple[Network, dict[str, list[int]]]:
+    """As one network, with the row at which each starts in every table. The `part` of a copy ends in its number."""
+    base, *copies = networks
+    starts = {name: list(accumulate((len(getattr(each, name)) for each in networks), initial=0)) for name in TABLES}
+    tables: dict[str, Any] = {}
+    for name in TABLES.keys() - {"costs"}:  # only the base case is paid for
+        parts = [getattr(base, name)]
+        for number, copy in enumerate(copies, 1):
+            table = getattr(copy, name)
+            moved = {column: getattr(table, column) + starts[named][number] for column, named, _ in TABLES[name]}
+            parts.append(replace(table, part=table.part + f"#{number}", **moved))
+        tables[name] = type(parts[0]).joined(parts)
+    return replace(base, **tables), starts
 
 
 def refuse_dispatching(outages: Iterable[Outage]) -> None:

@@ -15,7 +15,7 @@ from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.network.ids import typed
 from ipfeas.network.records import Event, Monitored
 from ipfeas.question.phrases import FORMS, PHRASES, parsed
-from ipfeas.records.result import StoredOptions
+from ipfeas.records.result import StoredOptions, Transfer
 
 SCHEMES = ("auto", "reduced", "sparse")
 CONTROL_MODES = ("fixed", "free")
@@ -23,6 +23,7 @@ OPERATED_MODES = (*CONTROL_MODES, "auto")
 SLACKS = ("reference", "shared")
 RATINGS = ("A", "B", "C")
 REFERENCES = ("all", "one")
+SINKS = ("generation", "load")
 ISLANDS = ("judge", "trip")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
 # These say how an answer is looked for, and have no bearing on whether it is true.
@@ -149,6 +150,7 @@ class Options:
     duplicate: tuple[str, ...] | None = None
     set: tuple[str, ...] | None = None
     events: tuple[Event, ...] | None = None  # what a listed outage does beside taking elements out
+    transfer: Mapping[str, Any] | None = None  # its shares are those with only its own `outage` out
     subsystems: str | None = None  # never recorded, since a recorded group lists its buses
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the names that the user stated
 
@@ -180,6 +182,8 @@ class Options:
                 tidied[name] = os.fspath(value)
         if self.events is not None:
             tidied["events"] = _checked("events", self.events, tuple[Event, ...]) or None
+        if self.transfer is not None:
+            tidied["transfer"] = _checked("transfer", self.transfer, Transfer)
         self.__dict__.update(tidied)
         if faults := list(self._faults()):
             raise InputError(faults)
@@ -220,6 +224,10 @@ class Options:
         for name, kinds in (("grow", str), ("subsystems", str), ("monitor", str | dict)):
             if (value := getattr(self, name)) is not None and not (value and isinstance(value, kinds)):
                 yield f"{name} must be a text, not {repr(value)[:60]}"
+        if self.transfer and not (self.transfer["sink"] in SINKS and is_amount(self.transfer["mw"])):
+            yield f"a transfer is of a finite amount from 0, and its sink is {' or '.join(SINKS)}"
+        if self.transfer and self.redispatch_percent is not None:
+            yield "a transfer holds the P of every unit that takes no share, so --redispatch does not apply"
         for name in ("settings", "connection"):
             if not isinstance(getattr(self, name), Mapping | None):
                 yield f"{name} must be an object with named fields"
@@ -338,7 +346,7 @@ def _checked(name: str, value: object, kind: Any) -> Any:
 
 _DEFAULTS: dict[str, Any] = {spec.name: spec.default for spec in fields(Options)}
 _RECORDED = [name for name in _DEFAULTS if name not in ("given", "subsystems")]
-_WHAT_IF = ("settings", "connection", "grow", "connect", "capacitor", "duplicate", "set", "events")
+_WHAT_IF = ("settings", "connection", "grow", "connect", "capacitor", "duplicate", "set", "events", "transfer")
 _ONLY_IF_GIVEN = (*_WHAT_IF, "outage_loading", "outage_voltage", "hold_voltages", "islands", "monitor")
 _OPERATED = ("as_operated", *OperatedOptions.__annotations__)
 QUESTION = [name for name in _RECORDED if name not in EFFORT]

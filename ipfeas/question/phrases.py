@@ -62,6 +62,11 @@ def group_in_words(text: str) -> str:
     return text if len(text) <= LONGEST_GROUP else f"{text[:LONGEST_GROUP].rpartition(',')[0]},..."
 
 
+def transfer_in_words(transfer: Mapping[str, Any]) -> str:
+    sink = "the loads of " * (transfer["sink"] == "load")
+    return f"from {group_in_words(transfer['from'])} to {sink}{group_in_words(transfer['to'])}"
+
+
 def _monitoring(monitor: str | Mapping[str, Any]) -> str:
     what = group_in_words(monitor) if isinstance(monitor, str) else f"what {monitor['file']} monitors"
     return f"judging only {what}"
@@ -82,6 +87,7 @@ PHRASES: dict[str, Callable[[Any], str]] = {
     "set": _each("set", "{} set to {:.10g}".format),
     "connect": _each("connect", _injection),
     "connection": lambda at: f"with {_injection(at.get('bus'), at.get('p_mw', 0.0), at.get('q_mvar', 0.0))}",
+    "transfer": lambda transfer: f"with {transfer['mw']:.6g} MW more {transfer_in_words(transfer)}",
     "capacitor": _each("capacitor", _shunt),
     "duplicate": lambda texts: f"with a second circuit like {' and '.join(texts)}",
     "outage": lambda texts: f"without {' and '.join(texts)}",

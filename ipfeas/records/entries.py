@@ -4,7 +4,7 @@ from typing import NotRequired, Required, TypedDict
 
 from ipfeas.network.records import Element, Id, LimitEntry
 from ipfeas.records.operated import Area, Breach, Collapse, Correction, Lost, Totals
-from ipfeas.records.result import Cost, Iterations, OutageName, Room, Typed
+from ipfeas.records.result import Cost, Iterations, OutageName, Room, Shared, Typed
 
 
 class Entry(TypedDict, total=False):
@@ -83,6 +83,10 @@ class Cause(Element):
 
 class BusVerdict(Entry, Room):
     least_mw: NotRequired[float]
+
+
+class Together(Entry, Shared):
+    pass
 
 
 class BusName(Typed):

@@ -1,6 +1,6 @@
 """The result of a study of one case, and its sections."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, Required, TypedDict
 
 from ipfeas.network.records import Change, Element, Event, Id, LimitEntry, Monitored, Naming, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
@@ -17,6 +17,9 @@ class Connection(TypedDict):
     bus: Id
     p_mw: float
     q_mvar: float
+
+
+Transfer = TypedDict("Transfer", {"from": str, "to": str, "sink": str, "mw": float, "outage": NotRequired[list[str]]})
 
 
 class StoredOptions(TypedDict, total=False):
@@ -60,6 +63,8 @@ class StoredOptions(TypedDict, total=False):
     duplicate: list[str]
     set: list[str]
     events: list[Event]
+    transfer: Transfer
+    through: list[str]
 
 
 class Lost(TypedDict):
@@ -107,25 +112,6 @@ class Bounded(TypedDict):
     """The limits that hold an optimum, and the proof of the bound beyond it."""
 
     binding: list[LimitEntry]
-    certificate: NotRequired[StoredCertificate]
-
-
-class MarginSection(Bounded):
-    feasible_scale: float | None
-    infeasible_scale: float | None
-    stopped: NotRequired[str | None]
-
-
-class Room(TypedDict):
-    feasible_mw: float | None
-    infeasible_mw: float | None
-    binding: list[LimitEntry]
-
-
-class HeadroomSection(Room):
-    id: Id
-    of: str
-    power_factor: float
     certificate: NotRequired[StoredCertificate]
 
 
@@ -194,11 +180,98 @@ class SecureSection(TypedDict):
     outages: list[SecureOutage]
 
 
+class Limiting(OutageName, total=False):
+    """An outage, and the amount that it allows by itself."""
+
+    feasible_mw: float
+    feasible_scale: float
+    binding: list[LimitEntry]
+
+
+class OutagePoint(TypedDict, total=False):
+    """Each list follows the rows of the network after that outage."""
+
+    elements: Required[list[OutElement]]
+    vm_pu: list[float]
+    va_deg: list[float]
+    p_mw: list[float]
+    q_mvar: list[float]
+    taps: list[float]
+    shunts: list[float]
+
+
+class Survived(TypedDict, total=False):
+    """What stands beside an amount that holds through outages."""
+
+    limiting_outage: OutageName | None
+    skipped: list[SecureOutage]
+    whole_mw: float
+    whole_scale: float
+    next_outages: list[Limiting]
+    points: list[OutagePoint]
+
+
+class MarginSection(Bounded, Survived):
+    feasible_scale: float | None
+    infeasible_scale: float | None
+    stopped: NotRequired[str | None]
+
+
+class Room(Survived):
+    feasible_mw: float | None
+    infeasible_mw: float | None
+    binding: list[LimitEntry]
+    made_room: NotRequired[list[Move]]
+
+
+class HeadroomSection(Room):
+    id: Id
+    of: str
+    power_factor: float
+    certificate: NotRequired[StoredCertificate]
+
+
+class Site(Typed):
+    p_mw: float
+
+
+class Shared(Room):
+    """The room of several buses at once."""
+
+    buses: list[Site]
+
+
+class TogetherSection(Shared):
+    of: str
+    power_factor: float
+    binding_outages: NotRequired[list[OutageName]]
+    certificate: NotRequired[StoredCertificate]
+
+
+class Interchange(TypedDict):
+    """The net export of the group that a transfer comes from."""
+
+    base_mw: float | None
+    added_mw: float
+    total_mw: float | None
+    flow_mw: float
+
+
+class TransferSection(Bounded, Survived):
+    feasible_mw: float | None
+    infeasible_mw: float | None
+    least_mw: NotRequired[float]
+    stopped: str | None
+    interchange: NotRequired[Interchange]
+
+
 class Sections(TypedDict, total=False):
     remedy: RemedySection
     repair: RepairSection
     margin: MarginSection
     headroom: HeadroomSection
+    together: TogetherSection
+    transfer: TransferSection
     nearest: NearestSection
     cost: CostSection
     secure: SecureSection
@@ -206,7 +279,7 @@ class Sections(TypedDict, total=False):
 
 
 class ResultFile(Sections, Tables):
-    """What `solve`, `repair`, `margin` and `secure` write, and what other studies keep of each question."""
+    """What `solve`, `repair`, `margin`, `transfer` and `secure` write, and what other studies keep of each question."""
 
     format: Literal["ipfeas.result/1"]
     status: Status

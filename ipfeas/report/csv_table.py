@@ -51,7 +51,9 @@ def series_csv(steps: Sequence[StepEntry], *, as_operated: bool = False) -> str:
 
 def headroom_csv(buses: Sequence[BusEntry]) -> str:
     columns = ["id", "name", "status", "reason", "feasible_mw", "infeasible_mw", "least_mw", "seconds"]
-    return _table(columns, buses, limits="binding")
+    through = ["whole_mw", "limiting_outage"] * any("limiting_outage" in bus for bus in buses)
+    rows = [{**bus, "limiting_outage": (outage := bus.get("limiting_outage")) and which_of(outage)} for bus in buses]
+    return _table(columns, rows, through, limits="binding")
 
 
 def violations_csv(entries: Sequence[tuple[Row, Sequence[Breach]]]) -> str:

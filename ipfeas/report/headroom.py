@@ -7,8 +7,9 @@ from rich.console import Console
 
 from ipfeas.explain.naming import label, limit_text
 from ipfeas.records.entries import BusEntry
+from ipfeas.report.amounts import amount_listings, skipped_listing
 from ipfeas.report.console import headline, print_table, say, say_left_out
-from ipfeas.report.listings import Figure, Listing, limits
+from ipfeas.report.listings import Figure, Listing, limits, moves_listing, stopping
 from ipfeas.report.screening import conditions
 from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.rounding import rounded
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 12
 WIDE = 1.05
+MADE_ROOM = "The set-points of the case, and where they stand at the point found. The largest moves of each kind."
 
 
 def print_headroom(console: Console, result: "HeadroomResult") -> None:
@@ -34,9 +36,28 @@ def print_headroom(console: Console, result: "HeadroomResult") -> None:
     listing = buses_listing(result)
     print_table(console, listing.headers, listing.rows[:MOST_ROWS], right=listing.numeric, title=listing.title)
     say_left_out(console, len(listing.rows) - MOST_ROWS, ", which --csv, --json and --html list")
-    if len(result.buses) == 1 and len(binding := result.buses[0]["binding"]) > 1:
-        print_listing(console, limits("Limits that bind", binding))
-    print_notes(console, [*_about_wide_ceilings(result), *result.notes])
+    for listing in further_listings(result):
+        print_listing(console, listing)
+    print_notes(console, [*_about_room(result), *_about_wide_ceilings(result), *result.notes])
+
+
+def further_listings(result: "HeadroomResult", *, wide: bool = False) -> list[Listing]:
+    """Those on the buses together, or else on the only one. A page is `wide` enough for the skipped outages too."""
+    section = result.together or (result.buses[0] if len(result.buses) == 1 else None)
+    listings = amount_listings(section)
+    if section:
+        title = stopping(section, "more from connecting")
+        listings += [limits(title, section["binding"])] * (bool(result.together) or len(section["binding"]) > 1)
+        listings.append(moves_listing("What made room", section.get("made_room", []), MADE_ROOM))
+    return [*listings, skipped_listing(result.skipped)] if wide else listings
+
+
+def _about_room(result: "HeadroomResult") -> list[str]:
+    moved = sum(bool(bus.get("made_room")) for bus in result.buses)
+    if not moved:
+        return []
+    where = f"At {plural(moved, 'bus', 'buses')}, set-points" if len(result.buses) > 1 else "Set-points"
+    return [f"{where} were moved to make room. --redispatch 0 holds the units' P, and --as-operated holds everything."]
 
 
 def _about_wide_ceilings(result: "HeadroomResult") -> list[str]:
@@ -52,6 +73,7 @@ def buses_listing(result: "HeadroomResult") -> Listing:
     buses = sorted(result.buses, key=lambda bus: (bus["feasible_mw"] is None, bus["feasible_mw"]))
     widest = max((bus["feasible_mw"] or 0.0 for bus in buses if bus.get("reason") != "no_limit"), default=0.0)
     proves = not result.options.get("as_operated")
+    through = "through" in result.options
     needs = any("least_mw" in bus for bus in buses)
     rows = [
         [
@@ -59,11 +81,12 @@ def buses_listing(result: "HeadroomResult") -> Listing:
             *[_megawatts(bus.get("least_mw"), upwards=True)] * needs,
             _room(bus, widest),
             *[_megawatts(bus["infeasible_mw"], upwards=True)] * proves,
+            *[label(outage) if (outage := bus.get("limiting_outage")) else "-"] * through,
             _what_binds(bus),
         ]
         for bus in buses
     ]
-    headers = ["Bus", *["Needs"] * needs, "Fits", *["None from"] * proves, "What binds"]
+    headers = ["Bus", *["Needs"] * needs, "Fits", *["None from"] * proves, *["Outage"] * through, "What binds"]
     caption = (
         'A checked point exists with "Fits" added, a local optimum. From "None from" up it is proved that none exists, '
         "whatever the controls do. Between the two it is not known."
@@ -92,6 +115,8 @@ def _what_binds(bus: BusEntry) -> str:
     if bus["status"] == "error":
         return bus["summary"]
     words = {"no_limit": "nothing in reach", "no_source": "no source reaches it", "time_limit": "the time ran out"}
+    if bus.get("limiting_outage") and bus["feasible_mw"] == 0 and bus.get("reason", "cut_off") == "cut_off":
+        return "the outage cuts it off"
     words |= {"collapse": "no power flow beyond it", "stalled": "the search stalled"}
     by_status = {
         "violated": "a limit is broken already",

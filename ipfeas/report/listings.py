@@ -70,11 +70,20 @@ def main_listing(result: "Result") -> Listing:
         return _changes("Set-points to move", "nearest", result.nearest["moves"])
     if result.margin and result.margin["binding"]:
         caption = "The point rests on these limits. The larger the share, the more a limit holds the load back."
-        return limits("Limits that stop the load from growing", result.margin["binding"], caption)
+        return limits(stopping(result.margin, "the load from growing"), result.margin["binding"], caption)
+    if result.transfer and result.transfer["binding"]:
+        caption = "The point rests on these limits. The larger the share, the more a limit holds the transfer back."
+        return limits(stopping(result.transfer, "the transfer"), result.transfer["binding"], caption)
     if result.cost and result.cost["binding"]:
         return _dearest(result.cost)
     assert result._finding.point is not None
     return extremes(result._finding.network, result._finding.point)
+
+
+def stopping(section: Row | None, what: str) -> str:
+    """The title of the limits that bind an amount."""
+    outage = section and section.get("limiting_outage")
+    return f"Limits that stop {what}" + (f", after the outage of {label(outage)}" if outage else "")
 
 
 def remedy_listings(result: "Result") -> list[Listing]:
@@ -166,6 +175,11 @@ def _changes(title: str, by: str, entries: Sequence[Row], caption: str = "", dig
     return with_buses(
         Listing(title, [*filter(None, ["Element", what]), "From", "To", "Change"], rows, entries, caption)
     )
+
+
+def moves_listing(title: str, moves: Sequence[Row], caption: str) -> Listing:
+    """An optimum stands a hair off its bounds."""
+    return _changes(title, "nearest", [{**move, "new_value": round(move["new_value"], 4)} for move in moves], caption)
 
 
 def with_buses(listing: Listing) -> Listing:

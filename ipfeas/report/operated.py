@@ -7,8 +7,9 @@ from rich.console import Console
 
 from ipfeas.explain.naming import Row, label, limit_name, load_text
 from ipfeas.records.operated import Action, Area, Breach, Totals
+from ipfeas.report.amounts import amount_listings
 from ipfeas.report.console import headline, say
-from ipfeas.report.listings import Figure, Listing, limits
+from ipfeas.report.listings import Figure, Listing, limits, stopping
 from ipfeas.report.terminal import print_listing, print_notes, print_suspects
 from ipfeas.words import amount, digits_to_tell, duration, number, plain, plural
 
@@ -38,11 +39,15 @@ def verdict(result: "PowerFlowResult") -> tuple[str, str]:
 
 
 def listings(result: "PowerFlowResult", *, wide: bool = False) -> list[Listing]:
-    corrected = result.corrected
+    corrected, section = result.corrected, result.margin or result.transfer
     proved = "Limits to blame, with every control free"
     return [
         violations_listing("Violations", new_first(result.violations), wide=wide),
-        limits("Limits that stop the load from growing", result.margin["binding"] if result.margin else []),
+        limits(
+            stopping(section, "the load from growing" if result.margin else "the transfer"),
+            section["binding"] if section else [],
+        ),
+        *amount_listings(section, wide=wide),
         actions_listing(corrected.get("actions", []) if corrected else []),
         limits(proved, corrected["conflict"] if corrected and corrected["status"] == "infeasible" else []),
         totals_listing(result.totals, result.areas),

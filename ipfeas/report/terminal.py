@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from ipfeas.explain.naming import load_text
+from ipfeas.report.amounts import amount_listings
 from ipfeas.report.console import headline, print_table, say, say_left_out
 from ipfeas.report.listings import Listing, circumstances, limits, main_listing, remedy_listings, verdict
 from ipfeas.report.text import safe
@@ -29,6 +30,8 @@ def print_result(console: Console, result: "Result") -> None:
     say(console, result.summary)
     if result.reason != "time_limit":  # where the clock stopped a search says nothing about the case
         print_listing(console, main_listing(result))
+    for listing in amount_listings(result.margin or result.transfer):
+        print_listing(console, listing)
     for remedy in remedy_listings(result)[:1]:
         if len(remedy.rows) > 1 or (result._diagnosis and result._diagnosis.led_by_suspect):  # else the summary has it
             print_listing(console, remedy)

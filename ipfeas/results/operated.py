@@ -22,6 +22,7 @@ from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, number, plain
 _STOPPED = {
     "no_limit": ", the most that is tried.",
     "collapse": ", beyond which no power flow was found.",
+    "cut_off": ", since an outage would cut off any more.",
     "time_limit": ", and then the time limit ran out.",
 }
 

@@ -69,6 +69,7 @@ class Result:
             self.notes.insert(0, f"Lost with what is cut off: {lost_in_words(self.lost)}. The verdict is on the rest.")
         self.repair = self._sections.get("repair")
         self.margin = self._sections.get("margin")
+        self.transfer = self._sections.get("transfer")
         self.nearest = self._sections.get("nearest")
         self.remedy = self._sections.get("remedy")
         self.cost = self._sections.get("cost")

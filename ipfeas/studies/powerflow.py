@@ -17,7 +17,16 @@ from ipfeas.question.options import Options, PowerFlowOptions
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.operated import Area, Breach, Collapse, Corrected, FlowStatus, Lost, Totals
 from ipfeas.records.point import BranchRow, BusRow, GeneratorRow, InterfaceRow, InternalBusRow, PositionRow, StateTables
-from ipfeas.records.result import HeadroomSection, Iterations, Load, MarginSection, Seconds, StoredOptions
+from ipfeas.records.result import (
+    HeadroomSection,
+    Iterations,
+    Load,
+    MarginSection,
+    Seconds,
+    StoredOptions,
+    TogetherSection,
+    TransferSection,
+)
 from ipfeas.results.document import Document
 from ipfeas.results.operated import Operated, judge_operation
 from ipfeas.results.point_tables import load_totals, state_tables, tables_of
@@ -47,6 +56,8 @@ class PowerFlowResult(Document):
     corrected: Corrected | None = None
     margin: MarginSection | None = None
     headroom: HeadroomSection | None = None
+    together: TogetherSection | None = None
+    transfer: TransferSection | None = None
     before: StateTables | None = None
     totals: Totals | None = None
     areas: list[Area] = field(default_factory=list)

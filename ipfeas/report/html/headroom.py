@@ -9,7 +9,7 @@ from ipfeas.explain.naming import label, limit_text
 from ipfeas.network.records import LimitEntry
 from ipfeas.question.connection import node_of
 from ipfeas.records.entries import BusEntry
-from ipfeas.report.headroom import buses_listing
+from ipfeas.report.headroom import buses_listing, further_listings
 from ipfeas.report.html import diagram
 from ipfeas.report.html.pages import render
 from ipfeas.report.html.readings import Readings
@@ -39,6 +39,7 @@ def headroom_page(result: "HeadroomResult") -> str:
         has_point=False,
         listing=listing,
         bottlenecks=bottlenecks,
+        more=further_listings(result, wide=True),
     )
 
 

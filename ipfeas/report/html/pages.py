@@ -19,9 +19,10 @@ from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network
 from ipfeas.question.options import FALLBACKS, Options
 from ipfeas.report import screening
+from ipfeas.report.amounts import amount_listings
 from ipfeas.report.html import diagram
 from ipfeas.report.html.readings import Readings
-from ipfeas.report.html.shading import by_price
+from ipfeas.report.html.shading import by_price, by_transfer
 from ipfeas.report.html.state import most_loaded, state_listings
 from ipfeas.report.listings import (
     Figure,
@@ -36,12 +37,12 @@ from ipfeas.report.listings import (
 from ipfeas.report.text import safe
 from ipfeas.results.entries import worst_first
 from ipfeas.version import __version__
-from ipfeas.words import duration, few, number, plural
+from ipfeas.words import down, duration, few, number, plural, up
 
 if TYPE_CHECKING:
     from ipfeas.results.result import Result
 
-MOST_SUSPECTS = 50
+MOST_SUSPECTS = MOST_STATED = 50
 TEMPLATES = Path(__file__).parent / "templates"
 NO_CHARTS = "The charts need Matplotlib, which is in the extra 'plots': pip install matplotlib"
 
@@ -64,10 +65,12 @@ def result_page(result: "Result", more: Sequence[Listing] = ()) -> str:
         remedies=remedy_listings(result),
         violations=violations(finding),
         suspects=[suspect["message"] for suspect in result.suspects[:MOST_SUSPECTS]],
-        more=more,
+        more=[*more, *amount_listings(result.margin or result.transfer, wide=True)],
         counts=(int((network.bands.element == "bus").sum()), len(network.branches), len(network.generators)),
         listing=listing,
-        diagram=diagram.draw(network, readings, listing.entries, by_price(network, point)),
+        diagram=diagram.draw(
+            network, readings, listing.entries, by_transfer(result._setup, network) or by_price(network, point)
+        ),
         has_point=point is not None,
         charts=charts_of(network, readings, finding.effort.violations),
         most_loaded=most_loaded(network, readings, result.status == "feasible"),
@@ -137,7 +140,7 @@ def _stated(options: Mapping[str, Any]) -> str:
         if isinstance(value, Mapping):
             return f"({few([f'{key} {text(each)}' for key, each in value.items()])})"
         if isinstance(value, list):
-            return " ".join(map(text, value))
+            return few(value, MOST_STATED, text, " ")
         return f"{value:.10g}" if isinstance(value, float) else str(value)
 
     return ", ".join(
@@ -171,6 +174,7 @@ def _environment() -> Environment:
         "badge_radius": diagram.BADGE_RADIUS,
     }
     environment.filters |= {"number": number, "duration": duration, "plural": plural, "stated": _stated}
+    environment.filters |= {"down": down, "up": up}
     environment.tests |= {
         "figure": lambda cell: isinstance(cell, Figure),
         "verdict": lambda cell: isinstance(cell, screening.Verdict),

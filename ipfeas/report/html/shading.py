@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipfeas.arrays import Floats
+from ipfeas.arrays import Floats, totals
+from ipfeas.formats.state import rows_in
 from ipfeas.network.model import Network, Point
+from ipfeas.question.changes import transfer_shares
+from ipfeas.question.setup import Setup
 from ipfeas.words import number
 
 SHADES = 7  # the classes s0, s1… of the style sheet, from light to dark
@@ -42,3 +45,15 @@ def by_price(network: Network, point: Point | None) -> Shading | None:
         return None
     title, unit = ("Price", "per MWh") if len(network.costs) else ("Marginal loss", "MW per MW")
     return Shading(title, unit, point.prices.real)
+
+
+def by_transfer(setup: Setup, network: Network) -> Shading | None:
+    """What a transfer adds at each bus, if the question has one."""
+    if not (transfer := setup.options.transfer) or not transfer["mw"]:
+        return None
+    shares = transfer_shares(setup.case, setup.options)
+    stated, count = shares.network, len(shares.network.buses)
+    added = totals(stated.generators.bus, shares.units, count)
+    added -= totals(stated.loads.bus, shares.growth * stated.loads.nominal.real, count)
+    mw = np.append(np.where(added != 0, added * transfer["mw"], np.nan), np.nan)
+    return Shading("Transferred", "MW", mw[rows_in(stated.buses, network.buses)])

@@ -6,25 +6,21 @@ from typing import cast
 
 from ipfeas.files import json_text
 from ipfeas.judge.bracket import Direction
-from ipfeas.judge.first_limit import first_limit
+from ipfeas.judge.extent import likely_mw, reach_mw
+from ipfeas.judge.first_limit import first_limit, path_along
 from ipfeas.judge.verdict import Judge
-from ipfeas.question.connection import Offer, added_load, node_of
-from ipfeas.question.operation import Operation
+from ipfeas.question.amounts.growth import Connecting
+from ipfeas.question.connection import added_load, node_of
 from ipfeas.records.entries import BusVerdict
-from ipfeas.records.result import HeadroomSection, Room
-from ipfeas.results.entries import only
-from ipfeas.results.operated import Operated, judge_operation, reached_words
-from ipfeas.studies.headroom.extent import likely_mw, reach_mw
-from ipfeas.studies.headroom.job import NO_SOURCE, NOTHING_FOUND, down
-from ipfeas.studies.powerflow import result_of
-from ipfeas.sweep.jobs import Answer, Asker, Question
-
-FIRST_STEP = 0.01  # of the likely amount
+from ipfeas.results.operated import Operated, reached_words
+from ipfeas.studies.headroom.job import NO_SOURCE, NOTHING_FOUND, AskBus, with_outages
+from ipfeas.studies.operated_amount import FIRST_STEP, result_at
+from ipfeas.sweep.jobs import Answer, Question
+from ipfeas.words import down
 
 
 @dataclass(frozen=True)
-class OperateBus(Asker):
-    offer: Offer
+class OperateBus(AskBus):
     operated: Operated  # with nothing added
 
     def ask(self, question: Question) -> Answer:
@@ -38,27 +34,24 @@ class OperateBus(Asker):
         entry: BusVerdict = {"status": status, "feasible_mw": 0.0, "infeasible_mw": None, "binding": []}
         if node_of(network, bus) is None:
             return Answer(entry | {"reason": NO_SOURCE, "summary": "No source reaches this bus."})
-        judge = Judge(options, options.deadline())
+        judge, growth, lowered = Judge(options, options.deadline()), Connecting(self.offer, bus), None
         per_mw = Direction(network, added_load(network, self.offer.connection(bus, 1.0)))
-        reached = first_limit(judge, per_mw, 0.0, flow, FIRST_STEP * likely_mw(per_mw), reach_mw(network))
+        path, step = path_along(flow.controls, per_mw), FIRST_STEP * likely_mw(per_mw)
+        reached = first_limit(judge, path, 0.0, flow, step, reach_mw(network))
+        if self.survivors:
+            with self.screening() as sweep:
+                lowered = self.survivors.lowered_as_operated(sweep, judge, growth, reached, flow, self.ranked)
+            assert lowered.found is not None  # the base case is within its limits
+            reached = lowered.found
         summary = f"The power flow is within its limits up to {down(reached.amount)} MW of {self.offer} added"
-        entry |= {
-            "feasible_mw": reached.amount,
-            "binding": reached.binding,
-            "summary": summary + reached_words(reached),
-        }
+        summary += reached_words(reached) + (f" {lowered.words}" if lowered else "")
+        entry |= {"feasible_mw": reached.amount, "binding": reached.binding, "summary": summary}
         if reached.stopped:
             entry["reason"] = reached.stopped
+        entry = with_outages(entry, lowered)
         if not self.keep:
-            return Answer(entry)
-        operation = Operation.of(setup := self.setup.asking(connection=self.offer.connection(bus, reached.amount)))
-        judge = replace(judge, deadline=float("inf"))  # it starts from its own solution
-        result = result_of(
-            setup,
-            operation,
-            judge_operation(judge, operation, reached.flow.point, remedy=False),
-            judge,
-            time.perf_counter() - began,
-        )
-        section = cast(HeadroomSection, {"id": bus, **self.offer._asdict(), **only(entry, Room)})
-        return Answer(entry, json_text(replace(result, summary=entry["summary"], headroom=section)._fields()).encode())
+            return Answer(self.listed(entry))
+        result = result_at(judge, self.setup.asking(**growth.options(reached.amount)), reached.flow, began)
+        stated = result.options | (self.survivors.options if self.survivors else {})
+        result = replace(result, summary=summary, options=stated, headroom=self.section(bus, entry))
+        return Answer(self.listed(entry), json_text(result._fields()).encode())

@@ -1,31 +1,36 @@
 """`headroom`: the buses to ask about, and the answer for them all."""
 
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Unpack, cast
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, NamedTuple, Unpack, cast
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.reading import format_of
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.ids import Names, by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
 from ipfeas.question.operation import Operation
-from ipfeas.question.options import Options, PowerFlowOptions
+from ipfeas.question.options import Options, PowerFlowOptions, Which
 from ipfeas.question.setup import CaseSource, Setup
-from ipfeas.records.entries import BusEntry, BusName, Entry
-from ipfeas.records.result import StoredOptions
+from ipfeas.records.entries import BusEntry, BusName, Entry, Together
+from ipfeas.records.result import SecureOutage, StoredOptions
 from ipfeas.results.document import Document
 from ipfeas.results.entries import Progress
 from ipfeas.rounding import rounded
-from ipfeas.runner.running import check_placement
-from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, JudgeBus, question_of
-from ipfeas.sweep.jobs import Asker
+from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, AskBus, JudgeBus, question_of
+from ipfeas.studies.through.request import Request
+from ipfeas.studies.through.study import NEXT_FEW, STOPPED, Survivors
+from ipfeas.sweep.jobs import Question
 from ipfeas.sweep.sweep import Sweep
+from ipfeas.words import plural
 
 ONE_AT_A_TIME = "Buses are taken one at a time, so the amounts do not add up: one connection takes room from others."
+
+MOST_RANKED_BUSES = 10  # to be sure of the next few outages takes a second screening
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,18 @@ class HeadroomResult(Document):
     buses: list[BusEntry] = field(repr=False)
     _finding: Finding | None = field(repr=False)  # of the case as it is
     resumed: int = field(default=0, repr=False)
+    _asked: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
+
+    @property
+    def together(self) -> Together | None:
+        return self._asked.get("together")
+
+    @property
+    def skipped(self) -> list[SecureOutage] | None:
+        return self._asked.get("skipped")
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {name: value for name, value in self._asked.items() if value}
 
 
 @guarding_inputs()
@@ -59,6 +76,10 @@ def headroom(
     bus: int | str | Iterable[int | str] | None = None,
     of: Literal["load", "generation"] = "load",
     power_factor: float = 1.0,
+    together: bool = False,
+    through: Iterable[Which] | None = None,
+    through_file: FilePath | None = None,
+    outage_rating: Literal["A", "B", "C"] | None = None,
     as_operated: bool = False,
     keep: FilePath | None = None,
     resume: FilePath | None = None,
@@ -71,41 +92,67 @@ def headroom(
 
     `bus` or `buses` gives one id or several; by default every bus is taken. Q flows the same way as P, or against it
     if `power_factor` is negative. With `as_operated`, it is the amount at which the power flow reaches its first limit.
-    The other arguments are those of `contingency`.
+    With `together`, the result also has the most that fits at those buses at once. With `through` or `through_file`,
+    which list outages, each amount holds after each of them too. The other arguments are those of `contingency`.
     """
     began, offer = time.perf_counter(), Offer.checked(of, power_factor)
-    check_placement(jobs, scheduler)
-    setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=as_operated))
-    network, chosen = setup.network(), _chosen(_buses_of(setup), [*_listed(buses), *_listed(bus)])
-    if not chosen:
+    setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=as_operated), through_file)
+    network, named = setup.network(), [*_listed(buses), *_listed(bus)]
+    if not (chosen := _chosen(_buses_of(setup), named)):
         raise InputError("the case has no bus to connect to")
-    study = f"headroom {offer!r}"
-    with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
-        job: Asker
-        if as_operated:
-            base, finding, job = _operated(setup, keep is not None, offer)
-        else:
-            base, finding = sweep.base(network)
-            job = JudgeBus(setup, finding, keep is not None, offer)
+    if together and not (named and len(chosen) > 1):
+        raise InputError("--together needs two or more buses, each given with --bus")
+    request = Request.of(setup, through, through_file, outage_rating, jobs, scheduler, progress)
+    ranked = NEXT_FEW * (len(chosen) <= MOST_RANKED_BUSES)
+    study = f"headroom {offer!r}" + (f" {request.options} {ranked}" if request else "")
+    # For one bus it is the outages that are spread over the workers.
+    is_alone = request and len(chosen) == 1 and scheduler is None and setup.options.seconds_allowed is None
+    outer, inner = (1, jobs) if is_alone else (jobs, 1)
+    with Sweep(setup, study, jobs=outer, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
+        base, finding, job, start = (_operated if as_operated else _free)(sweep, setup, keep is not None, offer)
+        survivors = request.survivors(start, keep=keep is not None) if request else None
+        job = replace(job, survivors=survivors, jobs=inner, ranked=ranked)
         found = sweep.entries(job, map(question_of, chosen), len(chosen))
-    entries = [cast(BusEntry, {**each, **NOTHING_FOUND, **found[question_of(each).name]}) for each in chosen]
+        unasked = {**NOTHING_FOUND, **(survivors.briefly if survivors else {})}
+        entries = [cast(BusEntry, {**each, **unasked, **found[question_of(each).name]}) for each in chosen]
+        at_once = _together(sweep, job, entries, unasked) if together else None
+    notes = list((finding.network if finding else network).notes)
     return HeadroomResult(
-        status="error" if any(entry["status"] == "error" for entry in entries) else base["status"],
+        status="error" if any(entry["status"] == "error" for entry in [*entries, at_once or base]) else base["status"],
         name=network.name,
-        summary=_summary(offer, base, entries),
+        summary=" ".join(
+            [
+                _summary(offer, base, entries),
+                *_about_outages(survivors, entries),
+                at_once["summary"] if at_once else ONE_AT_A_TIME,
+            ]
+        ).lstrip(),
         of=offer.of,
         power_factor=offer.power_factor,
-        options=setup.options.as_fields(),
+        options=setup.options.as_fields() | (request.options if request else {}),
         seconds={"total": time.perf_counter() - began},
-        notes=list((finding.network if finding else network).notes),
+        notes=request.noted(notes) if request else notes,
         base=base,
         buses=entries,
+        _asked={"together": at_once, "skipped": survivors.skipped if survivors else None},
         _finding=finding,
         resumed=sweep.resumed,
     )
 
 
-def _operated(setup: Setup, keep: bool, offer: Offer) -> tuple[Entry, Finding | None, Asker]:
+class _Start(NamedTuple):
+    entry: Entry
+    finding: Finding | None
+    job: AskBus
+    state: Finding | Flow | None  # from which the outages are screened
+
+
+def _free(sweep: Sweep, setup: Setup, keep: bool, offer: Offer) -> _Start:
+    base, finding = sweep.base(setup.network())
+    return _Start(base, finding, JudgeBus(setup, finding, keep, offer), finding)
+
+
+def _operated(_: Sweep, setup: Setup, keep: bool, offer: Offer) -> _Start:
     """The finding only lends its network to the page."""
     from ipfeas.results.operated import judge_operation
     from ipfeas.studies.headroom.operated import OperateBus
@@ -113,7 +160,25 @@ def _operated(setup: Setup, keep: bool, offer: Offer) -> tuple[Entry, Finding | 
     operation = Operation.of(setup)
     operated = judge_operation(Judge(setup.options, setup.options.deadline()), operation, remedy=False)
     network = operation.controls.network if operation.controls else operation.left
-    return cast(Entry, operated.entry), Finding(network, "unresolved"), OperateBus(setup, None, keep, offer, operated)
+    job = OperateBus(setup, None, keep, offer, operated)
+    return _Start(cast(Entry, operated.entry), Finding(network, "unresolved"), job, operated.flow)
+
+
+def _together(sweep: Sweep, job: AskBus, alone: list[BusEntry], unasked: Mapping[str, Any]) -> Together:
+    from ipfeas.studies.headroom.together import at_once
+
+    entry = sweep.entry(at_once(job, alone), Question("together", {}))
+    return cast(Together, {**unasked, "buses": [], **entry})
+
+
+def _about_outages(survivors: Survivors | None, entries: list[BusEntry]) -> list[str]:
+    if survivors is None:
+        return []
+    if len(entries) == 1 and "whole_mw" in entries[0]:
+        stopped = entries[0].get("reason") if entries[0].get("reason") in STOPPED else None
+        return [survivors.words("mw", entries[0], stopped)]
+    extent = f"Each amount is for the base case and {plural(len(survivors.outages), 'outage')}."
+    return [extent, *filter(None, [survivors.about_skipped])]
 
 
 def _buses_of(setup: Setup) -> dict[str, BusName]:
@@ -182,4 +247,4 @@ def _summary(offer: Offer, base: Entry, entries: list[BusEntry]) -> str:
         ([entry for entry in entries if entry["status"] == "error"], "An error left no answer for"),
     ):
         parts += [f"{words} {count(some)}."] if some else []
-    return " ".join([*parts, ONE_AT_A_TIME])
+    return " ".join(parts)

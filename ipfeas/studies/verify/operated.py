@@ -6,22 +6,16 @@ from dataclasses import replace
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import breaches, totals_of
 from ipfeas.network.check import Evaluation
-from ipfeas.network.check_controls import misplaced, unsettled
-from ipfeas.network.controls import Controls
-from ipfeas.network.model import TOLERANCE, Point
+from ipfeas.network.check_controls import unsettled
+from ipfeas.network.model import TOLERANCE
 from ipfeas.question.actions import acted, action_of, moves_of
-from ipfeas.question.connection import Offer
 from ipfeas.question.operation import Operation, operated
-from ipfeas.question.options import is_amount
 from ipfeas.question.setup import Setup
 from ipfeas.results.point_tables import point_from, row_key
-from ipfeas.studies.verify.ceiling import is_posed
 from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.figures import confirm_limits, confirm_load, confirm_tables, point_in
-from ipfeas.studies.verify.outcome import Verification, of_certificate, of_point
+from ipfeas.studies.verify.outcome import Verification, flow_fault, of_certificate, of_point
 from ipfeas.words import MOST_QUOTED, few, plural
-
-_AMOUNTS = {"margin": ("feasible_scale", "infeasible_scale"), "headroom": ("feasible_mw", "infeasible_mw")}
 
 
 def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
@@ -37,7 +31,7 @@ def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
     count, text, conditions = 0, "Nothing is left in operation.", []
     if controls := operation.controls:
         network, point = controls.network, point_from(controls.network, claims.fields)
-        if fault := _fault(controls, point):
+        if fault := flow_fault(controls, point):
             return Verification(False, status, fault)
         hunting = [controls.label(place) for place in unsettled(controls, point)]
         if [row_key(each.as_fields()) for each in hunting] != [row_key(each.fields) for each in claims.rows("hunting")]:
@@ -58,33 +52,8 @@ def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
         confirm_tables(claims, operation.left, None)
     if status != ("violated" if count or operation.load_lost_mw else "within_limits"):
         return Verification(False, status, f"{text} So its status is wrong.")
-    for name in _AMOUNTS.keys() & claims.fields.keys():
-        _confirm_amount(setup, claims.part(name), name, controls if status == "within_limits" else None)
     outcome = Verification(True, status, text, conditions=conditions)
     return _verify_corrected(setup, operation, claims.part("corrected"), outcome) if "corrected" in claims else outcome
-
-
-def _confirm_amount(setup: Setup, section: Claims, name: str, controls: Controls | None) -> None:
-    """The amount is that of this very power flow. That it is the most is not proved, so no ceiling may be stated."""
-    found, ceiling = _AMOUNTS[name]
-    section.confirm({ceiling: None, found: None} if controls is None else {ceiling: None})
-    if controls is None:
-        return
-    confirm_limits(section.rows("binding"), controls.network)
-    if name == "margin":
-        section.confirm({found: setup.options.scale_load})
-        return
-    read = section.take if section.get(found) else section.get
-    offer, amount = Offer.checked(read("of"), read("power_factor")), section.take(found)
-    if not (is_amount(amount) and is_posed(setup, offer.connection(read("id"), amount))):
-        raise InputError("it holds no point at the headroom's feasible_mw")
-
-
-def _fault(controls: Controls, point: Point) -> str:
-    if not (worst := Evaluation(controls.network, point).imbalance) <= TOLERANCE:
-        return f"The point is no power flow: it misses an equation by {worst:.1e} p.u."
-    wrong = list(dict.fromkeys(map(controls.label, misplaced(controls, point))))
-    return f"Not where its rule puts it: {few(wrong, MOST_QUOTED)}." if wrong else ""
 
 
 def _confirm_violations(claims: Claims, evaluation: Evaluation, within: float) -> int:
@@ -119,6 +88,8 @@ def _verify_corrected(setup: Setup, operation: Operation, section: Claims, so_fa
         stated.confirm(action_of(operation.controls.network, move))
     controls = operated(acted(network, moves), setup.options)
     point = point_in(section.part("point"), controls.network)
-    if fault := _fault(controls, point) or ("" if (outcome := of_point(controls.network, point)) else outcome.summary):
+    if fault := flow_fault(controls, point) or (
+        "" if (outcome := of_point(controls.network, point)) else outcome.summary
+    ):
         return Verification(False, so_far.claim, f"The actions are no cure. {fault}")
     return replace(so_far, summary=f"{so_far.summary} With the actions it breaks none.")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ipfeas.network.check import Evaluation
+from ipfeas.network.check_controls import misplaced
+from ipfeas.network.controls import Controls
 from ipfeas.network.model import TOLERANCE, Network, Point
 from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import relaxed
@@ -12,6 +14,7 @@ from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.weighted import Check
 from ipfeas.studies.verify.claims import Claims
+from ipfeas.words import MOST_QUOTED, few
 
 FORMAT = "ipfeas.verification/1"
 MOST_VIOLATIONS = 10
@@ -47,6 +50,14 @@ def of_point(network: Network, point: Point) -> Verification:
         for violation in evaluation.violations(MOST_VIOLATIONS)
     ]
     return Verification(False, "feasible", summary, violations)
+
+
+def flow_fault(controls: Controls, point: Point) -> str:
+    """Why the point is no power flow under these controls, if it is none."""
+    if not (worst := Evaluation(controls.network, point).imbalance) <= TOLERANCE:
+        return f"The point is no power flow: it misses an equation by {worst:.1e} p.u."
+    wrong = list(dict.fromkeys(map(controls.label, misplaced(controls, point))))
+    return f"Not where its rule puts it: {few(wrong, MOST_QUOTED)}." if wrong else ""
 
 
 def proof_in(section: Claims, network: Network, checker: Callable[[Network, Certificate], Check]) -> Check:

@@ -68,26 +68,26 @@ def _binding(section: Claims, copies: Copies) -> list[Outage]:
 
 
 def _outages(section: Claims, name: str, copies: Copies) -> list[Outage]:
+    elements = Elements(copies.base)
+    return [outage_of(entry, name, elements) for entry in section.rows(name)]
+
+
+def outage_of(entry: Claims, name: str, elements: Elements) -> Outage:
     """An entry's `elements` say what goes out, and its other names must be theirs."""
-    outages, elements = [], Elements(copies.base)
-    for entry in section.rows(name):
-        named = [(each.get("element"), each.get("id")) for each in entry.rows("elements")]
-        if "elements" not in entry or not all(
-            isinstance(kind, str) and isinstance(id_, str | int) for kind, id_ in named
-        ):
-            raise InputError(f'"{name}" must list outages, each with its "elements"')
-        if None in (labels := [elements.label(*each) for each in named]):
-            raise InputError(f'"{name}" names an element that the case does not have in service')
-        events = Options(events=entry.take("events") if "events" in entry else None).events
-        outage = Outage(tuple(filter(None, labels)), events=json.dumps(events) if events else "")
-        fields = elements.fields(outage)
-        if len(named) != 1 and "id" in entry:
-            raise InputError(f'"{name}" gives an outage of several elements the id of one')
-        entry.confirm({key: value for key, value in fields.items() if key not in ("elements", "events")})
-        if len(named) == 1:
-            entry.rows("elements")[0].confirm(fields["elements"][0])
-        outages.append(outage._replace(label=str(entry.get("label", ""))))
-    return outages
+    named = [(each.get("element"), each.get("id")) for each in entry.rows("elements")]
+    if "elements" not in entry or not all(isinstance(kind, str) and isinstance(id_, str | int) for kind, id_ in named):
+        raise InputError(f'"{name}" must list outages, each with its "elements"')
+    if None in (labels := [elements.label(*each) for each in named]):
+        raise InputError(f'"{name}" names an element that the case does not have in service')
+    events = Options(events=entry.take("events") if "events" in entry else None).events
+    outage = Outage(tuple(filter(None, labels)), events=json.dumps(events) if events else "")
+    fields = elements.fields(outage)
+    if len(named) != 1 and "id" in entry:
+        raise InputError(f'"{name}" gives an outage of several elements the id of one')
+    entry.confirm({key: value for key, value in fields.items() if key not in ("elements", "events")})
+    if len(named) == 1:
+        entry.rows("elements")[0].confirm(fields["elements"][0])
+    return outage._replace(label=str(entry.get("label", "")))
 
 
 def _proved(copies: Copies, claims: Claims) -> Verification:

@@ -1,8 +1,9 @@
 """`verify`: check a result against its case. Nothing here imports a solver."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
 from ipfeas.errors import InputError
@@ -11,7 +12,7 @@ from ipfeas.formats.text import read_json, shown
 from ipfeas.question.options import QUESTION, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.point_tables import point_from
-from ipfeas.studies.verify.ceiling import verify_headroom, verify_margin
+from ipfeas.studies.verify.ceiling import verify_amount
 from ipfeas.studies.verify.claims import Claims
 from ipfeas.studies.verify.cost import verify_cost
 from ipfeas.studies.verify.figures import confirm_limits, confirm_load, confirm_moves, confirm_tables
@@ -22,6 +23,7 @@ from ipfeas.studies.verify.repairs import verify_remedy, verify_repair
 from ipfeas.studies.verify.security import verify_security
 
 POWER_FLOW = "ipfeas.powerflow/1"
+AMOUNTS = ("margin", "headroom", "together", "transfer")
 _STATUSES = {
     "ipfeas.result/1": ("feasible", "infeasible", "unresolved"),
     POWER_FLOW: ("within_limits", "violated", "unresolved"),
@@ -68,6 +70,8 @@ def _outcome(setup: Setup, document: Mapping[str, Any], source: str | None) -> V
             raise InputError("a power flow is as operated, and no other result is")
         if setup.options.as_operated:
             outcome = verify_power_flow(setup, claims)
+            for name in AMOUNTS:
+                outcome = verify_amount(name, setup, claims, outcome) if outcome and name in claims else outcome
             return replace(outcome, unchecked=claims.unchecked()) if outcome else outcome
         outcome = _verdict(setup, claims, source)
         if not outcome and "repair" in claims:
@@ -133,10 +137,9 @@ def _verify_nearest(setup: Setup, claims: Claims, so_far: Verification) -> Verif
 
 
 # A section that is not here is listed as unchecked, as is any field that its check does not mark.
-FURTHER_CLAIMS = {
-    "margin": verify_margin,
+FURTHER_CLAIMS: dict[str, Callable[[Setup, Claims, Verification], Verification]] = {
+    **{name: partial(verify_amount, name) for name in AMOUNTS},
     "cost": verify_cost,
-    "headroom": verify_headroom,
     "nearest": _verify_nearest,
     "remedy": verify_remedy,
     "repair": verify_repair,

@@ -43,6 +43,14 @@ def headroom(case, **options):
     return {"status": result.status} | {bus["name"]: bus["feasible_mw"] for bus in result.buses}
 
 
+def transfer(case, **options):
+    options.pop("redispatch_percent", None)
+    source, sink = (f"bus:{typed(case, name).removeprefix('bus:')}" for name in ("buses 4", "buses 5"))
+    through = {"through": typed(case, "branches 1"), "outage_rating": "C"}
+    section = ipfeas.transfer(case, source, sink, sink="load", **through, **options).transfer
+    return {"mw": section["feasible_mw"], "skipped": len(section["skipped"])}
+
+
 def repair(case, **options):
     result = ipfeas.repair(case, by="load", **options)
     return {"status": result.status, "shed": result.repair and result.repair["shed_mw"]}
@@ -105,7 +113,7 @@ def check(case, **options):
 # Each with the public function whose options it takes.
 STUDIES = {each: each.__name__ for each in (solve, margin, headroom, repair, contingency, secure, series, batch)}
 STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert: "convert", check: "check"}
-STUDIES |= {powerflow: "powerflow", operated_outages: "contingency", operated_steps: "series"}
+STUDIES |= {powerflow: "powerflow", operated_outages: "contingency", operated_steps: "series", transfer: "transfer"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
 USED |= {
@@ -118,4 +126,6 @@ USED |= {
     "within",
     "skip_missing",
 }
+USED |= {"sink", "through", "through_file", "together"}
 NO_BEARING = {"remedy", "keep", "resume", "entries_only", "jobs", "scheduler", "progress", "expect", "update"}
+NO_BEARING |= {"values", "step_hours"}

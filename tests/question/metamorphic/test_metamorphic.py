@@ -20,11 +20,12 @@ from tests.question.metamorphic.studies import NO_BEARING, OUTAGES, STEPS, STUDI
 
 SEEDS = range(2)
 each_seed = pytest.mark.parametrize("seed", SEEDS)
-EFFORT = {"method": "affine", "scheme": "reduced", "thorough": True, "time_limit": 60}
+EFFORT = {"method": "affine", "scheme": "reduced", "thorough": True, "time_limit": 60, "core": "python"}
 # These change no limit, but how a power flow sets the controls. They are tested with it.
 RULES = {"as_operated", "slack", "ignore_q_limits"}
 # These act only together with another option, and tests/question/planning edits the case for each.
 QUALIFIERS = {"outage_loading", "outage_voltage", "islands", "grow", "subsystems", "events"}
+QUALIFIERS |= {"transfer"}
 # A profile's values are scaled too. In `secure` a window holds only before the outage. A margin scales no connection.
 NOT_IN_THE_CASE = {
     studies.series: ["scale_load"],
@@ -32,6 +33,7 @@ NOT_IN_THE_CASE = {
     studies.cheapest_step: ["scale_load"],
     studies.secure: ["redispatch_percent", "references", "hold_voltages"],
     studies.margin: ["connect"],
+    studies.transfer: ["connect", "redispatch_percent"],  # a connection takes no share
 }
 
 

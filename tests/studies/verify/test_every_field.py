@@ -25,6 +25,10 @@ def kept(study, folder, **options):
     return PLANTS, json.loads(sorted(folder.glob("*.result.json"))[0].read_text())
 
 
+def stored(study):
+    return json.loads(Path(study.together["result"]).read_text())
+
+
 def repaired(case, folder, **options):
     result = ipfeas.repair(case, **options)
     result.write_case(path := folder / f"repaired{case.suffix}")
@@ -64,6 +68,8 @@ KINDS = {
     "repair by limits": lambda folder: repaired(PLANTS, folder, scale_load=3, by="limits"),
     "repair by generation": lambda folder: repaired(STORED / "2" / "sunny.m", folder, by="generation"),
     "headroom": lambda folder: kept(ipfeas.headroom, folder, bus=3, power_factor=0.9),
+    "transfer": lambda _: (PLANTS, ipfeas.transfer(PLANTS, "bus:3", "bus:2", through="branch:3")),
+    "together": lambda folder: (PLANTS, stored(ipfeas.headroom(PLANTS, bus=[2, 3], together=True, keep=folder))),
     "contingency": lambda folder: kept(ipfeas.contingency, folder, outages=["branch:1"]),
     "series": lambda folder: kept(ipfeas.series, folder, profile=STORED / "2" / "plants.csv"),
     "secure": lambda folder: secured(folder, ramp=100, cheapest=True),
@@ -140,7 +146,8 @@ def test_no_figure_of_a_point_or_a_remedy_is_taken_on_trust(samples):
     assert {"summary", "seconds", "conflict.share", "buses.price", "options.method"} <= unchecked
     assert not unchecked & {"branches", "load", "generators", "remedy", "margin", "cost", "nearest", "headroom"}
     figures = {path for path in unchecked if path.endswith(("_mw", "_mvar", "_pu"))}
-    assert figures <= {"conflict.saves_mw", "corrected.shed_mw"}  # of trials whose points are not kept
+    of_points_not_kept = {"conflict.saves_mw", "corrected.shed_mw", "transfer.whole_mw", "transfer.interchange.base_mw"}
+    assert figures <= of_points_not_kept
 
 
 def test_every_section_has_a_check_and_a_sample(samples):
@@ -167,6 +174,7 @@ def test_every_option_of_the_question_has_its_words():
     other |= {"ignore_q_limits": True, "hold_voltages": True, "islands": "trip", "outage_voltage": (0.9, 1.0)}
     other |= {"monitor": "area:1", "grow": "area:1", "connect": "1:2", "capacitor": "1:2", "duplicate": "branch:1"}
     other |= {"set": "load:1:p_mw=1", "events": [{"change": "close", "element": "branch", "id": 1}]}
+    other |= {"transfer": {"from": "area:1", "to": "area:2", "sink": "load", "mw": 1.0}}
     assert Options(as_operated=True).changes() == ["as operated"]
     for name in set(QUESTION) - {"as_operated"}:
         assert len(Options(as_operated=True, **{name: other.get(name, 0.5)}).changes()) == 2

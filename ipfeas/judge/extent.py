@@ -1,4 +1,4 @@
-"""The most, and the least, of a load added at one bus with which a network has a point."""
+"""The most, and the least, of a load added at one bus, or at a hub, with which a network has a point."""
 
 from dataclasses import replace
 from operator import attrgetter
@@ -23,15 +23,17 @@ def reach_mw(network: Network) -> float:
     return min(REACH_MW, REACH_PU * network.base_mva)
 
 
-def most(judge: Judge, per_mw: Direction, base: Point | None) -> Extent | None:
-    """A local optimum, up to `reach_mw`. `base` is a point of the network as it is, if it has one."""
+def most(judge: Judge, per_mw: Direction, base: Point | None, likely: float = 0.0) -> Extent | None:
+    """A local optimum, up to `reach_mw`. `base` is a point of the network as it is, and `likely` a guess."""
     if base and (local := _met_on_the_spot(judge, per_mw, base)):
         return local
     network, directions = per_mw.network, [per_mw]
     if stepped(network).any():  # rounding the best positions can give less than those of the case do
         directions.append(replace(per_mw, network=held_at_nearest_stops(network, network.stored_point)))
-    known = Extent(0.0, base) if base else _any_amount(judge, per_mw)
-    return max(filter(None, (_most(judge, each, known) for each in directions)), key=attrgetter("amount"), default=None)
+    likely = likely or likely_mw(per_mw)
+    known = Extent(0.0, base) if base else _any_amount(judge, per_mw, likely)
+    found = (_most(judge, each, known, likely) for each in directions)
+    return max(filter(None, found), key=attrgetter("amount"), default=None)
 
 
 def least(judge: Judge, per_mw: Direction, known: Extent) -> Extent:
@@ -44,8 +46,8 @@ def is_unlimited(network: Network, mw: float) -> bool:
     return mw > 0.999 * reach_mw(network)
 
 
-def _most(judge: Judge, per_mw: Direction, known: Extent | None) -> Extent | None:
-    unit, best = max(likely_mw(per_mw), known.amount if known else 0.0), known
+def _most(judge: Judge, per_mw: Direction, known: Extent | None, likely: float) -> Extent | None:
+    unit, best = max(likely, known.amount if known else 0.0), known
     for _ in range(MOST_UNITS):
         if (found := _optimum(judge, per_mw, unit, known)) is None:
             break
@@ -63,11 +65,13 @@ def _optimum(judge: Judge, per_mw: Direction, unit: float, known: Extent | None,
     return per_mw.optimised(judge, known.point if known else None, upper, unit=unit, first=first, lowest=lowest)
 
 
-def _any_amount(judge: Judge, per_mw: Direction) -> Extent | None:
+def _any_amount(judge: Judge, per_mw: Direction, likely: float) -> Extent | None:
     """The search is surer than a descent to find a first point, so it gets the connection as a dispatchable unit."""
+    if len(per_mw.added) != 1:
+        return None
     network = per_mw.network
     output, count = -per_mw.added.power[0], len(network.generators)
-    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * likely_mw(per_mw))))
+    low, high = sorted((0.0, output.real * min(reach_mw(network), FAIR_SHARES[1] * likely)))
     unit = Generators.of(1, element="", id=0, bus=per_mw.added.bus, p_min=low, p_max=high)
     weight = np.array([[output.imag], [-output.real]]) / abs(output)
     factor = Couplings.of(

@@ -1,6 +1,6 @@
 """Our iteration counts beside every published table whose problems can be rebuilt. docs/methods.md explains them.
 
-    python -m benchmarks.published [system] [paths] [chain] [skewed] [normal]
+    python -m benchmarks.published [system] [paths] [chain] [skewed] [normal] [rounding]
 
 Each cell is ours (published).
 """
@@ -18,8 +18,8 @@ from ipfeas.linear.methods import run
 from ipfeas.linear.normal import NormalOptions, normal_iterates, shortfall
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.path import PathOptions, PathPoint, StandardForm, follow
-from ipfeas.linear.programme import affine_scaling
-from ipfeas.linear.standard import extended_start, interior_start
+from ipfeas.linear.programmes.iterations import affine_scaling
+from ipfeas.linear.programmes.standard import extended_start, interior_start
 
 Programme = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -190,6 +190,26 @@ def normal_count(n: int, m: int, narrow: bool, options: NormalOptions) -> int | 
     return None
 
 
+def plain_normal_count(n: int, m: int, change: float, literal: bool) -> int:
+    """Table 3's Primal 2 in the wide box, straight from the paper's formulas, with b changed by a share of itself."""
+    matrix, top, w = np.hstack([np.eye(m), np.ones((m, n - m))]), (n - m) / 2, np.arange(1.0, n + 1)
+    b, x, slope = np.full(m, top * (1 + change)), np.full(n, top / 2), np.zeros(n)
+    residual, feasible = b - matrix @ x, False
+    for count in range(1, 1000):
+        d = np.minimum((top - x) / np.maximum(0.1, slope), x / np.maximum(0.1, -slope))
+        weights = 1 / (w + 1 / d)
+        u = np.linalg.solve(matrix * weights @ matrix.T, residual * (not feasible) + matrix @ (weights * w * x))
+        dx = weights * (matrix.T @ u - w * x)
+        descent = -(w * x) @ dx if literal else dx @ (w * dx) + dx @ (dx / d)
+        longest = (np.where(dx > 0, top - x, -x) / dx)[dx != 0].min()
+        x = x + min(0.9 * longest, 0.99 * descent / (dx @ (w * dx)) if feasible else 1.0) * dx
+        slope, residual = matrix.T @ u - w * x, b - matrix @ x
+        feasible = bool(np.linalg.norm(residual) <= 1e-3)
+        if feasible and abs(np.abs(slope) @ np.where(slope > 0, top - x, x) - u @ residual) <= 1e-2:
+            return count
+    raise ArithmeticError("the gap did not close")
+
+
 def print_system() -> None:
     header("Test system", *SYSTEM_METHODS)
     for n, published in SYSTEM_COUNTS.items():
@@ -242,12 +262,20 @@ def print_normal() -> None:
             row(f"n = {n}, m = {m}", *(f"{a} ({b})" for a, b in zip(ours, published, strict=True)))
 
 
+def print_rounding() -> None:
+    header("Table 3, wide, Primal 2", "Published", "Step (32) as written", "Our step")
+    for (n, m), published in list(zip(NORMAL_SIZES, NORMAL_COUNTS["gap", True][1], strict=True))[-3:]:
+        counts = ([plain_normal_count(n, m, k * 1e-14, literal) for k in range(-15, 16)] for literal in (True, False))
+        row(f"n = {n}", published, *(f"{min(each)} to {max(each)}" for each in counts))
+
+
 TABLES: dict[str, Callable[[], None]] = {
     "system": print_system,
     "paths": print_paths,
     "chain": print_chain,
     "skewed": print_skewed,
     "normal": print_normal,
+    "rounding": print_rounding,
 }
 
 if __name__ == "__main__":

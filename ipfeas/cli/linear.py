@@ -1,6 +1,7 @@
 """`ipfeas linear`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -60,6 +61,8 @@ def _share(text: str) -> float:
 def command(file: str, json_path: str | None, **options: Any) -> int:
     """Solve the bounded linear system, linear programme or normal solution in FILE.
 
+    FILE is JSON, or a programme in MPS, and may be compressed.
+
     A system takes every method. A programme takes primal-dual, the default for both, and central-path, skewed-path,
     affine and affine-multiplier. A normal solution takes affine-multiplier, its default, and affine.
 
@@ -104,4 +107,6 @@ def _solve(problem: "LinearFile", system: "LinearSystem", options: dict[str, Any
         "programme": linear.solve_programme,
         "normal": linear.normal_solution,
     }
-    return solvers[problem.kind](system, **problem.extras, **options)
+    result = solvers[problem.kind](system, **problem.extras, **options)
+    notes = (*problem.notes, *result.notes)
+    return replace(result, notes=notes, row_names=problem.row_names, variable_names=problem.variable_names)

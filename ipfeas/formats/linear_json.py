@@ -1,4 +1,4 @@
-"""The ipfeas.linear/1 file: a bounded linear system, perhaps with a cost or a target."""
+"""The ipfeas.linear/1 file: a bounded linear system, perhaps with a cost or a target. MPS may stand for it."""
 
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
@@ -9,7 +9,9 @@ from scipy import sparse
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
-from ipfeas.formats.text import read_json, shown
+from ipfeas.formats.archives import compression_of, decompressed
+from ipfeas.formats.mps import is_mps, read_mps
+from ipfeas.formats.text import decode, parse_json, read_bytes, read_json, shown
 from ipfeas.linear.inputs import finite_vector
 
 FORMAT = "ipfeas.linear/1"
@@ -25,11 +27,20 @@ class LinearFile(NamedTuple):
     kind: str
     system: dict[str, Any]
     extras: dict[str, Any]
+    row_names: tuple[str, ...] | None = None
+    variable_names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
 
 
 def read_linear(path: FilePath) -> LinearFile:
     """Checks the file's structure. Sizes and ranges are checked where the numbers are used."""
-    document = read_tagged(path, FORMAT, ["matrix"], [*_VECTORS, *_EXTRAS])
+    data = read_bytes(path)
+    text = decode(decompressed(data) if compression_of(data) else data).content
+    if is_mps(text):
+        return LinearFile("programme", *read_mps(text))
+    if text.startswith("NAME"):
+        raise InputError("starts as MPS, but has no section ROWS; Netlib's packed files must first go through its emps")
+    document = _tagged(parse_json(text), FORMAT, ["matrix"], [*_VECTORS, *_EXTRAS])
     given = {key: value for key, value in document.items() if key in (*_VECTORS, *_EXTRAS) and value is not None}
     for key, value in given.items():
         _check_numbers(value, key, nulls=key.endswith(("lower", "upper")))
@@ -43,7 +54,10 @@ def read_linear(path: FilePath) -> LinearFile:
 
 def read_tagged(path: FilePath, tag: str, required: Collection[str], optional: Collection[str]) -> dict[str, Any]:
     """A JSON object of this format with no unknown field."""
-    document = read_json(path)
+    return _tagged(read_json(path), tag, required, optional)
+
+
+def _tagged(document: Any, tag: str, required: Collection[str], optional: Collection[str]) -> dict[str, Any]:
     found = document.get("format") if isinstance(document, dict) else None
     if found != tag:
         instead = "" if found is None else f", not {shown(found)}"

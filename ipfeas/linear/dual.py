@@ -10,6 +10,7 @@ from ipfeas.linear.system import STEP_SHARE, BoundedSystem, Iterate, longest_ste
 
 LEAST_DISTANCE = 1e-10  # a weight is divided by it
 FLOOR_SHARE = 0.2
+JAMMED = 1e-4  # a step, where a full one is 1
 
 
 def dual(system: BoundedSystem, z: Floats) -> Iterator[Iterate]:
@@ -20,11 +21,15 @@ def dual(system: BoundedSystem, z: Floats) -> Iterator[Iterate]:
 
 
 def dual_multiplier(system: BoundedSystem, z: Floats) -> Iterator[Iterate]:
-    """V = v / distance, with the distances of the previous point."""
-    bounds = _BoundMultipliers(system)
+    """V = v / distance, with the distances of the previous point.
+
+    The thesis's floor can jam it for good. A variable beyond a bound is pinned there, so the least distance falls, and
+    with it the next floor and the next step. From then on such a variable counts as far inside as it is outside.
+    """
+    bounds, jammed = _BoundMultipliers(system), False
     while True:
-        iterate = bounds.step(bounds.v / _floored_distances(system, z))
-        z = iterate.z
+        iterate = bounds.step(bounds.v / (_mirrored_distances if jammed else _floored_distances)(system, z))
+        z, jammed = iterate.z, jammed or bounds.length < JAMMED
         yield iterate
 
 
@@ -44,6 +49,7 @@ class _BoundMultipliers:
         self.system = system
         self.v = np.tile(2 / (system.upper - system.lower), (2, 1))
         self.implied = np.zeros_like(system.rhs)
+        self.length = 1.0  # of the last step
 
     def step(self, weights: Floats) -> Iterate:
         system = self.system
@@ -54,7 +60,7 @@ class _BoundMultipliers:
         # The distances are taken from the centre's, which cancellation cannot spoil next to a bound.
         direction = -weights * (weights[::-1] * d * (system.upper - system.lower) + np.array([-shift, shift]))
         longest = longest_step(self.v.ravel(), direction.ravel())
-        length = STEP_SHARE * longest if np.isfinite(longest) else 1.0
+        self.length = length = STEP_SHARE * longest if np.isfinite(longest) else 1.0
         self.v = self.v + length * direction
         self.implied = self.implied + length * u
         return Iterate(centre + shift, (u, self.implied))
@@ -65,3 +71,7 @@ def _floored_distances(system: BoundedSystem, z: Floats) -> Floats:
     distances = np.array([system.upper - z, z - system.lower])
     inside = distances[distances > LEAST_DISTANCE]
     return np.maximum(distances, FLOOR_SHARE * inside.min() if inside.size else LEAST_DISTANCE)
+
+
+def _mirrored_distances(system: BoundedSystem, z: Floats) -> Floats:
+    return np.maximum(np.abs([system.upper - z, z - system.lower]), LEAST_DISTANCE)

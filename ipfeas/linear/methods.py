@@ -12,7 +12,7 @@ from ipfeas.errors import InputError
 from ipfeas.linear.box import DISTANT, WorkingBox, first_reach
 from ipfeas.linear.names import DEFAULT_METHOD, METHODS
 from ipfeas.linear.operator import Breakdown
-from ipfeas.linear.system import BoundedSystem, Iterate, Method, Outcome, Status
+from ipfeas.linear.system import BoundedSystem, Ending, Iterate, Method, Outcome, Status
 from ipfeas.stall import Stall
 
 WIDENING = 30.0  # of a box whose stand-in bounds proved too near
@@ -66,7 +66,8 @@ def run(
     elif record.iterations == max_iterations:
         status = "iteration_limit"
     factorisations = system.operator.factorisations - factorisations
-    return Outcome(status, record.z, record.u, record.iterations, factorisations, record.criterion_at)
+    ending = Ending(record.least, record.stall.steps)
+    return Outcome(status, record.z, record.u, record.iterations, factorisations, record.criterion_at, ending)
 
 
 class _Record:

@@ -11,9 +11,8 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.linear.box import WorkingBox
 from ipfeas.linear.explicit import MatrixSystem
-from ipfeas.linear.methods import run
 from ipfeas.linear.operator import Breakdown
-from ipfeas.linear.system import BoundedSystem, Outcome, Status
+from ipfeas.linear.system import BoundedSystem, Ending, Outcome, Status
 
 STEP_SHARE = 0.9  # of the way to the boundary, so that the next weights stay positive
 MODIFIED_SHARE = 0.99
@@ -93,14 +92,14 @@ def nearest(
     system: MatrixSystem,
     weights: Floats,
     target: Floats,
+    first: Outcome,
     options: NormalOptions,
     *,
     max_iterations: int,
     tolerance: float,
     deadline: float = np.inf,
 ) -> Outcome:
-    """Minimise ½ Σ weights (z − target)², where slacks have weight zero. Finding a first point is not counted."""
-    first = run(system, start=target, tolerance=tolerance, deadline=deadline)
+    """Minimise ½ Σ weights (z − target)², where slacks have weight zero. `first` is the search for any point."""
     if first.status != "solved":
         return first
     box = WorkingBox(_enclosed(system, weights, target, first.z), first.z, np.inf)
@@ -111,15 +110,20 @@ def nearest(
     before = system.operator.factorisations
     weights, target, negligible = weights[box.moving], target[box.moving], tolerance * system.row_sizes
     z, u, iterations = first.z, np.zeros_like(first.u), 0
+    lowest, least, improved_at = float(weights @ (z[box.moving] - target) ** 2) / 2, np.inf, 0
     status: Status = "iteration_limit"
     points = normal_iterates(box.system, weights, target, options, negligible)
     try:
         with np.errstate(all="ignore"):
-            for iterations, iterate in _with_guesses(box.system, weights, target, islice(points, max_iterations)):  # noqa: B007
+            for iterations, iterate in _with_guesses(box.system, weights, target, islice(points, max_iterations)):
                 if system.error(box.expand(iterate.z)) <= tolerance:
-                    z, u = box.expand(iterate.z), iterate.u
-                    objective = weights @ (iterate.z - target) ** 2 / 2
-                    if shortfall(box.system, iterate, options.stop) <= tolerance * max(floor, objective):
+                    objective = float(weights @ (iterate.z - target) ** 2) / 2
+                    error = shortfall(box.system, iterate, options.stop) / max(floor, objective)
+                    if objective < lowest or error <= tolerance:
+                        z, u, lowest = box.expand(iterate.z), iterate.u, objective
+                    if error < least:
+                        least, improved_at = error, iterations
+                    if error <= tolerance:
                         status = "solved"
                         break
                 if time.monotonic() > deadline:
@@ -127,7 +131,8 @@ def nearest(
                     break
     except Breakdown:
         status = "stalled"
-    return Outcome(status, z, u, iterations, system.operator.factorisations - before)
+    ending = Ending(least, iterations - improved_at)
+    return Outcome(status, z, u, iterations, system.operator.factorisations - before, ending=ending)
 
 
 def _with_guesses(

@@ -84,6 +84,13 @@ Method = Callable[[BoundedSystem, Floats], Iterator[Iterate]]
 Status = Literal["solved", "inconsistent", "unbounded", "iteration_limit", "time_limit", "stalled"]
 
 
+class Ending(NamedTuple):
+    """What might have helped a run with no answer: the tolerance that it came within, and its last idle iterations."""
+
+    error: float = np.inf
+    idle: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """How a run ended. `z` is always in the box: the solution, or else the iterate with the least residual.
@@ -98,3 +105,4 @@ class Outcome:
     iterations: int
     factorisations: int
     criterion_at: int | None = None
+    ending: Ending = Ending()  # noqa: RUF009

@@ -19,9 +19,9 @@ MOST_ROWS = 10
 
 _KINDS = {"system": "system", "programme": "linear programme", "normal": "normal solution"}
 _REASONS = {
-    "iteration_limit": "The method reached its limit of iterations, which --max-iterations raises.",
+    "iteration_limit": "The method reached its limit of iterations (--max-iterations).",
     "time_limit": "The method ran out of time.",
-    "stalled": "The method stopped making progress. A looser --tolerance or better scaled data may help.",
+    "stalled": "The method stopped making progress.",
 }
 
 
@@ -30,13 +30,14 @@ def print_linear(console: Console, result: "LinearResult", name: str, kind: str,
         console, result.status, f"{name} ({_KINDS[kind]}, {plural(shape[0], 'row')}, {plural(shape[1], 'variable')})"
     )
     say(console, _linear_summary(result))
+    rows, variables = result.row_names or range(shape[0]), result.variable_names or range(shape[1])
     if result.certificate is not None:
-        _print_largest(console, "Rows in the certificate", ["Row", "Multiplier"], result.certificate)
+        _print_largest(console, "Rows in the certificate", ["Row", "Multiplier"], rows, result.certificate)
     elif result.ray is not None:
-        _print_largest(console, "The ray", ["Variable", "Direction"], result.ray)
+        _print_largest(console, "The ray", ["Variable", "Direction"], variables, result.ray)
     else:
-        title = "Best point found (no solution)" if result.reason else ""
-        _print_first(console, title, ["Variable", "Value"], [range(result.x.size), _figures(result.x)])
+        title = "Best point found" if result.reason else ""
+        _print_first(console, title, ["Variable", "Value"], [variables, _figures(result.x)])
     for note in result.notes:
         say(console, note, prefix="note: ")
 
@@ -47,10 +48,10 @@ def _linear_summary(result: "LinearResult") -> str:
             f"No point meets all the rows and bounds. The certificate has been checked, with a gap of {result.gap:.6g}."
         )
     if result.status == "unbounded":
-        return "There are feasible points, and from each the cost falls without end along this ray."
+        return "There are feasible points, and from each the objective improves without end along this ray."
     work = f"{plural(result.iterations, 'iteration')} of {result.method}"
     if result.reason:
-        return f"{_REASONS[result.reason]} After {work} the rows are missed by up to {result.residual:.2g}."
+        return f"{_REASONS[result.reason]} After {work} the largest miss of a row is {result.residual:.2g}."
     objective = "" if result.objective is None else f"The objective is {result.objective:.8g}. "
     accuracy = f" to within {result.residual:.2g}" if result.residual else ""
     return f"{objective}After {work}, every row and bound holds{accuracy}."
@@ -68,9 +69,9 @@ def print_flow(console: Console, result: "FlowResult", name: str, problem: "Flow
     _print_first(console, "", ["Node", "Supply", "Potential"], columns)
 
 
-def _print_largest(console: Console, title: str, headers: list[str], values: Floats) -> None:
+def _print_largest(console: Console, title: str, headers: list[str], names: Sequence[object], values: Floats) -> None:
     order = np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
-    _print_first(console, title, headers, [order.tolist(), _figures(values[order])])
+    _print_first(console, title, headers, [[names[place] for place in order], _figures(values[order])])
 
 
 def _print_first(console: Console, title: str, headers: list[str], columns: Sequence[Sequence[object]]) -> None:

@@ -14,14 +14,16 @@ from ipfeas.linear import inputs, names
 from ipfeas.linear.backends import Matrix
 from ipfeas.linear.explicit import MatrixSystem, equation_system, inequality_system
 from ipfeas.linear.homotopy import central_path, skewed_path
-from ipfeas.linear.methods import run
+from ipfeas.linear.methods import MOST_IDLE, run
 from ipfeas.linear.normal import NormalOptions, nearest
 from ipfeas.linear.path import PathOptions
-from ipfeas.linear.programme import minimise
+from ipfeas.linear.programmes.search import find_point, minimise
 from ipfeas.linear.system import Outcome
 
 RESULT_FORMAT = "ipfeas.linear-result/1"
 PATH_METHODS = {"central-path": central_path, "skewed-path": skewed_path}
+LOOSEST_ADVISED = 1e-4
+_FEASIBLE = "this point meets every row and bound, with an objective of {:.8g}, but is not shown to be the best"
 
 Bounds = ArrayLike | list[float | None] | None
 
@@ -86,6 +88,8 @@ class LinearResult:
     gap: float | None = None
     ray: Floats | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    row_names: tuple[str, ...] | None = field(default=None, repr=False)
+    variable_names: tuple[str, ...] | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The result file, without the fields that do not apply."""
@@ -110,28 +114,38 @@ def solve_system(
     if z is not None and bounded.slacks:
         z = np.concatenate([z, bounded.matrix @ z])
     iterate = method if path is None else partial(PATH_METHODS[method], options=path)
-    return _result(bounded, run(bounded, iterate, z, **limits), method)
+    outcome = find_point(bounded, z, **limits) if method == "primal-dual" else run(bounded, iterate, z, **limits)
+    return _with_advice(_result(bounded, outcome, method), outcome, names.DEFAULT_METHOD)
 
 
 def solve_programme(
     system: LinearSystem,
     cost: ArrayLike,
     *,
+    constant: float = 0.0,
+    maximise: bool = False,
     method: str = names.PROGRAMME_METHODS[0],
     path: PathOptions | None = None,
     tolerance: float = 1e-9,
     max_iterations: int = 5000,
     time_limit: float | None = None,
 ) -> LinearResult:
-    """Minimise costᵀx over the system, or prove that it is infeasible or that the cost is unbounded."""
+    """Minimise costᵀx + constant over the system, or prove that it is infeasible or that the cost is unbounded.
+
+    With `maximise`, the multipliers and the ray are those of minimising −costᵀx.
+    """
     bounded, limits = _bounded(system), inputs.limits(max_iterations, tolerance, time_limit)
     _check_method(method, names.PROGRAMME_METHODS, "a linear programme", path)
-    c = inputs.finite_vector(cost, "cost", system.shape[1])
+    stated = inputs.finite_vector(cost, "cost", system.shape[1])
+    c, (offset,) = -stated if maximise else stated, inputs.finite_vector(constant, "constant", 1)
     outcome = minimise(bounded, np.pad(c, (0, bounded.slacks)), method, path or PathOptions(), **limits)
     result = replace(_result(bounded, outcome, method), notes=outcome.notes)
     if outcome.ray is not None:
         return replace(result, ray=outcome.ray[: c.size])
-    return _with_optimum(result, bounded, outcome.u, c @ result.x, c)
+    objective = stated @ result.x + offset
+    if result.reason and bounded.error(outcome.z) <= tolerance:
+        result = replace(result, notes=(_FEASIBLE.format(objective),))
+    return _with_advice(_with_optimum(result, bounded, outcome.u, objective, c), outcome, names.PROGRAMME_METHODS[0])
 
 
 def normal_solution(
@@ -156,9 +170,14 @@ def normal_solution(
     inputs.require(w > 0, "weights", "must be positive")
     whole_goal = np.concatenate([goal, bounded.matrix @ goal]) if bounded.slacks else goal
     options = NormalOptions(method, stop, modified_step)
-    outcome = nearest(bounded, np.pad(w, (0, bounded.slacks)), whole_goal, options, **limits)
+    first = find_point(bounded, whole_goal, tolerance=tolerance, deadline=limits["deadline"])
+    outcome = nearest(bounded, np.pad(w, (0, bounded.slacks)), whole_goal, first, options, **limits)
     result = _result(bounded, outcome, method)
-    return _with_optimum(result, bounded, outcome.u, w @ (result.x - goal) ** 2 / 2, w * (result.x - goal))
+    objective = w @ (result.x - goal) ** 2 / 2
+    if result.reason and first.status == "solved":
+        result = replace(result, notes=(_FEASIBLE.format(objective),))
+    result = _with_optimum(result, bounded, outcome.u, objective, w * (result.x - goal))
+    return _with_advice(result, outcome, names.NORMAL_METHODS[0] if first.status == "solved" else method)
 
 
 def _bounded(system: LinearSystem) -> MatrixSystem:
@@ -186,6 +205,20 @@ def _result(system: MatrixSystem, outcome: Outcome, method: str) -> LinearResult
     if outcome.status == "unbounded":
         return replace(result, status="unbounded")
     return result if outcome.status == "solved" else replace(result, status="unresolved", reason=outcome.status)
+
+
+def _with_advice(result: LinearResult, outcome: Outcome, default_method: str) -> LinearResult:
+    """For a run with no answer, what the run itself gives reason to try."""
+    if not result.reason:
+        return result
+    advice, (error, idle) = [], outcome.ending
+    if result.reason == "iteration_limit" and idle <= max(result.iterations / 10, MOST_IDLE):
+        advice.append("it was still making progress, so a higher limit of iterations may help")
+    if 0 < error <= LOOSEST_ADVISED:
+        advice.append(f"it came within a tolerance of {10 ** np.ceil(np.log10(error)):.0e}")
+    if result.method != default_method:
+        advice.append(f"the method {default_method} gets further on most problems")
+    return replace(result, notes=(*result.notes, *advice))
 
 
 def _with_optimum(

@@ -60,11 +60,11 @@ def test_dantzigs_programme():
 
 def test_an_unfinished_programme_is_unresolved():
     matrix, b, c = allocation()
-    result = solve_programme(LinearSystem(matrix, b, 0), c, max_iterations=8)
+    result = solve_programme(LinearSystem(matrix, b, 0), c, max_iterations=3)
     assert (result.status, result.reason, result.iterations, result.objective) == (
         "unresolved",
         "iteration_limit",
-        8,
+        3,
         None,
     )
 

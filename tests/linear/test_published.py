@@ -9,7 +9,7 @@ from benchmarks import published
 from ipfeas.linear.backends import operator_for
 from ipfeas.linear.normal import NormalOptions
 from ipfeas.linear.path import PathOptions, StandardForm, follow
-from ipfeas.linear.standard import interior_start
+from ipfeas.linear.programmes.standard import interior_start
 
 
 @pytest.mark.parametrize(("n", "counts"), [(19, [13, 8, 11, 6, 13]), (201, [19, 10, 16, 9, 17])])

@@ -1,0 +1,1 @@
+"""Linear programmes: minimise cᵀz over a bounded system whose matrix is at hand."""

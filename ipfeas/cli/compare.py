@@ -10,7 +10,7 @@ from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice
 from ipfeas.cli.progress import progress
 from ipfeas.linear.names import METHODS
-from ipfeas.question.options import SCHEMES, LoadOptions
+from ipfeas.question.options import SCHEMES, CompareOptions
 
 
 @click.command()
@@ -32,7 +32,7 @@ from ipfeas.question.options import SCHEMES, LoadOptions
     help=f"Only this scheme; repeat it for several: {', '.join(SCHEMES)}.",
 )
 @json_option
-@study_options(LoadOptions)
+@study_options(CompareOptions)
 @verbose_option
 def command(
     case: str, methods: tuple[str, ...], schemes: tuple[str, ...], json_path: str | None, verbose: bool, **options: Any
@@ -46,6 +46,7 @@ def command(
     Examples:
       ipfeas compare example:ieee118
       ipfeas compare example:ieee30 --scheme reduced --method affine --method dual
+      ipfeas compare example:ieee30 --method central-path --variant C --norm 4
     """
     from ipfeas.report.compare import print_comparison
     from ipfeas.studies.compare import compare

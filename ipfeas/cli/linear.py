@@ -7,17 +7,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ipfeas.cli.exits import exit_code
-from ipfeas.cli.options import F, json_option
+from ipfeas.cli.options import F, json_option, study_options
 from ipfeas.cli.output import Outputs
 from ipfeas.cli.parameters import Choice, amount, as_typed, input_file
 from ipfeas.errors import InputError
 from ipfeas.linear import names
+from ipfeas.question.options import PathMethodOptions
 
 if TYPE_CHECKING:
     from ipfeas.formats.linear_json import LinearFile
     from ipfeas.studies.linear import LinearResult, LinearSystem
-
-NORMS = [f"{norm:g}" for norm in names.NORMS]
 
 
 def solver_options(function: F) -> F:
@@ -48,8 +47,7 @@ def _share(text: str) -> float:
 @click.command()
 @click.argument("file", type=input_file)
 @click.option("--method", type=Choice(list(names.METHODS)), metavar="NAME", help=f"{', '.join(names.METHODS)}.")
-@click.option("--variant", type=Choice(names.VARIANTS), metavar="A-E", help="Of a path method.  [default: E]")
-@click.option("--norm", type=Choice(NORMS), metavar="|".join(NORMS), help="Of a path method's cone.  [default: 16]")
+@study_options(PathMethodOptions)
 @click.option(
     "--stop",
     type=Choice(names.STOPPING_RULES),
@@ -98,7 +96,7 @@ def _solve(problem: "LinearFile", system: "LinearSystem", options: dict[str, Any
     if "stop" in options and problem.kind != "normal":
         raise InputError("--stop is for a normal solution, but this file has no target or weights")
     path = given({"variant": options.pop("variant", None), "norm": float(options.pop("norm", 0)) or None})
-    if path and (problem.kind == "normal" or options.get("method") not in linear.PATH_METHODS):
+    if path and (problem.kind == "normal" or options.get("method") not in names.PATH_METHODS):
         raise InputError("--variant and --norm need a system or a programme, and --method central-path or skewed-path")
     if path:
         options["path"] = PathOptions(**path)

@@ -7,7 +7,7 @@ import click
 
 from ipfeas.cli.parameters import Choice, amount, band, file_or_group, input_file
 from ipfeas.core import CORES
-from ipfeas.linear.names import METHODS
+from ipfeas.linear.names import DEFAULT_NORM, DEFAULT_VARIANT, METHODS, NORM_NAMES, VARIANTS
 from ipfeas.question.options import (
     CONTROL_MODES,
     ISLANDS,
@@ -71,6 +71,8 @@ _STUDY_OPTIONS: dict[str, tuple[str, Any, str, str]] = {
     "thorough": ("--thorough", bool, "", "Spend up to the time limit, or 60 s, on what would stay undecided."),
     "time_limit": ("--time-limit", amount, "SECONDS", "Give up on a network after this long."),
     "method": ("--method", Choice(list(METHODS)), "NAME", f"The interior-point method: {', '.join(METHODS)}."),
+    "variant": ("--variant", Choice(VARIANTS), "A-E", f"Of a path method.  [default: {DEFAULT_VARIANT}]"),
+    "norm": _choice("--norm", NORM_NAMES, f"Of a path method's cone.  [default: {DEFAULT_NORM}]"),
     "scheme": ("--scheme", Choice(SCHEMES), "NAME", f"The outer loop: {', '.join(SCHEMES)}."),
     "core": _choice("--core", CORES, "The arithmetic of the search. The checks are the same."),
     "vm_min_pu": ("--vm-min", amount, "PU", "Lowest voltage of a bus that states none."),

@@ -104,7 +104,7 @@ class Judge:
 
     def _search(self, network: Network, start: Point | None) -> Search:
         options = self.options
-        return begin_search(network, options.method, options.scheme, self.effort, start=start, cache=self.cache)
+        return begin_search(network, options.full_method, options.scheme, self.effort, start=start, cache=self.cache)
 
     def _search_further(self, network: Network) -> Point | None:
         options = self.options

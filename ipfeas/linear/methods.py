@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from importlib import import_module
 from itertools import islice
 
@@ -24,10 +25,17 @@ ZOOM = 30.0  # the reach of the small box, against the error that is left
 
 
 def find_method(name: str) -> Method:
+    """By its name, or by the `full_name` of a path method."""
+    name, *path = name.split(" ")
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     module, function = METHODS[name]
-    return getattr(import_module(f"ipfeas.linear.{module}"), function)
+    method = getattr(import_module(f"ipfeas.linear.{module}"), function)
+    if not path:
+        return method
+    from ipfeas.linear.path import PathOptions
+
+    return partial(method, options=PathOptions(path[0], float(path[1])))
 
 
 def run(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
-from ipfeas.linear.names import NORMS, VARIANTS
+from ipfeas.linear.names import DEFAULT_NORM, DEFAULT_VARIANT, NORMS, VARIANTS
 from ipfeas.linear.operator import Breakdown, Operator
 from ipfeas.linear.system import STEP_SHARE, longest_step
 
@@ -24,8 +24,8 @@ PROVED_NORM = 4  # the widest cone for which convergence is proved
 class PathOptions:
     """The variant (C is primal, D dual, E both; A and B are short-step), the cone's norm p and its θ."""
 
-    variant: str = "E"
-    norm: float = 16
+    variant: str = DEFAULT_VARIANT
+    norm: float = DEFAULT_NORM
     theta: float = 0.9
     reduce_skew: bool = True
 

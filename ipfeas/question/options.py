@@ -11,7 +11,7 @@ from typing import Any, Literal, TypedDict, cast
 
 from ipfeas.core import CORES, DEFAULT_CORE
 from ipfeas.errors import InputError
-from ipfeas.linear.names import DEFAULT_METHOD, METHODS
+from ipfeas.linear.names import DEFAULT_METHOD, METHODS, NORM_NAMES, NORMS, PATH_METHODS, VARIANTS, full_name
 from ipfeas.network.ids import typed
 from ipfeas.network.records import Event, Monitored
 from ipfeas.question.phrases import FORMS, PHRASES, parsed
@@ -27,7 +27,7 @@ SINKS = ("generation", "load")
 ISLANDS = ("judge", "trip")
 FALLBACKS = ("vm_min_pu", "vm_max_pu", "max_loading_percent")
 # These say how an answer is looked for, and have no bearing on whether it is true.
-EFFORT = ("method", "scheme", "core", "time_limit", "thorough")
+EFFORT = ("method", "variant", "norm", "scheme", "core", "time_limit", "thorough")
 THOROUGH_SECONDS = 60.0  # a proof by splitting has no end of its own
 
 # Such as "branch:8", "branch:1-20,51", "branch:8+gen:2", "gen", "generators" or ("line", 3).
@@ -90,7 +90,16 @@ class LoadOptions(CaseOptions, total=False):
     scale_load: float
 
 
-class SearchOptions(LoadOptions, total=False):
+class PathMethodOptions(TypedDict, total=False):
+    variant: Literal["A", "B", "C", "D", "E"] | None
+    norm: float | None
+
+
+class CompareOptions(LoadOptions, PathMethodOptions, total=False):
+    pass
+
+
+class SearchOptions(CompareOptions, total=False):
     method: str
     scheme: Literal["auto", "reduced", "sparse"]
 
@@ -151,6 +160,8 @@ class Options:
     set: tuple[str, ...] | None = None
     events: tuple[Event, ...] | None = None  # what a listed outage does beside taking elements out
     transfer: Mapping[str, Any] | None = None  # its shares are those with only its own `outage` out
+    variant: str | None = None  # of a path method
+    norm: int | str | None = None  # of its cone; JSON has no number for "inf"
     subsystems: str | None = None  # never recorded, since a recorded group lists its buses
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the names that the user stated
 
@@ -180,6 +191,8 @@ class Options:
                 tidied[name] = _texts(name, value)
             elif isinstance(value, os.PathLike):
                 tidied[name] = os.fspath(value)
+        if isinstance(self.norm, Real | str) and self.norm in (*NORMS, *NORM_NAMES):
+            tidied["norm"] = "inf" if float(self.norm) == math.inf else int(self.norm)
         if self.events is not None:
             tidied["events"] = _checked("events", self.events, tuple[Event, ...]) or None
         if self.transfer is not None:
@@ -202,6 +215,11 @@ class Options:
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 yield f"unknown {name} {getattr(self, name)!r}; choose from {', '.join(map(str, choices))}"
+        for name, given, choices in (("variant", self.variant, VARIANTS), ("norm", self.norm, NORM_NAMES)):
+            if given is not None and str(given) not in choices:
+                yield f"unknown {name} {given!r}; choose from {', '.join(choices)}"
+            elif given is not None and self.method not in PATH_METHODS:
+                yield f"--{name} needs --method {' or '.join(PATH_METHODS)}"
         if self.core == "compiled" != DEFAULT_CORE:
             yield "the compiled core is not installed: install ipfeas again where there is GCC or Clang"
         asked = {"taps auto": self.taps == "auto", "shunts auto": self.shunts == "auto"}
@@ -267,6 +285,10 @@ class Options:
             return self
         loading, band = self.outage_loading or self.loading_percent, self.outage_voltage or self.voltage_band
         return replace(self, loading_percent=loading, voltage_band=band, outage_loading=None, outage_voltage=None)
+
+    @property
+    def full_method(self) -> str:
+        return full_name(self.method, self.variant, self.norm)
 
     @property
     def has_outage(self) -> bool:
@@ -347,6 +369,15 @@ def _checked(name: str, value: object, kind: Any) -> Any:
 _DEFAULTS: dict[str, Any] = {spec.name: spec.default for spec in fields(Options)}
 _RECORDED = [name for name in _DEFAULTS if name not in ("given", "subsystems")]
 _WHAT_IF = ("settings", "connection", "grow", "connect", "capacitor", "duplicate", "set", "events", "transfer")
-_ONLY_IF_GIVEN = (*_WHAT_IF, "outage_loading", "outage_voltage", "hold_voltages", "islands", "monitor")
+_ONLY_IF_GIVEN = (
+    *_WHAT_IF,
+    "outage_loading",
+    "outage_voltage",
+    "hold_voltages",
+    "islands",
+    "monitor",
+    "variant",
+    "norm",
+)
 _OPERATED = ("as_operated", *OperatedOptions.__annotations__)
 QUESTION = [name for name in _RECORDED if name not in EFFORT]

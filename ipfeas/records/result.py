@@ -29,6 +29,8 @@ class StoredOptions(TypedDict, total=False):
     taps: str
     shunts: str
     method: str
+    variant: str
+    norm: int | str
     scheme: str
     core: str  # absent where the plain arithmetic was the only one
     time_limit: float | None

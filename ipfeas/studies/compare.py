@@ -10,9 +10,9 @@ from ipfeas.errors import InputError
 from ipfeas.files import guarding_inputs
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.methods import find_method
-from ipfeas.linear.names import METHODS
+from ipfeas.linear.names import METHODS, PATH_METHODS
 from ipfeas.network.model import Network
-from ipfeas.question.options import LoadOptions, Options
+from ipfeas.question.options import CompareOptions, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.entries import Entry, Run
 from ipfeas.records.result import StoredOptions
@@ -43,17 +43,21 @@ def compare(
     *,
     methods: str | Iterable[str] | None = None,
     schemes: str | Iterable[str] | None = None,
-    **options: Unpack[LoadOptions],
+    **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Judge `case` with each of `methods` (all, by default) under each of `schemes` ("reduced" and "sparse").
 
-    `time_limit` holds for each run. Proofs do not depend on the method, so an infeasible case is proved once, and each
-    run then goes as far as its first doubt. Raises InputError for bad input.
+    `variant` and `norm` apply to the path methods, and `time_limit` to each run. Proofs do not depend on the method, so
+    an infeasible case is proved once, and each run then goes as far as its first doubt.
+    Raises InputError for bad input.
     """
-    settings = Options.of(options, LoadOptions)
+    names = _names("method", methods, METHODS)
+    settings = Options.of({**options, "variant": None, "norm": None}, CompareOptions)
+    on_a_path = next((name for name in names if name in PATH_METHODS), settings.method)
+    stated = replace(settings, method=on_a_path, variant=options.get("variant"), norm=options.get("norm"))  # type: ignore[arg-type]
     choices = [
-        replace(settings, method=method, scheme=scheme)
-        for method in _names("method", methods, METHODS)
+        replace(stated if method in PATH_METHODS else settings, method=method, scheme=scheme)
+        for method in names
         for scheme in _names("scheme", schemes, ("reduced", "sparse"))
     ]
     setup = Setup.read(case, settings)
@@ -62,7 +66,7 @@ def compare(
     runs = [_run(network, choice, proved=finding.status == "infeasible") for choice in choices]
     statuses = [finding.status, *(run["status"] for run in runs)]
     status = next((decided for decided in ("feasible", "infeasible") if decided in statuses), "unresolved")
-    shared = settings.as_fields()
+    shared = stated.as_fields()
     del shared["method"], shared["scheme"]
     return Comparison(
         status,
@@ -82,9 +86,9 @@ def _names(kind: str, given: str | Iterable[str] | None, default: Iterable[str])
 
 
 def _run(network: Network, options: Options, *, proved: bool) -> Run:
-    log.info("%s under the scheme %s", options.method, options.scheme)
+    log.info("%s under the scheme %s", options.full_method, options.scheme)
     # Loading code is no part of a run's time.
-    find_method(options.method)
+    find_method(options.full_method)
     import_module("ipfeas.search.reduced.scheme" if options.scheme == "reduced" else "ipfeas.search.sparse.scheme")
     began, judge = time.perf_counter(), Judge(options, options.deadline(), semidefinite=False)
     try:

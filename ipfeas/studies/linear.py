@@ -13,15 +13,13 @@ from ipfeas.errors import InputError
 from ipfeas.linear import inputs, names
 from ipfeas.linear.backends import Matrix
 from ipfeas.linear.explicit import MatrixSystem, equation_system, inequality_system
-from ipfeas.linear.homotopy import central_path, skewed_path
-from ipfeas.linear.methods import MOST_IDLE, run
+from ipfeas.linear.methods import MOST_IDLE, find_method, run
 from ipfeas.linear.normal import NormalOptions, nearest
 from ipfeas.linear.path import PathOptions
 from ipfeas.linear.programmes.search import find_point, minimise
 from ipfeas.linear.system import Outcome
 
 RESULT_FORMAT = "ipfeas.linear-result/1"
-PATH_METHODS = {"central-path": central_path, "skewed-path": skewed_path}
 LOOSEST_ADVISED = 1e-4
 _FEASIBLE = "this point meets every row and bound, with an objective of {:.8g}, but is not shown to be the best"
 
@@ -113,7 +111,7 @@ def solve_system(
     z = None if start is None else inputs.finite_vector(start, "start", system.shape[1])
     if z is not None and bounded.slacks:
         z = np.concatenate([z, bounded.matrix @ z])
-    iterate = method if path is None else partial(PATH_METHODS[method], options=path)
+    iterate = method if path is None else partial(find_method(method), options=path)  # type: ignore[call-arg]
     outcome = find_point(bounded, z, **limits) if method == "primal-dual" else run(bounded, iterate, z, **limits)
     return _with_advice(_result(bounded, outcome, method), outcome, names.DEFAULT_METHOD)
 
@@ -189,8 +187,8 @@ def _bounded(system: LinearSystem) -> MatrixSystem:
 def _check_method(method: str, allowed: Collection[str], problem: str, path: PathOptions | None) -> None:
     if method not in allowed:
         raise InputError(f"{method!r} is not a method for {problem}; choose from {', '.join(allowed)}")
-    if path is not None and method not in PATH_METHODS:
-        raise InputError(f"path options apply to {' and '.join(PATH_METHODS)}, not to {method}")
+    if path is not None and method not in names.PATH_METHODS:
+        raise InputError(f"path options apply to {' and '.join(names.PATH_METHODS)}, not to {method}")
 
 
 def _result(system: MatrixSystem, outcome: Outcome, method: str) -> LinearResult:

@@ -6,6 +6,7 @@ import pytest
 
 import ipfeas
 from ipfeas.cli.main import main
+from ipfeas.linear import homotopy
 from ipfeas.linear.names import METHODS
 from ipfeas.search.reduced import scheme as reduced
 
@@ -62,3 +63,30 @@ def test_the_case_is_never_overwritten(tmp_path):
     with pytest.raises(ipfeas.InputError):
         ipfeas.compare(case, methods="affine", schemes="sparse").write_json(case)
     assert Path(case).read_bytes() == CASE.read_bytes()
+
+
+def test_a_path_s_variant_and_norm_reach_the_search(tmp_path, capsys, monkeypatch):
+    followed, follow = set(), homotopy.follow
+    monkeypatch.setattr(homotopy, "follow", lambda *given: followed.add(given[2]) or follow(*given))
+    comparison = ipfeas.compare(CASE, scale_load=1.1, methods=["dual", "central-path"], variant="C", norm=2)
+    assert (comparison.options["variant"], comparison.options["norm"]) == ("C", 2)
+    ipfeas.solve(CASE, scale_load=1.1, method="skewed-path", variant="D")
+    assert followed == {ipfeas.PathOptions("C", 2, reduce_skew=False), ipfeas.PathOptions("D", 16)}
+
+    path, result = ["--method", "skewed-path", "--norm", "inf"], str(tmp_path / "result.json")
+    assert main(["compare", str(CASE), *path]) == 0 and "skewed-path E inf" in capsys.readouterr().out
+    assert main(["solve", str(CASE), *path, "--json", result]) == main(["verify", str(CASE), result]) == 0
+    assert json.loads(Path(result).read_text())["options"]["norm"] == "inf"
+
+
+@pytest.mark.parametrize(
+    ("study", "options", "message"),
+    [
+        (ipfeas.solve, {"variant": "C"}, "--variant needs --method central-path or skewed-path"),
+        (ipfeas.solve, {"method": "skewed-path", "norm": 3}, "unknown norm 3"),
+        (ipfeas.compare, {"methods": "dual", "norm": 4}, "--norm needs --method"),
+    ],
+)
+def test_a_variant_or_a_norm_that_would_do_nothing_is_refused(study, options, message):
+    with pytest.raises(ipfeas.InputError, match=message):
+        study(CASE, **options)

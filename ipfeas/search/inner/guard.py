@@ -7,7 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.search.formulation.problem import Problem, State
-from ipfeas.search.inner.subproblem import COLD_METHODS, Answer
+from ipfeas.search.inner.subproblem import Answer, starts_cold
 
 # The residual has to fall below the worst of this many before it, which lets a step cut across a curved limit.
 MEMORY = 3
@@ -34,7 +34,7 @@ class Guard:
         is_power = (variables.free >= variables.outputs.start) & ~np.isin(variables.free, np.r_[variables.shunts])
         useful = np.minimum(variables.upper - variables.lower, np.abs(problem.nominal_demand).sum())
         self.span = np.maximum(problem.units, is_power * useful)
-        self._slack_margin = 0.0 if method in COLD_METHODS else SLACK_MARGIN
+        self._slack_margin = 0.0 if starts_cold(method) else SLACK_MARGIN
         self._expected_share = 1.0
         self._recent: deque[float] = deque(maxlen=MEMORY)
 

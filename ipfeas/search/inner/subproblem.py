@@ -7,6 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats
 from ipfeas.linear.methods import run
+from ipfeas.linear.names import short_name
 from ipfeas.linear.operator import Operator
 from ipfeas.linear.system import BoundedSystem, Outcome
 
@@ -22,6 +23,10 @@ UNDECIDED_RETREAT = 0.4
 ROUGH = 1e-2
 LEAST_MARGIN = 1e-6  # an interior method cannot start on a bound
 MIDDLE = 0.5
+
+
+def starts_cold(method: str) -> bool:
+    return short_name(method) in COLD_METHODS
 
 
 class Answer(NamedTuple):
@@ -57,7 +62,7 @@ class Subproblem:
         if not self.residual.any():
             return Answer(np.zeros_like(self.span), 1.0, 0.0, self.residual)
         before, system = self.operator.factorisations, self.system(radius)
-        if method in COLD_METHODS:
+        if starts_cold(method):
             outcomes = _relax_until_solved(system, method)
         else:
             # Every iteration of these lowers α, whether or not the system is consistent.

@@ -8,7 +8,7 @@ import numpy as np
 from ipfeas.arrays import Floats, Mask
 from ipfeas.search.formulation.problem import State
 from ipfeas.search.inner.guard import LIMIT_SPAN, Guard
-from ipfeas.search.inner.subproblem import COLD_METHODS, Subproblem
+from ipfeas.search.inner.subproblem import Subproblem, starts_cold
 from ipfeas.search.pattern import SymmetricPattern
 from ipfeas.search.sparse.curvature import damping
 from ipfeas.search.sparse.linearisation import Linearisation
@@ -26,7 +26,7 @@ def sparse_scheme(pattern: SymmetricPattern, state: State, method: str, radius: 
     while not guard.exhausted:
         watched |= state.room < WATCH_WITHIN
         linearisation = _Damped(pattern, state, np.flatnonzero(watched))
-        linearisation.strength = NEGLIGIBLE if method in COLD_METHODS else 1.0
+        linearisation.strength = NEGLIGIBLE if starts_cold(method) else 1.0
         answer = _subproblem(linearisation, guard).solve(method, guard.radius)
         move = answer.move[: len(state.x)]
         state, length = guard.step(state, answer, trusted_length(problem, move), partial(_reach, state, move, watched))

@@ -56,7 +56,7 @@ class FromDispatch(JudgeOutage):
     def _search(self, held: Network, candidate: Point | None) -> tuple[Finding | None, Point | None]:
         judge, options = replace(self.new_judge(), semidefinite=False), self.setup.options
         start = candidate or held.stored_point
-        search = begin_search(without_stops(held), options.method, options.scheme, judge.effort, start=start)
+        search = begin_search(without_stops(held), options.full_method, options.scheme, judge.effort, start=start)
         search.run(judge.deadline, pause_on_doubt=True)
         if search.point is None:
             return None, candidate or search.nearest_miss

@@ -21,6 +21,7 @@ from tests.question.metamorphic.studies import NO_BEARING, OUTAGES, STEPS, STUDI
 SEEDS = range(2)
 each_seed = pytest.mark.parametrize("seed", SEEDS)
 EFFORT = {"method": "affine", "scheme": "reduced", "thorough": True, "time_limit": 60, "core": "python"}
+EFFORT |= {"variant": "C", "norm": 4}
 # These change no limit, but how a power flow sets the controls. They are tested with it.
 RULES = {"as_operated", "slack", "ignore_q_limits"}
 # These act only together with another option, and tests/question/planning edits the case for each.
@@ -113,7 +114,10 @@ def test_an_option_poses_the_very_problem_of_the_edited_case(name):
 
 @pytest.mark.parametrize("name", EFFORT)
 def test_effort_changes_no_verdict(name):
-    results = (ipfeas.solve(random_case(0), scale_load=k, remedy=False, **{name: EFFORT[name]}) for k in (1, 3))
+    options = {"method": "skewed-path"} if name in ("variant", "norm") else {}
+    results = (
+        ipfeas.solve(random_case(0), scale_load=k, remedy=False, **options, **{name: EFFORT[name]}) for k in (1, 3)
+    )
     assert [result.status for result in results] == ["feasible", "infeasible"]
 
 

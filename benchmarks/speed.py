@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import product
 from statistics import geometric_mean
 from typing import NamedTuple
 from unittest.mock import patch
@@ -12,9 +13,10 @@ import ipfeas
 from benchmarks.corpus import bus_count, pglib_names, pglib_path
 from benchmarks.ipopt import IpoptRun, run_apart
 from benchmarks.tables import header, row
+from ipfeas.core.symmetric import Blocked
 from ipfeas.formats.reading import read_case
 from ipfeas.search.formulation.problem import Problem
-from ipfeas.search.pattern import SymmetricPattern
+from ipfeas.search.pattern import PlainPattern
 from ipfeas.search.start import cold_start
 
 LARGE = 5000
@@ -44,8 +46,8 @@ def factor_clock() -> Iterator[list[float]]:
         return call
 
     with ExitStack() as stack:
-        for name in ("factorise", "solve"):
-            stack.enter_context(patch.object(SymmetricPattern, name, timed(getattr(SymmetricPattern, name))))
+        for kind, name in product((Blocked, PlainPattern), ("__init__", "factorise", "solve")):
+            stack.enter_context(patch.object(kind, name, timed(getattr(kind, name))))
         yield spans
 
 

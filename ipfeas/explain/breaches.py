@@ -1,7 +1,7 @@
 """The limits that a power flow breaks, and its totals, as a planner lists them."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Breaches:
         copy, which, actual, excess = np.hstack(parts)
         which = which.astype(int)
         factor, size = np.array([each[1:] for each in known]).reshape(-1, 2)[which].T
-        order = np.lexsort([which, -excess / size, copy])
+        order = np.lexsort([which, -np.round(excess / size, 5), copy])  # units that share a bus tie, but for rounding
         columns = which[order].tolist(), _tidied(actual * factor)[order].tolist(), (excess / size)[order].tolist()
         entries: list[Any] = [
             {**known[k].entry, "actual": value, "severity": measured}
@@ -61,7 +61,8 @@ class Breaches:
 
     def _described(self, quantity: str, key: int) -> _Known:
         network, limit = self._network, Limit(quantity, key // 4, bool(key & 2), key & 1)
-        known = _Known(_breach(network, limit) | self._earlier(limit), limit.unit(network)[0], _size(network, limit))
+        size = _size(network, limit, self._before.network if self._before else network)
+        known = _Known(_breach(network, limit) | self._earlier(limit), limit.unit(network)[0], size)
         return self._known.setdefault((quantity, key), known)
 
     def _earlier(self, limit: Limit) -> dict[str, Any]:
@@ -100,19 +101,24 @@ def _breach(network: Network, limit: Limit) -> dict[str, Any]:
 
 
 def severity(network: Network, violation: Violation) -> float:
-    return violation.excess / _size(network, violation.limit)
+    return violation.excess / _size(network, violation.limit, network)
 
 
-def _size(network: Network, limit: Limit) -> float:
+def _size(network: Network, limit: Limit, whole: Network) -> float:
     """What an excess is measured against: a voltage span, or the larger of the two limits, which may both be 0."""
     if limit.quantity == "vm":
         return VOLTAGE_SPAN
     sides = np.abs([limit.table(network).columns[name][..., limit.row] for name in limit.kind.columns])
-    return float(sides[np.isfinite(sides)].max()) or float(np.abs(network.loads.nominal).sum()) or 1.0
+    return float(sides[np.isfinite(sides)].max()) or float(np.abs(whole.loads.nominal).sum()) or 1.0
 
 
 def totals_of(network: Network, point: Point) -> tuple[Totals, list[Area]]:
     """Of the whole, and of each area if the case has any. Each end of a branch bears half of its losses."""
+    return totals_of_each(network, point, 1)[0]
+
+
+def totals_of_each(network: Network, point: Point, copies: int) -> list[tuple[Totals, list[Area]]]:
+    """For a network that is `copies` of one, end to end."""
     units, ends = network.generators, network.branches.bus
     drawing = controllable_loads(network) | (units.sign < 0)
     lost = np.broadcast_to(branch_flows(network, point).real.sum(axis=0) / 2, ends.shape)
@@ -122,13 +128,16 @@ def totals_of(network: Network, point: Point) -> tuple[Totals, list[Area]]:
     )
     losses = totals(ends.ravel(), lost.ravel(), count) + network.shunt_at(point.shunts).real * point.vm**2
     by_bus = network.base_mva * np.array([load, totals(units.bus, point.p * ~drawing, count), losses])
-
-    def summed(values: Floats) -> Totals:
-        load_mw, generation_mw, losses_mw = values.sum(axis=1).tolist()
-        return {"load_mw": load_mw, "generation_mw": generation_mw, "losses_mw": losses_mw}
-
-    area = network.buses.area.copy()
-    for near, far in (ends, ends[::-1]):  # a star point lies where one of its windings does
+    area, own = network.buses.area[: count // copies].copy(), ends[:, : ends.shape[1] // copies]
+    for near, far in (own, own[::-1]):  # a star point lies where one of its windings does
         area[near[area[near] == ""]] = area[far[area[near] == ""]]
     names = sorted(set(area.tolist()) - {""}, key=lambda name: (isinstance(name, str), name))
-    return summed(by_bus), [{"area": name, **summed(by_bus[:, area == name])} for name in names]
+
+    def summed(buses: Mask | slice) -> list[Totals]:
+        sums = by_bus.reshape(3, copies, -1)[:, :, buses].sum(axis=2).T.tolist()
+        return [{"load_mw": load, "generation_mw": made, "losses_mw": lost} for load, made, lost in sums]
+
+    return [
+        (whole, [cast(Area, {"area": name, **part}) for name, part in zip(names, parts, strict=True)])
+        for whole, *parts in zip(summed(slice(None)), *(summed(area == name) for name in names), strict=True)
+    ]

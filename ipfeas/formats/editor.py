@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Editor(ABC):
     def __init__(self, case: Case, assumptions: Assumptions) -> None:
         self.case, self.assumptions = case, assumptions
         self._known_rows: dict[tuple[str, Key], Indices] = {}
+        self._single: Editor | None = None
 
     @cached_property
     @abstractmethod
@@ -102,8 +103,18 @@ class Editor(ABC):
             network, **{name: replace(getattr(network, name), **new) for name, new in changed.items() if new}
         )
 
+    def abreast(self, copies: Network) -> Self:
+        """For `on_model` alone, on copies of the network end to end. Each edit has the values of one after another."""
+        editor = type(self)(replace(self.case, network=copies), self.assumptions)
+        editor._single = self
+        return editor
+
     def rows(self, table: str, key: Key) -> Indices:
         """For each id of `key`, its row in that table of the model, or -1."""
+        if (table, key) not in self._known_rows and (single := self._single):
+            count = len(self.case.network.buses) // len(single.case.network.buses)
+            own, starts = single.rows(table, key), len(getattr(single.case.network, table)) * np.arange(count)
+            self._known_rows[table, key] = np.where(own < 0, -1, own + starts[:, None]).ravel()
         if (table, key) not in self._known_rows:
             rows = getattr(self.case.network, table)
             own = np.flatnonzero((rows.element == key[0]) & (rows.part == ""))

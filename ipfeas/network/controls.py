@@ -74,6 +74,12 @@ class Controls:
     def set_points(self) -> Floats:
         return settings(self.network.stored_point)
 
+    def set_from(self, point: Point) -> Point:
+        """Its voltages, and those settings that a rule sets smoothly. Steps begin where the file has them."""
+        values = self.set_points
+        values[self.members.place] = settings(point)[self.members.place]
+        return with_settings(point.vm, point.va, values, point)
+
     def ends(self, point: Point) -> Floats:
         """Each member's setting at the least t and at the greatest. Curves and converters' ratings count at `point`."""
         members, couplings, p, count = self.members, self.network.couplings, point.p, len(point.p)

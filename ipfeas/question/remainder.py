@@ -132,9 +132,18 @@ class Rest(NamedTuple):
         if self.kept.all() or not self.kept.any():
             return left if self.kept.any() else None
         live = subnetwork(left, buses=self.kept, generators=~_on_links_to(left, ~self.kept))
-        tripped = np.flatnonzero(~self.kept[left.bands.bus] & (left.bands.element == "bus"))
-        notes = [f"Cut off, and tripped: {named(left.bands, tripped)}."] * bool(len(tripped))
-        return replace(live, notes=(*live.notes, *notes))
+        return replace(live, notes=(*live.notes, *tripped_notes(left, ~self.kept)))
+
+
+def tripped_notes(network: Network, buses: Mask) -> list[str]:
+    rows = np.flatnonzero(buses[network.bands.bus])
+    rows = rows[network.bands.element[rows] == "bus"]
+    return [f"Cut off, and tripped: {named(network.bands, rows)}."] * bool(len(rows))
+
+
+def drawn_at_buses(network: Network) -> Floats:
+    drawn = np.maximum(np.r_[network.loads.nominal.real, -network.generators.p * ~link_ends(network)], 0)
+    return totals(np.r_[network.loads.bus, network.generators.bus], drawn, len(network.buses))
 
 
 def lost_on(whole: Network, left: Network, buses: Mask) -> Lost:
@@ -168,8 +177,7 @@ def _kept(whole: Network, left: Network, options: Options) -> Mask:
     if not options.trips:
         return supplied
     firsts = np.flatnonzero((supplied | (not options.as_operated)) & (island == np.arange(count)))
-    drawn = np.maximum(np.r_[left.loads.nominal.real, -left.generators.p * ~link_ends(left)], 0)
-    load = totals(island[np.r_[left.loads.bus, left.generators.bus]], drawn, count)
+    load = totals(island, drawn_at_buses(left), count)
     firsts = firsts[np.lexsort([-np.bincount(island)[firsts], -load[firsts], ~supplied[firsts]])]
     before = firsts if count == len(whole.buses) else rows_in(whole.buses, left.buses)[firsts]
     return on_islands_with(left, firsts[np.unique(whole.island[before], return_index=True)[1]])

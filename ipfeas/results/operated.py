@@ -1,7 +1,7 @@
 """What a power flow comes to, for one case and for each entry of a study: its status, its violations and its cure."""
 
 import time
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ipfeas.explain.advice import moves_in_words
 from ipfeas.explain.breaches import breaches
@@ -13,7 +13,8 @@ from ipfeas.network.check_controls import unsettled
 from ipfeas.network.model import Point
 from ipfeas.question.actions import action_of
 from ipfeas.question.operation import Operation
-from ipfeas.records.operated import Collapse, Corrected, OperatedEntry
+from ipfeas.records.operated import Breach, Collapse, Corrected, OperatedEntry
+from ipfeas.records.result import Lost
 from ipfeas.results.entries import lost_in_words
 from ipfeas.results.point_tables import state_tables
 from ipfeas.rounding import rounded
@@ -36,19 +37,13 @@ def judge_operation(
     judge: Judge, operation: Operation, start: Point | None = None, *, before: Flow | None = None, remedy: bool = True
 ) -> Operated:
     """`before` is the power flow of the base case, if this is after an outage, and `start` its share of that."""
-    controls, entry = operation.controls, OperatedEntry(status="within_limits", summary="", violations=[])
-    flow, sentences = power_flow(judge, controls, start) if controls else None, []
-    if operation.load_lost_mw or operation.generation_lost_mw:
-        entry["lost"] = {"load_mw": operation.load_lost_mw, "generation_mw": operation.generation_lost_mw}
-        sentences.append(f"Cut off: {lost_in_words(entry['lost'])}.")
-    if flow:
-        entry["violations"] = breaches(flow.evaluation, before.evaluation if before else None)
-        sentences.append(_broken(entry))
-        if hunting := [flow.controls.label(place).as_fields() for place in unsettled(flow.controls, flow.point)]:
-            entry["hunting"] = hunting
-            sentences.append(f"Hunting round its band, and left where it stood: {few(hunting, MOST_QUOTED, label)}.")
-    if entry["violations"] or operation.load_lost_mw:
-        entry["status"] = "violated"
+    flow = power_flow(judge, operation.controls, start) if operation.controls else None
+    violations = breaches(flow.evaluation, before.evaluation if before else None) if flow else None
+    entry = flow_entry(violations, {"load_mw": operation.load_lost_mw, "generation_mw": operation.generation_lost_mw})
+    sentences = [entry["summary"]] * bool(entry["summary"])
+    if flow and (hunting := [flow.controls.label(at).as_fields() for at in unsettled(flow.controls, flow.point)]):
+        entry["hunting"] = hunting
+        sentences.append(f"Hunting round its band, and left where it stood: {few(hunting, MOST_QUOTED, label)}.")
     if operation.asked and not flow:
         entry["status"], entry["reason"] = (
             "unresolved",
@@ -62,6 +57,19 @@ def judge_operation(
         sentences.append(entry["corrected"]["summary"])
     entry["summary"] = " ".join(sentences) or "Nothing is left in operation."
     return Operated(entry, flow)
+
+
+def flow_entry(violations: list[Breach] | None, lost: Lost | None = None) -> OperatedEntry:
+    """What is cut off, and the limits that the power flow of the rest breaks, if there is one."""
+    status: Literal["violated", "within_limits"] = (
+        "violated" if violations or (lost and lost["load_mw"]) else "within_limits"
+    )
+    entry, sentences = OperatedEntry(status=status, summary="", violations=violations or []), []
+    if lost and any(lost.values()):
+        entry["lost"] = lost
+        sentences.append(f"Cut off: {lost_in_words(lost)}.")
+    entry["summary"] = " ".join(sentences if violations is None else [*sentences, _broken(entry)])
+    return entry
 
 
 def reached_words(reached: Reached) -> str:

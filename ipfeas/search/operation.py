@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network import droop
-from ipfeas.network.controls import NO_BUS, Controls, settings
+from ipfeas.network.controls import NO_BUS, Controls
 from ipfeas.network.model import TOLERANCE, Bands, Couplings, Interfaces, Members, Network, Point
 from ipfeas.search.effort import Effort
 from ipfeas.search.formulation.problem import Problem, State
@@ -50,11 +50,7 @@ class PowerFlow:
         return found and replace(found, keeps_set_points=True)
 
     def _at(self, point: Point) -> State:
-        """Its voltages, and those settings that a rule sets smoothly. Steps begin where the file has them."""
-        x, members = self._problem.variables.vector(point), self._controls.members
-        x[self._setting] = self._controls.set_points
-        x[self._setting[members.place]] = settings(point)[members.place]
-        return self._problem.at(x)
+        return self._problem.at(self._problem.variables.vector(self._controls.set_from(point)))
 
     def _cold(self) -> Point:
         network, members = self._controls.network, self._controls.members

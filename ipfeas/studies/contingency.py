@@ -27,7 +27,8 @@ from ipfeas.results.point_tables import tables_of
 from ipfeas.runner.running import check_placement
 from ipfeas.sweep.choice import Choice
 from ipfeas.sweep.jobs import Question
-from ipfeas.sweep.outage_job import JudgeOutage, judge_outages, question_of
+from ipfeas.sweep.outage_job import judge_outages, question_of
+from ipfeas.sweep.outages_abreast import JudgeOutages
 from ipfeas.sweep.sweep import Sweep
 from ipfeas.words import number
 
@@ -115,7 +116,7 @@ def contingency(
             if finding and keep is not None:
                 base = sweep.keep(BASE_CASE, base, setup, finding)
             start, flow = finding if finding and finding.status == "feasible" else None, None
-            found = judge_outages(sweep, JudgeOutage(after, start, keep is not None, settings.thorough), chosen)
+            found = judge_outages(sweep, JudgeOutages(after, start, keep is not None, settings.thorough), chosen)
     entries: list[OutageEntry] = [{**elements.fields(each), **found[question_of(each).name]} for each in chosen]
     notes += [] if as_operated else _try_freedoms(after, chosen, entries)
     counts, classes, tally = summed_up(entries, "outage", as_operated=as_operated)
@@ -168,12 +169,13 @@ def _operated(
     sweep: Sweep, setup: Setup, after: Setup, outages: list[Outage], keep: bool, remedy: bool
 ) -> tuple[Entry, dict[str, Entry], tuple[str, ...], Flow | None]:
     """The entry of the base case, those of the outages by name, the notes that hold for all, and the flow before."""
-    from ipfeas.studies.as_operated import Operate, OperateOutage
+    from ipfeas.studies.as_operated import Operate
+    from ipfeas.studies.operated_outages import OperateOutages
     from ipfeas.studies.powerflow import flow_before
 
     notes = Operation.of(setup).network.notes + Operation.of(after).network.notes
     base = sweep.entry(Operate(setup, None, keep, remedy, notes), Question(BASE_CASE, {}))
     before = flow_before(Judge(after.options, after.options.deadline()), after)
     questions = {question.name: question for question in map(question_of, outages)}
-    job = OperateOutage(after, None, keep, remedy, notes, before)
+    job = OperateOutages(after, None, keep, remedy, notes, before)
     return base, sweep.entries(job, questions.values(), len(questions)), notes, before

@@ -1,7 +1,7 @@
 """What a worker does with one question about a network."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -67,8 +67,38 @@ class Asker:
             entry_of(finding), file_of(Result(setup, finding, time.perf_counter() - began)) if self.keep else None
         )
 
+    @property
+    def abreast(self) -> int:
+        """How many questions `ask_abreast` takes at once, if any."""
+        return 0
+
+    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
+        """None for each that is to be asked alone. No answer may depend on the other questions."""
+        return [None] * len(questions)
+
     def start_for(self, network: Network) -> Point | None:
         return carried(self.base.network, self.base.point, network) if self.base and self.base.point else None
+
+
+@dataclass(frozen=True)
+class InBlocks:
+    """The job that a sweep runs: an item is a block to be asked abreast, or one question."""
+
+    asker: Asker
+
+    def prepare(self, item: Question | list[Question]) -> None:
+        if isinstance(item, Question):
+            self.asker.prepare(item)
+
+    def answer(self, item: Question | list[Question]) -> Answer | list[Answer | None]:
+        if isinstance(item, Question):
+            return self.asker.answer(item)
+        began, deadline = time.perf_counter(), self.asker.setup.options.deadline()
+        answers = self.asker.ask_abreast(item)
+        if time.monotonic() >= deadline:  # the limit is for each question, and so each gets its own time
+            return [None] * len(item)
+        seconds = (time.perf_counter() - began) / len(item)
+        return [each and Answer(each.entry | {"seconds": seconds}, *each[1:]) for each in answers]
 
 
 def carried(source: Network, point: Point, target: Network, rest: Point | None = None) -> Point:

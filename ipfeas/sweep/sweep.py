@@ -4,11 +4,13 @@ import hashlib
 import os
 import pickle
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import fields
 from functools import cached_property
-from typing import Self
+from itertools import islice, repeat
+from typing import Any, Self
 
 from ipfeas.files import FilePath
 from ipfeas.judge.finding import Finding
@@ -21,7 +23,7 @@ from ipfeas.results.result import Result, file_of
 from ipfeas.runner.job import Failure
 from ipfeas.runner.running import InThisProcess, Runner, check_placement, open_runner
 from ipfeas.runner.saved import SavedResults
-from ipfeas.sweep.jobs import Answer, Asker, JudgeBase, Question
+from ipfeas.sweep.jobs import Answer, Asker, InBlocks, JudgeBase, Question
 
 # Questions on a small network travel together, or sending them would take as long as answering them.
 BUSES_IN_A_CHUNK = 20_000
@@ -108,8 +110,7 @@ class Sweep(ExitStack):
                     advance()
 
         advance(0)
-        chunk_size = min(BUSES_IN_A_CHUNK // len(self._setup.case.network.buses), LARGEST_CHUNK, count // 16)
-        for question, answer in self._runner.run(asker, to_ask(), self._seconds, max(chunk_size, 1)):
+        for question, answer in self._asked(asker, to_ask(), count):
             unload(question, (received := self._received(question, answer)).entry)
             yield question, received
             advance()
@@ -125,6 +126,35 @@ class Sweep(ExitStack):
             return answer
         entry = self._saved.save(question.name, self._origin(question), answer.entry, answer.result)
         return Answer(entry, None, answer.point)
+
+    def _asked(self, asker: Asker, questions: Iterator[Question], count: int) -> Iterator[tuple[Question, Any]]:
+        """With its answer or its failure. Whatever a block leaves open, or fails on, is asked alone."""
+        if not (size := asker.abreast):
+            chunk_size = min(BUSES_IN_A_CHUNK // len(self._setup.case.network.buses), LARGEST_CHUNK, count // 16)
+            yield from self._runner.run(asker, questions, self._seconds, max(chunk_size, 1))
+            return
+        alone = deque[Question]()
+
+        def items() -> Iterator[Question | list[Question]]:
+            while True:
+                while alone:
+                    yield alone.popleft()
+                if not (taken := list(islice(questions, size))):
+                    return
+                alone.extend(each for each in taken if "events" in each.changes)
+                if block := [each for each in taken if "events" not in each.changes]:
+                    yield block
+
+        for _ in range(2):  # the second is for what the last blocks leave
+            for item, answer in self._runner.run(InBlocks(asker), items(), self._seconds):
+                if isinstance(item, Question):
+                    yield item, answer
+                    continue
+                for question, own in zip(item, answer if isinstance(answer, list) else repeat(None), strict=False):
+                    if own is None:
+                        alone.append(question)
+                    else:
+                        yield question, own
 
     def _runner_for_one(self) -> Runner:
         return self._runner if self._scheduler or self._seconds is not None else InThisProcess()

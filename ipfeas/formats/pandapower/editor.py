@@ -155,7 +155,8 @@ class PandapowerEditor(Editor):
 
     def _units_of(self, element: str) -> _Units:
         network, tables, key = self.case.network, self.case.original.tables, (element, STATUS)
-        frame, sources = tables[element].reindex(self.ids[key]), network.generators
+        copies = len(self.rows("loads", key)) // len(self.ids[key])
+        frame, sources = tables[element].reindex(self.ids[key] * copies), network.generators
 
         def stated(name: str, default: float) -> Floats:
             return numbers(frame[name]) if name in frame else np.full(len(frame), default)

@@ -1,8 +1,9 @@
 """A profile, and reading one from a spreadsheet or a DataFrame."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,9 @@ class Profile:
     def settings(self, row: int) -> dict[str, float]:
         return self._named(self.shapes[row])
 
+    def row(self, row: int) -> "Row":
+        return Row(self.headers, self.shapes[row, self.shape_of] * self.factors)
+
     def typical_settings(self) -> dict[str, float]:
         """The mean of each column, or its commoner state."""
         means = self._named(self.shapes.mean(axis=0))
@@ -67,6 +71,33 @@ class Profile:
 
     def _named(self, shapes: Floats) -> dict[str, float]:
         return dict(zip(self.headers, (shapes[self.shape_of] * self.factors).tolist(), strict=True))
+
+
+@dataclass(eq=False)
+class Row(Mapping[str, float]):
+    """The settings of a step. A year's steps would spend more time on making dictionaries than on power flows."""
+
+    headers: list[str]
+    numbers: Floats
+
+    @cached_property
+    def _named(self) -> dict[str, float]:
+        return dict(zip(self.headers, self.numbers.tolist(), strict=True))
+
+    def __getitem__(self, header: str) -> float:
+        return self._named[header]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.headers)
+
+    def __len__(self) -> int:
+        return len(self.headers)
+
+    def __repr__(self) -> str:
+        return repr(self._named)
+
+    def values(self) -> ValuesView[float]:
+        return self._named.values()
 
 
 def read_profile(source: ProfileSource, known: Headers, shape: str | None = None) -> Profile:

@@ -3,6 +3,8 @@
 Without them a relaxation can burn any surplus as losses, and so hide an overvoltage or too high a minimum output.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
@@ -98,7 +100,13 @@ def _drawn(domain: Domain, vm: Floats) -> Floats:
 
 def _propagated(buses: Indices, drawn: Floats, gain: Floats, offset: Floats) -> Floats:
     """Once all of a bus's other currents are bounded, so is the last one, and then that at its far end."""
-    bus_of, known = buses.tolist(), drawn.tolist()
+    return _propagated_once(*(np.asarray(each, float).tobytes() for each in (buses, drawn, gain, offset))).copy()
+
+
+@lru_cache(maxsize=2)  # every region of one search for a proof asks again
+def _propagated_once(*arrays: bytes) -> Floats:
+    buses, drawn, gain, offset = (np.frombuffer(each) for each in arrays)
+    bus_of, known = buses.astype(int).tolist(), drawn.tolist()
     terminals: list[list[int]] = [[] for _ in known]
     for terminal, bus in enumerate(bus_of):
         terminals[bus].append(terminal)

@@ -114,13 +114,15 @@ def series(
         if (cells := taken_cells(entry)) is not None and kept:
             kept.put(int(question.name.removeprefix("step ")) - 1, cells)
 
-    questions = (Question(f"step {row + 1}", {"settings": rows.settings(row)}) for row in range(len(rows)))
+    questions = (Question(f"step {row + 1}", {"settings": rows.row(row)}) for row in range(len(rows)))
     study = f"series {cheapest} {remedy} {columns.digest if columns else ''}"
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         if as_operated:
-            from ipfeas.studies.series.operated import OperateStep
+            from ipfeas.studies.series.abreast import OperateSteps
 
-            job: Asker = OperateStep(setup, None, keep is not None, remedy, network.notes, columns)
+            job: Asker = OperateSteps(
+                setup, None, keep is not None, remedy, network.notes, columns, typical=rows.typical_settings()
+            )
         else:
             job = JudgeStep(setup, _start(sweep, setup, rows), keep is not None, cheapest, columns)
         found = {each.name: answer.entry for each, answer in sweep.answers(job, questions, len(rows), unload=unload)}

@@ -88,8 +88,17 @@ def with_cells(entry: Entry, columns: Columns | None, network: Network, point: P
     """The cells of a point travel in their step's entry, as text, and so are saved and recalled with it."""
     if columns is None or point is None:
         return entry
-    cells = columns.cells(network, point.vm, loading(network, point, branch_flows(network, point)), point.p, point.q)
-    return cast(Entry, {**entry, _CELLS: b64encode(cells.astype("<f8").tobytes()).decode()})
+    return cast(Entry, {**entry, **cells_of_each(columns, network, network, point)[0]})
+
+
+def cells_of_each(columns: Columns | None, one: Network, copies: Network, point: Point) -> list[dict[str, str]]:
+    """What each copy's entry gains."""
+    count = len(copies.buses) // len(one.buses)
+    if columns is None:
+        return [{}] * count
+    arrays = point.vm, loading(copies, point, branch_flows(copies, point)), point.p, point.q
+    cells = columns.cells(one, *(each.reshape(count, -1) for each in arrays)).astype("<f8")
+    return [{_CELLS: b64encode(row.tobytes()).decode()} for row in cells]
 
 
 def taken_cells(entry: Entry) -> Floats | None:

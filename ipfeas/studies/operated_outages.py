@@ -43,7 +43,7 @@ class OperateOutages(OperateOutage):
         outs = {
             place: out for place, each in enumerate(questions) if (out := self._out(blocks.marks, each)) is not None
         }
-        (_, _, solved), evaluation = blocks.flows.checked(list(outs.values()))
+        solved, evaluation = blocks.flows.checked(list(outs.values()))
         found = blocks.breaches.of_each(evaluation, len(solved), solved)
         for (place, out), is_solved, violations in zip(outs.items(), solved, found, strict=False):
             if is_solved and ((entry := self._entry(out, violations))["status"] == "within_limits" or not self.remedy):

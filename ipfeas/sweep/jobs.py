@@ -68,6 +68,11 @@ class Asker:
         )
 
     @property
+    def may_guess(self) -> bool:
+        """Whether a point may be sought near the base's. A method or a scheme that the user chose is the one to run."""
+        return (self.setup.options.method, self.setup.options.scheme) == (Options.method, Options.scheme)
+
+    @property
     def abreast(self) -> int:
         """How many questions `ask_abreast` takes at once, if any."""
         return 0

@@ -22,7 +22,6 @@ from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Costs, Network, Point, Ratings
 from ipfeas.network.table import Label
 from ipfeas.question.changes import intact, with_references
-from ipfeas.question.options import Options
 from ipfeas.question.outages import Elements, Outage
 from ipfeas.question.remainder import Rest, in_operation, independent_parts, island_count, lost_on, rows_of, without
 from ipfeas.records.entries import Entry, Island
@@ -171,9 +170,8 @@ class JudgeOutage(Asker):
 
     @cached_property
     def _chord(self) -> Chord | None:
-        """None if the user has chosen a method or a scheme, which is then the one that runs."""
         options = self.setup.options
-        if self.base and (options.method, options.scheme) == (Options.method, Options.scheme):
+        if self.base and self.may_guess:
             with suppress(Breakdown):
                 return Chord(with_references(self.chord_network, options).with_fixed_shunts())
         return None

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.arrays import Mask
-from ipfeas.judge.abreast import NearPoint, count_abreast
+from ipfeas.judge.abreast import count_abreast
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.near_point import NearPoint
 from ipfeas.network.check import Out
 from ipfeas.network.model import Network, Point
 from ipfeas.network.table import Label
 from ipfeas.question.changes import with_references
-from ipfeas.question.options import Options
 from ipfeas.results.entries import entry_of
 from ipfeas.sweep.jobs import Answer, Question
 from ipfeas.sweep.outage_job import SMALL_REGION, JudgeOutage
@@ -23,10 +23,7 @@ from ipfeas.sweep.outage_job import SMALL_REGION, JudgeOutage
 class JudgeOutages(JudgeOutage):
     @property
     def abreast(self) -> int:
-        """A method or a scheme that the user has chosen is the one that runs."""
-        options = self.setup.options
-        is_default = (options.method, options.scheme) == (Options.method, Options.scheme)
-        return count_abreast(self.base.network) if self.base and is_default else 0
+        return count_abreast(self.base.network) if self.base and self.may_guess else 0
 
     def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
         if (near := self._near) is None:
@@ -34,7 +31,7 @@ class JudgeOutages(JudgeOutage):
         outs = [near.marks.of(self.elements_of(each)) for each in questions]
         return [
             self._answer(question, out, point) if out is not None and point else None
-            for question, out, point in zip(questions, outs, near.points(outs), strict=True)
+            for question, out, point in zip(questions, outs, near.after(outs), strict=True)
         ]
 
     def _answer(self, question: Question, out: Out, point: Point) -> Answer | None:

@@ -104,6 +104,14 @@ def test_steps_and_their_values(in_blocks):
         pd.testing.assert_frame_equal(fast.values[name], table, atol=1e-5)
 
 
+def test_verdicts_on_steps(in_blocks):
+    profile = pd.DataFrame({"scale_load": np.linspace(0.5, 3, 8), "gen:2:p_max_mw": np.linspace(40, 2, 8)})
+    fast, plain = both(ipfeas.series, random_case(1), profile, values=True)
+    assert [step["status"] for step in fast.steps] == [step["status"] for step in plain.steps]
+    assert 0 < len(in_blocks) <= fast.counts["feasible"] < 8
+    assert not (fast.values["generator_p_mw"]["gen:2"].to_numpy() > profile["gen:2:p_max_mw"] + 1e-4).any()
+
+
 def test_steps_of_a_pandapower_net(in_blocks):
     case, profile = CASES / "pandapower-feeder.json", CASES / "profiles" / "day.csv"
     fast, plain = both(ipfeas.series, case, profile, taps="auto", scale_load=1.5, **OPERATED)
@@ -135,10 +143,10 @@ def test_a_fault_in_the_lanes_costs_time_and_no_verdict(monkeypatch, as_operated
 
     options = {"outages": ["branch:1-2", "generators"], "jobs": 1, **(OPERATED if as_operated else {})}
     right = ipfeas.contingency(random_case(1), **options)
-    assert in_blocks
+    answered = len(in_blocks)
     in_blocks.clear()
     monkeypatch.setattr(Lanes, "solve", faulty)
-    assert ipfeas.contingency(random_case(1), **options).counts == right.counts and not in_blocks
+    assert ipfeas.contingency(random_case(1), **options).counts == right.counts and len(in_blocks) < answered / 2
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -1,4 +1,4 @@
-"""The power flows of steps in blocks. Each entry is the one that `OperateStep` gives, which takes the others."""
+"""Steps in blocks. Whichever a block leaves open is asked alone."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -11,7 +11,9 @@ import numpy as np
 from ipfeas.arrays import Mask
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import Breaches, totals_of_each
+from ipfeas.formats.state import with_point
 from ipfeas.judge.abreast import checked_abreast, count_abreast
+from ipfeas.judge.near_point import NearPoint
 from ipfeas.judge.operated import power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.check import Evaluation
@@ -20,43 +22,80 @@ from ipfeas.network.limits import bounds
 from ipfeas.network.model import Network, Point
 from ipfeas.question.abreast.copies import abreast, names_rows, point_abreast
 from ipfeas.question.abreast.marks import has_rows_of
-from ipfeas.question.changes import assumptions_of, intact
+from ipfeas.question.changes import assumptions_of, intact, with_references
 from ipfeas.question.operation import Operation
 from ipfeas.question.settings import SettingsAbreast
 from ipfeas.records.entries import Entry
+from ipfeas.results.entries import entry_of
 from ipfeas.results.operated import flow_entry
 from ipfeas.search.lanes import Lanes, fits_lanes
+from ipfeas.studies.series.job import JudgeStep
 from ipfeas.studies.series.operated import OperateStep
 from ipfeas.studies.series.values import cells_of_each
-from ipfeas.sweep.jobs import Answer, Question
+from ipfeas.sweep.jobs import Answer, Asker, Question
+
+
+@dataclass(frozen=True)
+class _Steps(Asker):
+    typical: Mapping[str, float] = field(kw_only=True)  # the settings of a step amid the others
+
+    @property
+    def abreast(self) -> int:
+        return 0 if self.keep or names_rows(self.setup.options) else count_abreast(self.setup.case.network)
+
+    def _copies(self, questions: Sequence[Question]) -> Network | None:
+        """The steps, posed together as one step is, unless that takes the reader or drops a row."""
+        with suppress(InputError):
+            if edited := self._settings.network(np.array([each.changes["settings"].numbers for each in questions])):
+                whole = intact(replace(self.setup.case, network=edited), self.setup.options)
+                return whole if has_rows_of(whole, edited) else None
+        return None
+
+    @cached_property
+    def _settings(self) -> SettingsAbreast:
+        return SettingsAbreast(self.setup.case, assumptions_of(self.setup.options), tuple(self.typical), self.abreast)
+
+
+@dataclass(frozen=True)
+class JudgeSteps(_Steps, JudgeStep):
+    @property
+    def abreast(self) -> int:
+        return super().abreast if self.base and self.may_guess and not self.cheapest else 0
+
+    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
+        if not (self.base and self._near and (whole := self._copies(questions))):
+            return [None] * len(questions)
+        wanted = np.arange(self.abreast) < len(questions)
+        point, solved = self._near.of_copies(copies := with_references(whole, self.setup.options), wanted)
+        with np.errstate(all="ignore"):
+            entry, cells = entry_of(self.base), cells_of_each(self.columns, self.base.network, copies, point)
+        return [Answer(cast(Entry, entry | cells[k])) if solved[k] else None for k in range(len(questions))]
+
+    @cached_property
+    def _near(self) -> NearPoint | None:
+        if not (self.base and self.base.point and has_rows_of(self.base.network, self.setup.case.network)):
+            return None
+        return NearPoint.of(with_point(self.base.network, self.base.point), self.abreast)
 
 
 class _Blocks(NamedTuple):
     one: Network  # of the typical step
-    settings: SettingsAbreast
     lanes: Lanes
     start: Point
     breaches: Breaches
 
 
 @dataclass(frozen=True)
-class OperateSteps(OperateStep):
+class OperateSteps(_Steps, OperateStep):
     """Every step starts from the power flow of the `typical` one."""
-
-    typical: Mapping[str, float] = field(kw_only=True)
-
-    @property
-    def abreast(self) -> int:
-        return 0 if self.keep or names_rows(self.setup.options) else count_abreast(self.setup.case.network)
 
     def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
         answers: list[Answer | None] = [None] * len(questions)
-        if not (blocks := self._blocks) or not (controls := self._controls(blocks, questions)):
+        whole = (blocks := self._blocks) and self._copies(questions)
+        if not (blocks and whole and (controls := self._controls(whole, blocks.one))):
             return answers
-        network, count = controls.network, self.abreast
-        point, solved = blocks.lanes.solve(
-            controls, controls.set_from(blocks.start), {}, np.arange(count) < len(answers)
-        )
+        network, count, wanted = controls.network, self.abreast, np.arange(self.abreast) < len(questions)
+        point, solved = blocks.lanes.solve(controls, controls.set_from(blocks.start), {}, wanted)
         obeys, evaluation = checked_abreast(controls, point, {}, count)
         solved &= obeys & _breaks_only_common_limits(evaluation, blocks.one, count)
         with np.errstate(all="ignore"):
@@ -68,14 +107,11 @@ class OperateSteps(OperateStep):
                 answers[k] = Answer(cast(Entry, entry))
         return answers
 
-    def _controls(self, blocks: _Blocks, questions: Sequence[Question]) -> Controls | None:
-        """The steps are posed together as one step is. A note of their own would name the rows of all copies."""
-        with suppress(InputError):
-            if edited := blocks.settings.network(np.array([each.changes["settings"].numbers for each in questions])):
-                whole = intact(replace(self.setup.case, network=edited), self.setup.options)
-                controls = Operation.after(whole, whole, self.setup.options).controls
-                if controls and has_rows_of(controls.network, edited) and fits_lanes(controls):
-                    return controls if len(controls.network.notes) == len(blocks.one.notes) else None
+    def _controls(self, whole: Network, one: Network) -> Controls | None:
+        """None too if a step has a note of its own, which would name the rows of all the copies."""
+        controls = Operation.after(whole, whole, self.setup.options).controls
+        if controls and has_rows_of(controls.network, whole) and len(controls.network.notes) == len(one.notes):
+            return controls if fits_lanes(controls) else None
         return None
 
     @cached_property
@@ -89,9 +125,8 @@ class OperateSteps(OperateStep):
             return None
         if set(one.notes) - set(self.known_notes) or not (flow := power_flow(Judge(options, np.inf), controls)):
             return None
-        settings = SettingsAbreast(case, assumptions_of(options), tuple(self.typical), count)
         start = point_abreast(flow.point, count)
-        return _Blocks(one, settings, Lanes(abreast(one, count), count), start, Breaches(one, None))
+        return _Blocks(one, Lanes(abreast(one, count), count), start, Breaches(one, None))
 
 
 def _breaks_only_common_limits(evaluation: Evaluation, one: Network, count: int) -> Mask:

@@ -24,9 +24,9 @@ from ipfeas.results.classes import own_options, summed_up
 from ipfeas.results.document import OPTIONAL, Document
 from ipfeas.results.entries import Progress, worst_status
 from ipfeas.runner.running import check_placement
+from ipfeas.studies.series.abreast import JudgeSteps, OperateSteps
 from ipfeas.studies.series.energy import about_energy, energy_of, length_of_step, notes_on_energy
 from ipfeas.studies.series.failures import about_worst, causes_of, failures_by_severity
-from ipfeas.studies.series.job import JudgeStep
 from ipfeas.studies.series.suspects import profile_suspects
 from ipfeas.studies.series.values import Columns, StepValues, taken_cells
 from ipfeas.sweep.jobs import Asker, Question
@@ -115,16 +115,13 @@ def series(
             kept.put(int(question.name.removeprefix("step ")) - 1, cells)
 
     questions = (Question(f"step {row + 1}", {"settings": rows.row(row)}) for row in range(len(rows)))
+    typical = rows.typical_settings()
     study = f"series {cheapest} {remedy} {columns.digest if columns else ''}"
     with Sweep(setup, study, jobs=jobs, scheduler=scheduler, keep=keep, resume=resume, progress=progress) as sweep:
         if as_operated:
-            from ipfeas.studies.series.abreast import OperateSteps
-
-            job: Asker = OperateSteps(
-                setup, None, keep is not None, remedy, network.notes, columns, typical=rows.typical_settings()
-            )
+            job: Asker = OperateSteps(setup, None, keep is not None, remedy, network.notes, columns, typical=typical)
         else:
-            job = JudgeStep(setup, _start(sweep, setup, rows), keep is not None, cheapest, columns)
+            job = JudgeSteps(setup, _start(sweep, setup, typical), keep is not None, cheapest, columns, typical=typical)
         found = {each.name: answer.entry for each, answer in sweep.answers(job, questions, len(rows), unload=unload)}
     if kept:
         kept.write()
@@ -172,9 +169,9 @@ def _switched_on(setup: Setup, rows: Profile) -> Iterator[Network]:
                     return
 
 
-def _start(sweep: Sweep, setup: Setup, rows: Profile) -> Finding | None:
+def _start(sweep: Sweep, setup: Setup, typical: Mapping[str, float]) -> Finding | None:
     """A point amid the steps. The case itself is often an extreme, such as every load and every source at its peak."""
-    for settings in (rows.typical_settings(), None):
+    for settings in (typical, None):
         with suppress(InputError):
             _, finding = sweep.base(setup.asking(settings=settings).network())
             if finding and finding.status == "feasible":

@@ -1,14 +1,12 @@
 """The most, and the least, of a load added at one bus, or at a hub, with which a network has a point."""
 
 from dataclasses import replace
-from operator import attrgetter
 
 import numpy as np
 
 from ipfeas.judge.bracket import Direction, Extent
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Couplings, Generators, Network, Point
-from ipfeas.search.stops import held_at_nearest_stops, stepped
 
 # Beyond any connection, and still small enough for a balance to be checked to the tolerance.
 REACH_MW, REACH_PU = 1e6, 1e7
@@ -27,13 +25,8 @@ def most(judge: Judge, per_mw: Direction, base: Point | None, likely: float = 0.
     """A local optimum, up to `reach_mw`. `base` is a point of the network as it is, and `likely` a guess."""
     if base and (local := _met_on_the_spot(judge, per_mw, base)):
         return local
-    network, directions = per_mw.network, [per_mw]
-    if stepped(network).any():  # rounding the best positions can give less than those of the case do
-        directions.append(replace(per_mw, network=held_at_nearest_stops(network, network.stored_point)))
     likely = likely or likely_mw(per_mw)
-    known = Extent(0.0, base) if base else _any_amount(judge, per_mw, likely)
-    found = (_most(judge, each, known, likely) for each in directions)
-    return max(filter(None, found), key=attrgetter("amount"), default=None)
+    return _most(judge, per_mw, Extent(0.0, base) if base else _any_amount(judge, per_mw, likely), likely)
 
 
 def least(judge: Judge, per_mw: Direction, known: Extent) -> Extent:

@@ -43,7 +43,19 @@ class _Steps(Asker):
     def abreast(self) -> int:
         return 0 if self.keep or names_rows(self.setup.options) else count_abreast(self.setup.case.network)
 
-    def _copies(self, questions: Sequence[Question]) -> Network | None:
+    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
+        whole = self.has_blocks and self.copies(questions)
+        return self.answers_for(whole, len(questions)) if whole else [None] * len(questions)
+
+    @property
+    def has_blocks(self) -> bool:
+        raise NotImplementedError
+
+    def answers_for(self, whole: Network, asked: int) -> list[Answer | None]:
+        """Those of the first `asked` of the `copies`."""
+        raise NotImplementedError
+
+    def copies(self, questions: Sequence[Question]) -> Network | None:
         """The steps, posed together as one step is, unless that takes the reader or drops a row."""
         with suppress(InputError):
             if edited := self._settings.network(np.array([each.changes["settings"].numbers for each in questions])):
@@ -62,14 +74,17 @@ class JudgeSteps(_Steps, JudgeStep):
     def abreast(self) -> int:
         return super().abreast if self.base and self.may_guess and not self.cheapest else 0
 
-    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
-        if not (self.base and self._near and (whole := self._copies(questions))):
-            return [None] * len(questions)
-        wanted = np.arange(self.abreast) < len(questions)
+    @property
+    def has_blocks(self) -> bool:
+        return self._near is not None
+
+    def answers_for(self, whole: Network, asked: int) -> list[Answer | None]:
+        assert self.base and self._near
+        wanted = np.arange(self.abreast) < asked
         point, solved = self._near.of_copies(copies := with_references(whole, self.setup.options), wanted)
         with np.errstate(all="ignore"):
             entry, cells = entry_of(self.base), cells_of_each(self.columns, self.base.network, copies, point)
-        return [Answer(cast(Entry, entry | cells[k])) if solved[k] else None for k in range(len(questions))]
+        return [Answer(cast(Entry, entry | cells[k])) if solved[k] else None for k in range(asked)]
 
     @cached_property
     def _near(self) -> NearPoint | None:
@@ -89,12 +104,15 @@ class _Blocks(NamedTuple):
 class OperateSteps(_Steps, OperateStep):
     """Every step starts from the power flow of the `typical` one."""
 
-    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
-        answers: list[Answer | None] = [None] * len(questions)
-        whole = (blocks := self._blocks) and self._copies(questions)
-        if not (blocks and whole and (controls := self._controls(whole, blocks.one))):
+    @property
+    def has_blocks(self) -> bool:
+        return self._blocks is not None
+
+    def answers_for(self, whole: Network, asked: int) -> list[Answer | None]:
+        answers: list[Answer | None] = [None] * asked
+        if not ((blocks := self._blocks) and (controls := self._controls(whole, blocks.one))):
             return answers
-        network, count, wanted = controls.network, self.abreast, np.arange(self.abreast) < len(questions)
+        network, count, wanted = controls.network, self.abreast, np.arange(self.abreast) < asked
         point, solved = blocks.lanes.solve(controls, controls.set_from(blocks.start), {}, wanted)
         obeys, evaluation = checked_abreast(controls, point, {}, count)
         solved &= obeys & _breaks_only_common_limits(evaluation, blocks.one, count)

@@ -1,6 +1,7 @@
 """The verdict on one step of a profile, and how far from feasible it is."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,9 @@ from ipfeas.judge.finding import Finding
 from ipfeas.judge.freedoms import passes_with
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
+from ipfeas.network.model import Network
 from ipfeas.question.options import Options
+from ipfeas.question.setup import Setup
 from ipfeas.records.result import Cost, Sections
 from ipfeas.results.entries import entry_of, only
 from ipfeas.results.result import Result, file_of
@@ -18,6 +21,7 @@ from ipfeas.search.sparse.augmented import PatternCache
 from ipfeas.studies.series.following import Following
 from ipfeas.studies.series.values import Columns, with_cells
 from ipfeas.sweep.jobs import Answer, Asker, Question
+from ipfeas.sweep.sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,7 @@ class JudgeStep(Asker):
             network = setup.network()
         except InputError as error:  # such as an element that cannot be modelled, switched on
             return Answer({"status": "error", "summary": f"This step cannot be posed: {error}"})
-        judge = Judge(setup.options, setup.options.deadline(), self._cache)
-        finding = judge.checked(network, self._following.towards(network) if self._following else None)
-        finding = finding or judge.verdict(network, self.start_for(network))
+        judge, finding = self.finding(setup, network)
         sections, summary = Sections(), None
         if self.cheapest and finding.status == "feasible":
             from ipfeas.judge.cheapest import cheapen
@@ -53,6 +55,11 @@ class JudgeStep(Asker):
             entry = with_cells(entry, self.columns, finding.network, finding.point)
         return Answer(entry, file_of(result) if result else None)
 
+    def finding(self, setup: Setup, network: Network) -> tuple[Judge, Finding]:
+        judge = Judge(setup.options, setup.options.deadline(), self._cache)
+        finding = judge.checked(network, self._following.towards(network) if self._following else None)
+        return judge, finding or judge.verdict(network, self.start_for(network))
+
     @cached_property
     def _cache(self) -> PatternCache:
         return PatternCache()
@@ -65,6 +72,16 @@ class JudgeStep(Asker):
             with suppress(Breakdown):
                 return Following(self.base.network, self.base.point)
         return None
+
+
+def typical_finding(sweep: Sweep, setup: Setup, typical: Mapping[str, float]) -> Finding | None:
+    """A point amid the steps. The case itself is often an extreme, such as every load and every source at its peak."""
+    for settings in (typical, None):
+        with suppress(InputError):
+            _, finding = sweep.base(setup.asking(settings=settings).network())
+            if finding and finding.status == "feasible":
+                return finding
+    return None
 
 
 def _severity(judge: Judge, finding: Finding) -> tuple[float | None, float | None]:

@@ -10,7 +10,6 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.formats.profiles.profile import Profile, ProfileSource
 from ipfeas.formats.reading import format_of
-from ipfeas.judge.finding import Finding
 from ipfeas.network.model import Network
 from ipfeas.network.records import SuspectEntry
 from ipfeas.question.idle import idle_columns
@@ -27,6 +26,7 @@ from ipfeas.runner.running import check_placement
 from ipfeas.studies.series.abreast import JudgeSteps, OperateSteps
 from ipfeas.studies.series.energy import about_energy, energy_of, length_of_step, notes_on_energy
 from ipfeas.studies.series.failures import about_worst, causes_of, failures_by_severity
+from ipfeas.studies.series.job import typical_finding
 from ipfeas.studies.series.suspects import profile_suspects
 from ipfeas.studies.series.values import Columns, StepValues, taken_cells
 from ipfeas.sweep.jobs import Asker, Question
@@ -121,7 +121,9 @@ def series(
         if as_operated:
             job: Asker = OperateSteps(setup, None, keep is not None, remedy, network.notes, columns, typical=typical)
         else:
-            job = JudgeSteps(setup, _start(sweep, setup, typical), keep is not None, cheapest, columns, typical=typical)
+            job = JudgeSteps(
+                setup, typical_finding(sweep, setup, typical), keep is not None, cheapest, columns, typical=typical
+            )
         found = {each.name: answer.entry for each, answer in sweep.answers(job, questions, len(rows), unload=unload)}
     if kept:
         kept.write()
@@ -167,13 +169,3 @@ def _switched_on(setup: Setup, rows: Profile) -> Iterator[Network]:
                 yield setup.asking(settings=settings).network()
                 if at_once:
                     return
-
-
-def _start(sweep: Sweep, setup: Setup, typical: Mapping[str, float]) -> Finding | None:
-    """A point amid the steps. The case itself is often an extreme, such as every load and every source at its peak."""
-    for settings in (typical, None):
-        with suppress(InputError):
-            _, finding = sweep.base(setup.asking(settings=settings).network())
-            if finding and finding.status == "feasible":
-                return finding
-    return None

@@ -2,7 +2,8 @@
 
     python -m benchmarks.netlib FOLDER
 
-A time is the CPU time of the solve alone, on one thread: the least of three runs, or one run if it takes over a second.
+It needs highspy. A time is the CPU time of the solve alone, on one thread: the least of three runs, or of as many as
+start within a second.
 """
 
 import sys

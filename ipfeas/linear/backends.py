@@ -219,9 +219,16 @@ def slack_operator_for(matrix: Matrix, equations: bool = False) -> MatrixOperato
     by_columns = 0 < columns < rows and not equations
     if _suits_dense(matrix, columns if by_columns else rows):
         return (DenseSlackColumns if by_columns else DenseSlackRows)(_dense(matrix))
+    return SparseAugmented(with_slacks(matrix))
+
+
+def with_slacks(matrix: Matrix) -> Matrix:
+    """[A, −I] in CSR form. SciPy's `hstack` takes a tenth as long as a small programme does."""
     from scipy import sparse
 
-    return SparseAugmented(sparse.hstack([sparse.csr_array(matrix), -sparse.eye_array(rows)]))
+    a, (m, n) = sparse.csr_array(matrix), matrix.shape
+    values, columns = np.insert(a.data, a.indptr[1:], -1.0), np.insert(a.indices, a.indptr[1:], n + np.arange(m))
+    return sparse.csr_array((values, columns, a.indptr + np.arange(m + 1)), shape=(m, n + m))
 
 
 def _suits_dense(matrix: Matrix, order: int) -> bool:

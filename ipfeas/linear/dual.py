@@ -20,16 +20,16 @@ def dual(system: BoundedSystem, z: Floats) -> Iterator[Iterate]:
         yield bounds.step(bounds.v**2)
 
 
-def dual_multiplier(system: BoundedSystem, z: Floats) -> Iterator[Iterate]:
+def dual_multiplier(system: BoundedSystem, z: Floats, unjam: bool = False) -> Iterator[Iterate]:
     """V = v / distance, with the distances of the previous point.
 
     The thesis's floor can jam it for good. A variable beyond a bound is pinned there, so the least distance falls, and
-    with it the next floor and the next step. From then on such a variable counts as far inside as it is outside.
+    with it the next floor and step. With `unjam`, such a variable then counts as far inside as it is outside.
     """
     bounds, jammed = _BoundMultipliers(system), False
     while True:
         iterate = bounds.step(bounds.v / (_mirrored_distances if jammed else _floored_distances)(system, z))
-        z, jammed = iterate.z, jammed or bounds.length < JAMMED
+        z, jammed = iterate.z, jammed or (unjam and bounds.length < JAMMED)
         yield iterate
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask
-from ipfeas.linear.backends import Matrix, operator_for, slack_operator_for
+from ipfeas.linear.backends import Matrix, operator_for, slack_operator_for, with_slacks
 from ipfeas.linear.box import DISTANT, FIRST_REACH
 from ipfeas.linear.operator import Breakdown
 from ipfeas.linear.system import EPSILON, BoundedSystem
@@ -52,8 +52,7 @@ class MatrixSystem(BoundedSystem):
         """B as a sparse array."""
         from scipy import sparse
 
-        matrix = sparse.csr_array(self.matrix)
-        return sparse.hstack([matrix, -sparse.eye_array(self.slacks)], format="csr") if self.slacks else matrix
+        return with_slacks(self.matrix) if self.slacks else sparse.csr_array(self.matrix)
 
     def term_sizes(self, u: Floats) -> Floats:
         """|B|ᵀ |u|."""

@@ -111,8 +111,11 @@ def solve_system(
     z = None if start is None else inputs.finite_vector(start, "start", system.shape[1])
     if z is not None and bounded.slacks:
         z = np.concatenate([z, bounded.matrix @ z])
-    iterate = method if path is None else partial(find_method(method), options=path)  # type: ignore[call-arg]
-    outcome = find_point(bounded, z, **limits) if method == "primal-dual" else run(bounded, iterate, z, **limits)
+    if method == "primal-dual":
+        outcome = find_point(bounded, z, **limits)
+    else:
+        rules: dict[str, Any] = {"options": path} if path else {"unjam": True} if method == "dual-multiplier" else {}
+        outcome = run(bounded, partial(find_method(method), **rules), z, **limits)
     return _with_advice(_result(bounded, outcome, method), outcome, names.DEFAULT_METHOD)
 
 

@@ -93,10 +93,11 @@ class NormalEquations(MatrixOperator):
 
     def project(self, push: Floats, residual: Floats) -> tuple[Floats, Floats]:
         """Refined by conjugate gradients, but only until B Δz misses a small share of the residual."""
-        enough = max(MISS_SHARE * self._size(residual), 1.0)
         step, u = best = self._solve(push, residual)
         missed = residual - self._matrix @ step
-        least, direction, previous = self._size(missed), np.zeros_like(u), np.inf
+        if (least := self._size(missed)) <= 1:
+            return best
+        enough, direction, previous = max(MISS_SHARE * self._size(residual), 1.0), np.zeros_like(u), np.inf
         for _ in range(MOST_REFINEMENTS):
             if not least > enough:
                 break

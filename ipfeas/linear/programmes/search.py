@@ -67,7 +67,7 @@ def minimise(
     with np.errstate(all="ignore"):
         if method == "primal-dual":
             search.from_mehrotras_start(DAMPINGS[0])
-        if search.status not in ("solved", "inconsistent") and (settled := search.by_the_criterion()):
+        if search.status in ("stalled", "iteration_limit") and (settled := search.by_the_criterion()):
             return settled
         for damping in DAMPINGS[1:] if method == "primal-dual" else ():
             search.from_mehrotras_start(damping)
@@ -204,15 +204,18 @@ class _Search:
     def from_inside(self, method: str, options: PathOptions) -> None:
         """The starts of the thesis: on the programme as given, and then on the scaled one."""
         self._at_growing_scales(self.system, self.cost, self.size, lambda z, u: (z, u), method, options)
-        if self.status == "stalled" and (scaled := self.scaled):
+        if self.status != "stalled":
+            return
+        self.notes = ()
+        if scaled := self.scaled:
             system = equation_system(scaled.matrix, scaled.b, scaled.lower, scaled.upper)
             self._at_growing_scales(system, scaled.c, 1.0, scaled.original, method, options)
-            self.notes = (RESCALED, *self.notes)
+        self.notes = (RESCALED, *self.notes)
 
     def _at_growing_scales(
         self, system: MatrixSystem, cost: Floats, size: float, restore: Restore, method: str, options: PathOptions
     ) -> None:
-        price, self.notes = float(np.abs(cost).max()) or 1.0, ()
+        price = float(np.abs(cost).max()) or 1.0
         for scale in SCALES if method == "central-path" else (None, *SCALES):
             if self.status != "stalled":
                 break

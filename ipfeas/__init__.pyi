@@ -12,6 +12,8 @@ from ipfeas.studies.compare import compare as compare
 from ipfeas.studies.contingency import ContingencyResult as ContingencyResult
 from ipfeas.studies.contingency import contingency as contingency
 from ipfeas.studies.convert import convert as convert
+from ipfeas.studies.diff.study import DiffResult as DiffResult
+from ipfeas.studies.diff.study import diff as diff
 from ipfeas.studies.flow import FlowResult as FlowResult
 from ipfeas.studies.flow import distribute_flow as distribute_flow
 from ipfeas.studies.headroom.study import HeadroomResult as HeadroomResult

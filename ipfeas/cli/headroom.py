@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 @click.command()
 @case_argument
 @click.option("--bus", multiple=True, metavar="ID", help="Only this bus. May be repeated.  [default: every bus]")
+@click.option("--within", metavar="GROUP", help="Only the buses of a group: area:1+kv:230-500.")
 @click.option(
     "--of",
     type=Choice(("load", "generation")),

@@ -12,6 +12,7 @@ from typing import NoReturn
 import click
 
 from ipfeas.cli.exits import BAD_INPUT, BROKEN_PIPE, BUG, INTERRUPTED
+from ipfeas.cli.help import by_purpose
 from ipfeas.cli.parameters import suggestion
 from ipfeas.core import described
 from ipfeas.errors import InputError
@@ -37,6 +38,7 @@ SECTIONS = {
     },
     "Files": {
         "batch": "Judge many cases, or check their verdicts in CI.",
+        "diff": "Compare two results: what a project breaks or cures.",
         "convert": "Write a case in another format.",
         "examples": "List the bundled examples, or copy them to a folder.",
     },
@@ -55,7 +57,7 @@ class LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in COMMANDS:
-            return import_module(f"ipfeas.cli.{cmd_name}").command
+            return by_purpose(import_module(f"ipfeas.cli.{cmd_name}").command)
         advice = f" To judge a case: ipfeas solve {cmd_name}" if os.path.isfile(cmd_name) else ""
         raise click.UsageError(f"No such command {cmd_name!r}.{advice or suggestion(cmd_name, COMMANDS)}", ctx)
 

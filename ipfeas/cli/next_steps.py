@@ -12,7 +12,13 @@ from ipfeas.question.options import THOROUGH_SECONDS, CaseOptions, LoadOptions
 if TYPE_CHECKING:
     from ipfeas.results.result import Result
 
-_REPAIRS = {"load": "load to shed", "generation": "generation to curtail", "limits": "limits to relax"}
+_REPAIRS = {
+    "load": "load to shed",
+    "generation": "generation to curtail",
+    "limits": "limits to relax",
+    "ratings": "ratings to raise",
+    "reactive": "compensation to add",
+}
 
 
 def next_steps(result: "Result", command: str, case: str, options: dict[str, Any]) -> dict[str, str]:
@@ -38,7 +44,7 @@ def next_steps(result: "Result", command: str, case: str, options: dict[str, Any
             if freedom.outcome != "infeasible":
                 outcome = "feasible" if freedom.outcome == "feasible" else "ask again"
                 steps[f"{outcome} with the {' and '.join(freedom.changes)} freed"] = line("solve", **freedom.changes)
-        for remedy in trials.remedies if trials else ():
+        for remedy in trials.distinct if trials else ():
             steps[f"the {_REPAIRS[remedy.by]}"] = line("repair", "--by", remedy.by)
         for way in trials.open_ways if trials and not trials.remedies else ():
             steps[f"look for {_REPAIRS[way]}"] = line("repair", "--by", way, time_limit=None)

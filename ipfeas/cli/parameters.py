@@ -105,7 +105,10 @@ def as_typed(path: str) -> str:
     """The name that stands for `path` on the command line."""
     if not path.startswith(str(examples_folder())):
         return path
-    return next((name for name, bundled in examples().items() if str(bundled) == path), path)
+    return next(
+        (name for name, bundled in examples().items() if str(bundled) == path),
+        EXAMPLE_PREFIX + os.path.relpath(path, examples_folder()),
+    )
 
 
 def _neighbours(folder: str, start: str = "") -> list[str]:

@@ -14,11 +14,14 @@ from ipfeas.question.options import LoadOptions
 @case_argument
 @click.option(
     "--by",
-    type=Choice(["load", "generation", "limits"]),
-    metavar="load|generation|limits",
+    type=Choice(["load", "generation", "limits", "ratings", "reactive"]),
+    metavar="WAY",
     default="load",
     show_default=True,
-    help="Shed the fewest MW, curtail the fewest MW of fixed or minimum output, or relax a few limits by little.",
+    help=(
+        "load: shed the fewest MW. generation: curtail the fewest MW of fixed or minimum output. limits: relax a few "
+        "limits by little. ratings: only branch ratings. reactive: add the fewest MVAr, at few buses."
+    ),
 )
 @json_option
 @html_option

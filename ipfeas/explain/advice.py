@@ -19,8 +19,11 @@ def lost_mw(changes: Sequence[Change]) -> float:
 def to_do(by: str, changes: Sequence[Change]) -> str:
     """Such as "shed 10.7 MW at load 117 (from 20 to 9.3 MW)"."""
     many = len(changes) > MOST_QUOTED
-    if by == "limits":
-        return f"relax {len(changes)} limits" if many else listed([_moving(change) for change in changes])
+    if by in ("limits", "ratings"):
+        return f"relax {len(changes)} {by}" if many else listed([_moving(change) for change in changes])
+    if by == "reactive":
+        total = f"{plain(lost_mw(changes), 4)} MVAr of compensation at {len(changes)} buses"
+        return f"add {total if many else listed([_shunt(change) for change in changes])}"
     giving = [change for change in changes if change["value"] < 0]
     if by == "load" and giving:
         drawing = [change for change in changes if change["value"] >= 0]
@@ -49,6 +52,11 @@ def _action(action: Action) -> str:
         amount(action["new_value"], action["unit"], _DIGITS, plain),
     )
     return f"{verb} the {_CONTROLS[action['control']]} of {element(action)} from {plain(action['value'], 6)} to {new}"
+
+
+def _shunt(change: Change) -> str:
+    kind, mvar = "reactor" if change["new_value"] < 0 else "capacitor", plain(abs(change["new_value"]), _DIGITS)
+    return f"a {kind} of {mvar} MVAr at {element(change)}"
 
 
 def _moving(change: Change) -> str:

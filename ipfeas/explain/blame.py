@@ -41,6 +41,7 @@ def blames(network: Network, certificate: Certificate) -> tuple[list[Blame], Com
             own = prices(network, argument.certificate.multipliers)
             found += [blame._replace(weight=blame.weight * weight) for blame in _of_sum(network, argument, own)]
             price += own * weight
+    found = [blame._replace(weight=blame.weight * _is_limit(network, blame)) for blame in found]
     total = sum(blame.weight.sum() for blame in found) or 1.0
     found = [blame._replace(weight=blame.weight / total) for blame in found]
     steps = [step for argument, _ in sums for step in argument.certificate.steps]
@@ -48,6 +49,12 @@ def blames(network: Network, certificate: Certificate) -> tuple[list[Blame], Com
         rows = np.array(sorted({step.row for step in steps if step.quantity == quantity}), np.intp)
         found.append(Blame(f"{quantity}_step", np.full(len(rows), 1 / max(len(rows), 1)), rows))
     return found, price
+
+
+def _is_limit(network: Network, blame: Blame) -> Any:
+    """An equation, such as that of a DC link's losses, cannot be eased. The limits behind it bear its blame."""
+    couplings = network.couplings
+    return couplings.lower[blame.row] != couplings.upper[blame.row] if blame.quantity == "coupling" else True
 
 
 def _of_sum(network: Network, argument: Argument, price: Complexes) -> Iterator[Blame]:
@@ -82,6 +89,8 @@ def _of_family(domain: Domain, name: str, rows: Indices, values: Complexes, powe
         yield Blame(kind, size * slope * power_step, row, True, end)
     elif name == kind:
         yield Blame(kind, size * power_step * (GENERATION_STEP if kind == "coupling" else 1), row, values.real > 0, end)
+    elif kind == "vm_change":
+        yield Blame(kind, 2 * size * VOLTAGE_STEP, rows, is_upper)
     elif kind == "reference_angle":
         yield Blame(kind, size * ANGLE_STEP, rows)
     elif name in ("angle_min", "angle_max"):

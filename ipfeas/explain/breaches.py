@@ -97,7 +97,9 @@ def _breach(network: Network, limit: Limit) -> dict[str, Any]:
         entry["kv"] = float(buses.base_kv[at[0]])
     if areas := [buses.area[bus] for bus in at if buses.area[bus] != ""]:
         entry["area"] = areas[0]
-    return entry | ({"rating": network.rating} if limit.kind.is_on_flow or limit.quantity == "vm" else {})
+    return entry | (
+        {"rating": network.rating} if limit.kind.is_on_flow or entry["limit"] in ("vm_min", "vm_max") else {}
+    )
 
 
 def severity(network: Network, violation: Violation) -> float:

@@ -14,8 +14,10 @@ from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Crossed
+from ipfeas.words import MOST_QUOTED
 
 LEAST_SHARE = 0.05  # of the largest
+LEAST_OF_Q = 0.1  # of all the blame
 
 
 class Conflict(NamedTuple):
@@ -47,10 +49,35 @@ def explain(network: Network, certificate: Certificate, tried: Ranking | None = 
         ]
         shares = _shares(found) or _shares(balances)
         proved = Ranking(by_circuit(network, shares), strain(network, price))
-        ranking = proved.led_by(tried) if tried else proved
         cut = wording.weak_cut(network, proved.limits)
+        most_q = {} if cut else _most_q(found, price, load)
+        if leaders := most_q or _behind_fixed_outputs(network, found, proved.limits[0]):
+            proved = proved.led_by(Ranking(by_circuit(network, leaders), proved.strain))
+        ranking = proved.led_by(tried) if tried else proved
         summary = wording.summary(network, proved.limits, ranking, cut)
+        summary = f"{wording.reactive_shortage(network)} {summary}" if most_q else summary
         return Conflict(ranking.entries(network), summary, ranking, cut.limits if cut else ())
+
+
+def _most_q(found: list[Blame], price: Complexes, load: Complexes) -> dict[Limit, float]:
+    """The units' maximum Q, if the proof rests on that of many, and a MVAr of the load weighs more in it than a MW.
+
+    Each of them has a small share, so they would otherwise be missing from the list.
+    """
+    on_q = [blame._replace(weight=blame.weight * blame.upper) for blame in found if blame.quantity == "q"]
+    of_q, of_all = (sum(blame.weight.sum() for blame in each) for each in (on_q, found))
+    q_is_dearer = price.imag @ load.imag * abs(load.real.sum()) > abs(price.real @ load.real * load.imag.sum())
+    shares = _shares(on_q) if q_is_dearer and of_q > LEAST_OF_Q * of_all else {}
+    return shares if len(shares) > MOST_QUOTED else {}
+
+
+def _behind_fixed_outputs(network: Network, found: list[Blame], first: Limit) -> dict[Limit, float]:
+    """If the proof rests most on a unit that cannot move at all, the units that could have given more come first."""
+    if not (first.quantity == "p" and first.upper and first.is_fixed(network)):
+        return {}
+    movable = network.generators.p_min < network.generators.p_max
+    on_p = (blame for blame in found if blame.quantity == "p")
+    return _shares(blame._replace(weight=blame.weight * blame.upper * movable[blame.row]) for blame in on_p)
 
 
 def _of_power_flow(network: Network, certificate: Certificate, tried: Ranking | None) -> Conflict:

@@ -77,7 +77,7 @@ def _across(network: Network, cut: list[Limit], pocket: Mask) -> str:
     crossing = complex(unavoidable(net_demand(network)[..., pocket].sum(axis=-1)))
     rated = most_power(network)[:, [limit.row for limit in cut]].min(axis=0).sum()
     need, rated = abs(crossing) * network.base_mva, rated * network.base_mva
-    if not need > rated:
+    if not need > rated or (crossing.real >= 0 and _holds_most_units(network, pocket)):
         return ""
     digits = next((digits for digits in range(3, 9) if plain(need, digits) != plain(rated, digits)), 9)
     buses, entries = np.flatnonzero(pocket), [limit.describe(network) for limit in cut]
@@ -96,6 +96,23 @@ def _across(network: Network, cut: list[Limit], pocket: Mask) -> str:
         f"{listed([naming.element(entry) for entry in entries])}, {'its' if one else 'their'} only {link}, "
         f"{'is' if len(cut) == 1 else 'are'} {'rated' if whole else 'limited to'} {ratings}."
     )
+
+
+def _holds_most_units(network: Network, pocket: Mask) -> bool:
+    """By number and by size, with most buses. Then the network itself is short, and not a part behind a supply."""
+    units, island = network.generators, np.isin(network.island, network.island[pocket])
+    outside, size = island & ~pocket, np.maximum(units.p_max, 0)
+    inner, outer = size[pocket[units.bus]], size[outside[units.bus]]
+    return bool(len(inner) > len(outer) and inner.sum() > outer.sum() and pocket.sum() > outside.sum())
+
+
+def reactive_shortage(network: Network) -> str:
+    """For a proof that rests on the maximum Q of many units."""
+    drawn, most = (network.base_mva * each.sum() for each in (network.loads.nominal.imag, network.generators.q_max))
+    figures = f": the load draws {plain(drawn, 4)} MVAr, and the units give at most {plain(most, 4)}" * bool(
+        most < drawn
+    )
+    return f"Reactive power is short{figures}."
 
 
 def _elsewhere(network: Network, ranking: Ranking, cut: Cut) -> str:

@@ -33,5 +33,6 @@ class Case:
     original: Any = None
     path: Path | None = None
     sha256: str | None = None  # of the file or folder at `path`, as it was read
+    assumptions: Assumptions = Assumptions()  # with which it was read, and is read again once it is extended
     ties_raised: bool = False  # only for `verify`: the second release posed its questions on the stand-in
     read_differently: tuple[str, ...] = ()  # clauses on why earlier releases gave this file other rows or limits

@@ -6,6 +6,8 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ipfeas.errors import InputError
+from ipfeas.formats.additions import AtBus, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor, Id
 from ipfeas.formats.ledger import LedgerRow
@@ -57,6 +59,10 @@ class Format(ABC):
             return 1 + max(each for each in others if isinstance(each, int))
         return next(text for number in count(2) if (text := f"{like.id}-{number}") not in others)
 
+    def extended(self, case: Case, new: Sequence[AtBus], twins: Twins) -> tuple[Case, list[Label]]:
+        """The case with these in its file, and the label that each of `new` has there."""
+        raise InputError("ipfeas adds no element to a file of this format; convert the case to ipfeas JSON first")
+
     def ledger(self, case: Case) -> list[LedgerRow]:
         """What became of each kind of record, counted in the file itself. It adds no note: only `check` asks."""
         return []
@@ -72,6 +78,10 @@ class Format(ABC):
         """The id and name of every bus in service."""
         bands = case.network.bands
         return zip(bands.id[bands.element == "bus"], bands.name[bands.element == "bus"], strict=True)
+
+    def region_names(self, case: Case, kind: str) -> list[tuple[int, str]]:
+        """The number and the name of each "area" or "zone", where the buses have only the number."""
+        return []
 
     def own_profile(self, case: Case, shape: str | None = None) -> "Profile | None":
         """With `shares` if one of its columns is named `shape`."""

@@ -67,7 +67,7 @@ def _validated(case: Case) -> Case:
 
 def _from_bytes(data: bytes, assumptions: Assumptions) -> Case:
     if binary := _recognised(Content(data)):
-        return binary.read(Content(data), assumptions)
+        return replace(binary.read(Content(data), assumptions), assumptions=assumptions)
     text, notes = decode(data)
     try:
         if _JSON_START.match(text):
@@ -86,7 +86,7 @@ def _recognised(content: Content) -> Format | None:
 def _read(content: Content, assumptions: Assumptions, refusal: str) -> Case:
     if not (found := _recognised(content)):
         raise InputError(refusal)
-    return found.read(content, assumptions)
+    return replace(found.read(content, assumptions), assumptions=assumptions)
 
 
 def _json_object(text: str) -> Mapping[str, Any]:

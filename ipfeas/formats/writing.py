@@ -8,14 +8,17 @@ import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, check_output, write_atomically
+from ipfeas.formats.additions import Twins, at_buses, relabelled, with_twins
 from ipfeas.formats.case import Case
 from ipfeas.formats.matpower.struct import Struct
 from ipfeas.formats.matpower.writing.export import to_struct
 from ipfeas.formats.matpower.writing.saving import saved
 from ipfeas.formats.native.writer import to_document, to_text
 from ipfeas.formats.reading import format_of
+from ipfeas.formats.state import rows_in
 from ipfeas.formats.text import blamed_on
 from ipfeas.network.islands import named
+from ipfeas.network.kinds import FLOW_COLUMNS
 from ipfeas.network.model import Network, Point
 from ipfeas.network.ratings import with_rating
 
@@ -28,11 +31,31 @@ def write_case(case: Case, network: Network, point: Point, path: FilePath) -> No
     `network` is `case.network` as a study changed it. What it leaves out is written as out of service.
     """
     check_output(path)
-    # Each writer sees what changed against the limits that were in force.
-    case = replace(case, network=with_rating(case.network, network.rating))
     with blamed_on(str(path)):
+        if new := at_buses(network):
+            case, labels = format_of(case).extended(case, new, {})
+            network = relabelled(network, labels)
+        # Each writer sees what changed against the limits that were in force.
+        case = replace(case, network=with_rating(case.network, network.rating))
         content = format_of(case).write(case, network, point, Path(path))
     write_atomically(path, content)
+
+
+def with_circuits(case: Case, twins: Twins) -> Case:
+    """The case with these second circuits in its file, if that then states them exactly."""
+    meant, case = with_twins(case.network, twins), format_of(case).extended(case, [], twins)[0]
+    stated, rows = case.network.branches, rows_in(case.network.branches, meant.branches)
+    pairs = (
+        (stated.columns[name][:, rows], meant.branches.columns[name])
+        for name in ("series", "shunt", "ratio", *FLOW_COLUMNS)
+    )
+    if (
+        (rows < 0).any()
+        or len(case.network.buses) != len(meant.buses)
+        or not all(np.allclose(*pair, 1e-9, 1e-12) for pair in pairs)
+    ):
+        raise InputError("the case's format cannot hold that second circuit; convert the case to ipfeas JSON first")
+    return case
 
 
 def convert_case(case: Case, path: FilePath) -> list[str]:

@@ -12,7 +12,8 @@ from ipfeas.explain.suspects import Suspect, find_suspects
 from ipfeas.explain.trouble import in_trouble
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.freedoms import Freedom, freedoms, tried
-from ipfeas.judge.repairs.remedy import Remedy, likely_ways, ranking_by, remedy_by, ways_pointed_to
+from ipfeas.judge.repairs.relaxing import moves_only_ratings
+from ipfeas.judge.repairs.remedy import Remedy, buildable_ways, likely_ways, ranking_by, remedy_by, ways_pointed_to
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.records import LimitEntry
 from ipfeas.question.setup import Setup
@@ -36,6 +37,15 @@ class Trials:
     ranking: Ranking | None = None
     seconds: float | None = None  # None if nothing was tried
     cut_short: bool = False  # time ran out before a remedy was found
+
+    @property
+    def distinct(self) -> list[Remedy]:
+        """One by limits that moves only ratings is also the one by ratings, and is told once."""
+        return [
+            each
+            for k, each in enumerate(self.remedies)
+            if all(each.changes != other.changes for other in self.remedies[:k])
+        ]
 
     @classmethod
     def none(cls, setup: Setup, finding: Finding) -> "Trials":
@@ -78,8 +88,20 @@ def try_remedies(setup: Setup, finding: Finding, spent: float, deadline: float, 
             trials.ranking = ranking_by(judge, finding, trials.remedies[0])
         if "limits" in waiting and time.monotonic() < deadline:
             attempt("limits")
+        same = [each for each in trials.remedies if each.by == "limits" and moves_only_ratings(each.repaired)]
+        if same and failed != "ratings":
+            trials.remedies.append(replace(same[0], by="ratings"))
+        for way in buildable_ways(finding):
+            if way != failed and not (same and way == "ratings") and time.monotonic() < deadline:
+                attempt(way)
     trials.seconds = time.monotonic() - began
     return trials
+
+
+def blame_by_trial(judge: Judge, finding: Finding) -> Ranking | None:
+    """The ranking that `try_remedies` comes to if it has the time, and with none of its other trials."""
+    remedy = next(filter(None, (remedy_by(judge, finding, by) for by in likely_ways(finding))), None)
+    return ranking_by(judge, finding, remedy) if remedy and remedy.changes else None
 
 
 def diagnose(setup: Setup, finding: Finding, trials: Trials) -> Diagnosis:
@@ -99,7 +121,7 @@ def diagnose(setup: Setup, finding: Finding, trials: Trials) -> Diagnosis:
     if involved:  # a remedy would only make up for the slip
         parts[0] = f"{involved[0].message} As the data stands, {cause[0].lower()}{cause[1:]}"
     else:
-        parts += _told(trials.remedies)
+        parts += _told(trials.distinct)
         if trials.cut_short and finding.reason != "time_limit":
             parts.append("The search for a remedy ran out of time.")
     suspects = involved + [suspect for suspect in suspects if suspect not in involved]

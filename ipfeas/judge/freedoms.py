@@ -1,17 +1,27 @@
 """Options that would let something move which the question holds still."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ipfeas.errors import InputError
+from ipfeas.formats.case import Assumptions, Case
+from ipfeas.formats.editor import STATUS
+from ipfeas.formats.reading import format_of
+from ipfeas.formats.state import rows_in
 from ipfeas.judge.operated import power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
+from ipfeas.network.records import LimitEntry
 from ipfeas.question.operation import Operation
-from ipfeas.question.setup import Setup
+from ipfeas.question.setup import Setup, assumptions_of
 from ipfeas.records.result import Status
+from ipfeas.words import MOST_QUOTED, number, plural
 
+_UNITS = ("gen", "sgen")
 # For each option: the value that frees, and what was held.
 _HELD = {
     "taps": ("free", "Taps were held at their positions, though some have ranges"),
@@ -79,3 +89,43 @@ def regulates_with(judge: Judge, setup: Setup) -> str | None:
     operation = Operation.of(setup.asking(**freedom.changes)) if freedom.changes else None
     flow = power_flow(judge, operation.controls) if operation and operation.controls else None
     return freedom.flags if flow and flow.evaluation.feasible else None
+
+
+def about_units_off(setup: Setup, limits: Sequence[LimitEntry]) -> list[str]:
+    """A note, if generation is short by the first of these limits and the case has units that are switched off."""
+    if not any(each["limit"] == "p_max" for each in limits[:MOST_QUOTED]) or not (off := units_off(setup)):
+        return []
+    flags = " ".join(f"--set '{cell}'" for cell in off.cells)
+    units = f"{plural(off.units, 'unit')} with {number(off.mw)} MW in all {'is' if off.units == 1 else 'are'}"
+    return [f"{units} off, and ipfeas starts none; {flags} puts them in service."]
+
+
+class UnitsOff(NamedTuple):
+    units: int
+    mw: float
+    cells: tuple[str, ...]  # the values of --set that start them
+
+
+def units_off(setup: Setup) -> UnitsOff | None:
+    """Those that the file has off. None if the question itself switches any unit."""
+    if any(cell.startswith(_UNITS) and cell.endswith(STATUS) for cell in setup.options.cells):
+        return None
+    return _units_off(setup.case, assumptions_of(setup.options))
+
+
+@lru_cache(maxsize=1)
+def _units_off(case: Case, assumptions: Assumptions) -> UnitsOff | None:
+    editor, running = format_of(case).editor(case, assumptions), case.network.generators
+    ids = {kind: editor.ids.get((kind, STATUS), []) for kind in _UNITS}
+    edits = {
+        (kind, STATUS): np.ones(len(ids[kind]))
+        for kind in _UNITS
+        if set(ids[kind]) - set(running.id[running.element == kind])
+    }
+    try:
+        units = editor.reread(edits).network.generators if edits else running
+    except InputError:  # one of them cannot be modelled
+        return None
+    sizes = units.p_max[(rows_in(running, units) < 0) & (units.p_max > 0) & np.isfinite(units.p_max)]
+    cells = tuple(f"{kind}:*:{STATUS}=1" for kind, _ in edits)
+    return UnitsOff(len(sizes), float(case.network.base_mva * sizes.sum()), cells) if len(sizes) else None

@@ -142,6 +142,7 @@ def _measures(network: Network, point: Point, out: Out) -> dict[str, Callable[[]
         "flow": lambda: flows.real,
         "angle": lambda: _angles(network, point),
         "interface": lambda: network.over_interfaces(flows.real),
+        "vm_change": lambda: np.subtract(*point.vm[network.voltage_ties.bus]),
         "tap": lambda: point.taps,
         "shunt": lambda: point.shunts,
     }

@@ -72,6 +72,13 @@ KINDS = {
     "interface": Kind(
         "interfaces", "MW", _sides("interface", "flow", "flow"), ("p_min", "p_max"), ("interface",), movable=True
     ),
+    "vm_change": Kind(
+        "voltage_ties",
+        "p.u.",
+        _sides("vm_change", "voltage change", "change in voltage"),
+        _RANGE,
+        ("vm_change_min", "vm_change_max"),
+    ),
     "tap": Kind(
         "taps",
         "position",
@@ -90,7 +97,8 @@ KINDS = {
     "shunt_step": Kind("shunt_controls", "position", _one("shunt_step", "whole shunt step", "steps")),
 }
 
-# Names that a limit takes in some circumstances, and that of shed load.
+COMPENSATION = "compensation"
+# Names that a limit takes in some circumstances, and those of shed load and of an added shunt.
 _OCCASIONAL = [
     *_one("vm_setpoint", "voltage set-point"),
     *_one("vm_drop", "voltage drop limit", "limit on the drop in voltage"),
@@ -100,6 +108,7 @@ _OCCASIONAL = [
     Name("redispatch", "redispatch limit", "limit on redispatch"),
     *_one("ramp", "ramp limit"),
     Name("load", "load", "power"),
+    *_one(COMPENSATION, "compensation"),
 ]
 DEVIATION = "deviation"
 """The element of a band round the voltage that a bus had before an outage."""

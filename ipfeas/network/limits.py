@@ -7,7 +7,7 @@ import numpy as np
 
 from ipfeas.arrays import Floats, Mask, Objects
 from ipfeas.network.ids import is_opaque
-from ipfeas.network.kinds import KINDS, Kind
+from ipfeas.network.kinds import DEVIATION, KINDS, Kind
 from ipfeas.network.model import Network
 from ipfeas.network.records import Change, LimitEntry
 from ipfeas.network.table import Table
@@ -79,6 +79,8 @@ class Limit:
         name = kind.names[-1 if self.upper == (factor > 0) else 0].key
         if self.is_setpoint(network):
             name = "vm_setpoint"
+        elif label.element == DEVIATION and self.quantity == "vm":
+            label, name = label._replace(element="bus"), "vm_rise" if self.upper else "vm_drop"
         elif self.quantity == "p" and network.generators.windowed[int(self.upper), self.row]:
             name = "redispatch"
         elif self.is_fixed(network):

@@ -187,6 +187,15 @@ class Members(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class VoltageTies(Table):
+    """Limits on the voltage magnitude at one bus less that at another. They tie the copies of a network in `secure`."""
+
+    bus: Indices = row_of("buses", pair=True)
+    lower: Floats = column(float, -np.inf)
+    upper: Floats = column(float, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
 class Taps(Table):
     """Controls of a ratio, each with the label of its branch.
 
@@ -363,6 +372,7 @@ class Network:
     core: str = "compiled"  # whose arithmetic searches it, where that is installed. No checker reads this
     interfaces: Interfaces = field(default_factory=lambda: Interfaces.of(0))
     members: Members = field(default_factory=lambda: Members.of(0))
+    voltage_ties: VoltageTies = field(default_factory=lambda: VoltageTies.of(0))
 
     @cached_property
     def vm_min(self) -> Floats:

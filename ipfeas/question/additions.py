@@ -1,20 +1,22 @@
 """What if: new loads and firm generators, capacitors, second circuits, and growth in one part of the network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ipfeas.arrays import Indices, Mask
+from ipfeas.arrays import Floats, Mask
 from ipfeas.errors import InputError
+from ipfeas.formats.additions import ADDED, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import STATUS
 from ipfeas.formats.reading import format_of
+from ipfeas.formats.state import rows_in
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import Id, Names, by_text, key_in
-from ipfeas.network.model import TABLES, Loads, Network, Shunts
+from ipfeas.network.model import Bands, Loads, Network, Shunts
 from ipfeas.network.table import Label
 from ipfeas.question.connection import ELEMENT
 from ipfeas.question.groups import buses_in
@@ -24,12 +26,7 @@ from ipfeas.question.phrases import parsed
 from ipfeas.question.remainder import rows_of
 
 CAPACITOR = "capacitor"
-ADDED = "added"  # the part of a new connection
 _NO_CIRCUITS = ("dcline", "facts", "xward")  # they have a branch in the model, and more besides
-_OF_A_CIRCUIT = ("buses", "branches", "ratings", "taps", "tap_rules", "members")
-
-Twins = Mapping[Label, Label]
-"""Each second circuit, with the one that it is like."""
 
 
 def growing(network: Network, options: Options) -> Mask:
@@ -45,22 +42,31 @@ def with_growth(network: Network, options: Options, scale: float) -> Network:
 
 
 def with_connections(network: Network, texts: Sequence[str]) -> Network:
-    ids, nodes, numbers = _by_bus(network, "connect", texts)
-    power = (numbers[0] + 1j * numbers[1]) / network.base_mva
-    added = Loads.of(len(ids), element=ELEMENT, id=ids, part=ADDED, bus=nodes, power=power)
+    buses, (p_mw, q_mvar) = _by_bus(network, "connect", texts)
+    power = (p_mw + 1j * q_mvar) / network.base_mva
+    added = Loads.of(len(buses), element=ELEMENT, id=buses.id, part=ADDED, bus=buses.bus, power=power)
     return replace(network, loads=Loads.joined([network.loads, added]))
 
 
 def with_capacitors(network: Network, texts: Sequence[str]) -> Network:
-    ids, nodes, (mvar,) = _by_bus(network, "capacitor", texts)
-    admittance = 1j * mvar / network.base_mva
-    added = Shunts.of(len(ids), element=CAPACITOR, id=ids, bus=nodes, admittance=admittance)
-    buses = replace(network.buses, shunt=network.buses.shunt + network.at_buses(nodes, admittance))
-    return replace(network, buses=buses, shunts=Shunts.joined([network.shunts, added]))
+    buses, (mvar,) = _by_bus(network, "capacitor", texts)
+    return with_shunts(network, buses, mvar)
 
 
-def _by_bus(network: Network, option: str, texts: Sequence[str]) -> tuple[Any, Indices, Any]:
-    """The ids of the buses, their nodes, and the sum of each of the numbers at each."""
+def with_shunts(network: Network, buses: Bands, mvar: Floats) -> Network:
+    """A bus has one added shunt, which may grow."""
+    admittance, shunts = 1j * mvar / network.base_mva, network.shunts
+    added = Shunts.of(len(buses), element=CAPACITOR, id=buses.id, part=ADDED, bus=buses.bus, admittance=admittance)
+    earlier = rows_in(shunts, added)
+    added = replace(added, admittance=admittance + np.append(shunts.admittance, 0)[earlier])
+    nodes = replace(network.buses, shunt=network.buses.shunt + network.at_buses(buses.bus, admittance))
+    return replace(
+        network, buses=nodes, shunts=Shunts.joined([shunts.take(~np.isin(np.arange(len(shunts)), earlier)), added])
+    )
+
+
+def _by_bus(network: Network, option: str, texts: Sequence[str]) -> tuple[Bands, Floats]:
+    """The buses that `texts` name, and the sum of each of their numbers at each."""
     buses = network.bands.take(network.bands.element == "bus")
     known = {text: row for row, text in enumerate(by_text(buses.id))}
     names, sums = Names("bus", zip(known, buses.name, strict=True)), dict[int, Any]()
@@ -69,7 +75,7 @@ def _by_bus(network: Network, option: str, texts: Sequence[str]) -> tuple[Any, I
         if (key := key_in(known, bus) or names.key(bus)) is None:
             raise InputError(f"--{option} {shown(text)}: the case does not have bus {shown(bus)} in operation")
         sums[known[key]] = sums.get(known[key], 0.0) + np.array(numbers)
-    return buses.id[list(sums)], buses.bus[list(sums)], np.array(list(sums.values())).T
+    return buses.take(np.array(list(sums))), np.array(list(sums.values())).T
 
 
 @lru_cache(maxsize=1)
@@ -84,20 +90,3 @@ def twins_of(case: Case, assumptions: Assumptions, texts: tuple[str, ...]) -> Tw
         taken.setdefault(like.element, [like.id]).append(new := form.new_id(like, taken))
         twins[Label(like.element, new)] = like
     return twins
-
-
-def with_twins(network: Network, twins: Twins) -> Network:
-    """A second circuit has the ratings, the taps and the inner nodes of the first, and joins its interfaces."""
-    for twin, like in twins.items():
-        if not rows_of(network.branches, [like]).any():
-            raise InputError(f"{like} is not in service, so it can have no second circuit")
-        tables, place = dict[str, Any](), dict[str, Indices]()
-        for name in _OF_A_CIRCUIT:
-            table = getattr(network, name)
-            own = table.take(rows := rows_of(table, [like]))
-            moved = {column: place[named][own.columns[column]] for column, named, _ in TABLES[name] if named in place}
-            label = {"id": np.full(len(own), twin.id, object), "name": np.full(len(own), "", object)}
-            tables[name] = type(table).joined([table, replace(own, **label, **moved)])
-            place[name] = np.where(rows, len(table) + np.cumsum(rows) - 1, np.arange(len(table)))
-        network = replace(network, **tables, notes=(*network.notes, f"The second circuit of {like} is {twin}."))
-    return network

@@ -11,11 +11,12 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.formats.state import tidy
-from ipfeas.network.kinds import KINDS
+from ipfeas.network.kinds import COMPENSATION, DEVIATION, KINDS
 from ipfeas.network.limits import Limit, bounds
 from ipfeas.network.model import Network
 from ipfeas.network.records import Change
-from ipfeas.network.table import Table
+from ipfeas.network.table import Label, Table
+from ipfeas.question.additions import with_shunts
 from ipfeas.rounding import rounded
 
 
@@ -29,6 +30,11 @@ def output_change(network: Network, row: int, share: float) -> Change:
     """Curtail what a unit must give."""
     least = share * network.generators.p_min[row]
     return Limit("p", row, upper=False).moved_to(network, least) | {"served": float(share)}
+
+
+def compensation(bus: Label, mvar: float) -> Change:
+    """A capacitor, or if negative a reactor."""
+    return cast(Change, {**bus.as_fields(), "limit": COMPENSATION, "value": 0.0, "new_value": mvar, "unit": "MVAr"})
 
 
 def limit_change(network: Network, limit: Limit, value: float) -> Change:
@@ -90,6 +96,11 @@ def amended(network: Network, changes: Iterable[Mapping[str, Any]]) -> tuple[Net
             row = min(rows, key=lambda row: (of_loads[row] < 1, _differs(load_change(network, row, 1), change)))
             of_loads[row] = amount
             right.append(load_change(network, row, amount))
+        elif change.get("limit") == COMPENSATION and change.get("element") == "bus" and "served" not in change:
+            if not (rows := finder.rows(network.bands, change)):
+                raise InputError("a change names a bus that the case does not have in operation")
+            changed = with_shunts(changed, network.bands.take(np.array(rows[:1])), np.array([amount], float))
+            right.append(compensation(network.bands.label(rows[0]), amount))
         elif (limit := finder.limit(change)) is None or not limit.kind.movable:
             raise InputError("a change names no limit of the case that can be moved")
         elif "served" in change and limit.quantity == "p" and network.generators.p_min[limit.row] > 0:
@@ -122,6 +133,7 @@ class Finder:
     def limit(self, entry: Mapping[str, Any]) -> Limit | None:
         """Where several limits have its name, as both ends of a rating do, the one that has its value too."""
         network, found = self._network, []
+        entry = {**entry, "element": DEVIATION} if entry.get("limit") in ("vm_drop", "vm_rise") else entry
         for quantity, kind in KINDS.items():
             ends = len(np.atleast_2d(self._bounds[quantity][1])) if quantity in self._bounds else 1
             for row, upper, end in product(self.rows(getattr(network, kind.table), entry), (True, False), range(ends)):

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ipfeas.errors import InputError
+from ipfeas.formats.additions import Twins, with_twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.network.islands import energised, subnetwork
 from ipfeas.network.model import Network
 from ipfeas.network.ratings import with_rating
 from ipfeas.network.ties import with_ties
-from ipfeas.question.additions import Twins, twins_of, with_capacitors, with_connections, with_growth, with_twins
+from ipfeas.question.additions import twins_of, with_capacitors, with_connections, with_growth
 from ipfeas.question.connection import with_connection
 from ipfeas.question.criteria import with_band, with_fallback_notes, with_held_voltages, with_loading, with_redispatch
 from ipfeas.question.events import with_events

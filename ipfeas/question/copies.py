@@ -11,9 +11,11 @@ import numpy as np
 from ipfeas.arrays import Floats, Indices
 from ipfeas.errors import InputError
 from ipfeas.formats.state import rows_in
-from ipfeas.network.model import STATE, TABLES, Couplings, Network, Point
+from ipfeas.network.kinds import DEVIATION
+from ipfeas.network.model import STATE, TABLES, Bands, Couplings, Network, Point, VoltageTies
 from ipfeas.question.changes import intact
-from ipfeas.question.criteria import ramps
+from ipfeas.question.criteria import held_voltages, ramps, with_window
+from ipfeas.question.monitoring import deviations
 from ipfeas.question.outages import Outage
 from ipfeas.question.remainder import Rest, lost_on, without
 from ipfeas.question.setup import Setup
@@ -23,9 +25,13 @@ RAMP = "ramp"
 
 
 class Copies:
-    """A window on redispatch holds in the base case alone: after an outage it is the ramp that holds."""
+    """A window on redispatch holds in the base case alone: after an outage it is the ramp that holds.
+
+    Voltages that are held, or that may deviate only so far, are tied to those of the base case, which is free.
+    """
 
     def __init__(self, setup: Setup, outage_rating: str, ramp_percent: float) -> None:
+        self.holds_voltages, setup = setup.options.hold_voltages, setup.asking(hold_voltages=False)
         self.after = setup.after_outage(outage_rating).asking(redispatch_percent=None)
         self.base, self.ramp_percent = setup.network(), ramp_percent
 
@@ -62,7 +68,40 @@ class Copies:
     def joined(self, copies: Sequence[Network]) -> Network:
         joined, starts = side_by_side([self.base, *copies])
         ties = [self._ties(copy, number, starts["generators"][number]) for number, copy in enumerate(copies, 1)]
-        return replace(joined, couplings=Couplings.joined([joined.couplings, *ties]))
+        tied = [self._voltage_ties(copy, number, starts["buses"][number]) for number, copy in enumerate(copies, 1)]
+        couplings, voltage_ties = (
+            Couplings.joined([joined.couplings, *ties]),
+            VoltageTies.joined([joined.voltage_ties, *tied]),
+        )
+        return replace(joined, couplings=couplings, voltage_ties=voltage_ties)
+
+    def within_reach(self, copy: Network, base: Point) -> Network:
+        """`copy` with the ties to this point of the base case as limits of its own."""
+        rows, (changes, before) = self.base_rows(copy), self._voltage_changes(copy)
+        copy = with_window(copy, base.p[rows], self.ramp[rows])
+        if not len(changes):
+            return copy
+        vm_min, vm_max = np.maximum(base.vm[before] + changes.vm_min, 0), base.vm[before] + changes.vm_max
+        return replace(copy, bands=Bands.joined([copy.bands, replace(changes, vm_min=vm_min, vm_max=vm_max)]))
+
+    def _voltage_changes(self, copy: Network) -> tuple[Bands, Indices]:
+        """Bands on the change of voltage at buses of `copy`, and where each of those stands in the base case."""
+        changes = deviations(copy, self.after.options.monitor)
+        if self.holds_voltages:
+            held = held_voltages(copy)
+            held = held.take(np.unique(held.bus, return_index=True)[1])
+            held = replace(held, vm_min=np.zeros(len(held)), vm_max=np.zeros(len(held)))
+            changes = Bands.joined([held, changes.take(~np.isin(changes.bus, held.bus))])
+        before = rows_in(self.base.buses, copy.buses)[changes.bus] if len(changes) else changes.bus
+        return changes.take(before >= 0), before[before >= 0]
+
+    def _voltage_ties(self, copy: Network, number: int, first: int) -> VoltageTies:
+        changes, before = self._voltage_changes(copy)
+        label: dict[str, Any] = {"id": changes.id, "name": changes.name, "part": changes.part + f"#{number}"}
+        label["element"] = np.where(changes.element == DEVIATION, "bus", changes.element)
+        return VoltageTies.of(
+            len(changes), **label, bus=[first + changes.bus, before], lower=changes.vm_min, upper=changes.vm_max
+        )
 
     def _ties(self, copy: Network, number: int, first: int) -> Couplings:
         rows, generators = self.base_rows(copy), copy.generators

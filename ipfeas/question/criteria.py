@@ -54,7 +54,11 @@ def with_loading(network: Network, share: float) -> Network:
 
 
 def with_held_voltages(network: Network) -> Network:
-    """Each unit that regulates a voltage keeps it. Where several hold one bus, the last counts, as in a power flow."""
+    return replace(network, bands=Bands.joined([network.bands, held_voltages(network)]))
+
+
+def held_voltages(network: Network) -> Bands:
+    """A band for each unit that regulates a voltage. Of several on one bus the last counts, as in a power flow."""
     (bus, vm), bands = held_buses(network), network.bands
     pinned = bands.bus[(bands.element != "bus") & (bands.vm_min == bands.vm_max)]
     rows = np.flatnonzero((vm > 0) & ~np.isin(bus, pinned))
@@ -62,8 +66,7 @@ def with_held_voltages(network: Network) -> Network:
     at_bus[bus[rows]] = vm[rows]
     units, held = network.generators.take(rows), at_bus[bus[rows]]
     label: dict[str, Any] = {"element": units.element, "id": units.id, "name": units.name, "part": HELD}
-    added = Bands.of(len(rows), **label, bus=bus[rows], vm_min=held, vm_max=held)
-    return replace(network, bands=Bands.joined([bands, added]))
+    return Bands.of(len(rows), **label, bus=bus[rows], vm_min=held, vm_max=held)
 
 
 def _notes_without_assumed(network: Network, limit: str) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from ipfeas.arrays import Mask, Objects
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
+from ipfeas.formats.reading import format_of
 from ipfeas.formats.text import shown
 from ipfeas.network.ids import Names, by_text, key_in
 from ipfeas.network.model import Network
@@ -31,6 +32,9 @@ def checked_group(case: Case, text: str, subsystems: FilePath | None = None, not
     for kind, listing in _terms(text):
         if kind == "subsystem":
             kind, listing = "bus", _subsystem_buses(case, listing, subsystems, [] if notes is None else notes)
+        elif kind in ("area", "zone") and re.search(r"[^\d\s,-]", listing):
+            names = Names(kind, ((str(own), name.upper()) for own, name in format_of(case).region_names(case, kind)))
+            listing = ",".join(names.key(item.strip().upper()) or item for item in listing.split(","))
         for item, chosen in _choices(case.network, kind, listing):
             if not chosen.any():
                 raise InputError(f"the group {shown(text)}: {_lacking(case.network, kind, item)}")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipfeas.arrays import Floats, Mask
+from ipfeas.formats.additions import Twins
 from ipfeas.formats.state import rows_in
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.kinds import DEVIATION, FLOW_COLUMNS
@@ -13,7 +14,6 @@ from ipfeas.network.limits import bus_ids
 from ipfeas.network.model import Bands, Interfaces, Members, Network
 from ipfeas.network.records import Id, Monitored
 from ipfeas.network.table import Label
-from ipfeas.question.additions import Twins
 from ipfeas.question.criteria import CAPACITIES
 from ipfeas.question.groups import bands_in, buses_in
 from ipfeas.question.remainder import rows_of
@@ -119,25 +119,27 @@ def has_deviations(monitor: Monitor | None) -> bool:
     return not isinstance(monitor, str | None) and bool(monitor["deviations"])
 
 
-def deviations(network: Network, monitor: Monitor | None) -> tuple[Bands, Floats, Floats]:
-    """The buses whose voltage may change only so much after an outage, with the largest drop and rise of each."""
+def deviations(network: Network, monitor: Monitor | None) -> Bands:
+    """Bands on the change of voltage after an outage."""
+    if isinstance(monitor, str | None):
+        return Bands.of(0)
     drop, rise = np.full((2, len(network.bands)), np.inf)
-    for statement in () if isinstance(monitor, str | None) else monitor["deviations"]:
+    for statement in monitor["deviations"]:
         rows = _bands_of(network, statement["buses"])
         drop[rows] = np.minimum(drop[rows], statement["drop_pu"])
         rise[rows] = np.minimum(rise[rows], np.inf if statement["rise_pu"] is None else statement["rise_pu"])
-    limited = np.isfinite(drop)
-    return network.bands.take(limited), drop[limited], rise[limited]
+    buses = network.bands.take(rows := np.isfinite(drop))
+    label: dict[str, Any] = {"element": DEVIATION, "id": buses.id, "name": buses.name}
+    return Bands.of(len(buses), **label, bus=buses.bus, vm_min=-drop[rows], vm_max=rise[rows])
 
 
 def with_deviations(network: Network, monitor: Monitor | None, before: Network, vm: Floats) -> Network:
     """Bands round the voltages `vm` that the network `before` had."""
     if not has_deviations(monitor):
         return network
-    buses, drop, rise = deviations(network, monitor)
-    rows = rows_in(before.buses, network.buses)[buses.bus]
-    limits = {"vm_min": np.maximum(vm[rows] - drop, 0), "vm_max": vm[rows] + rise}
-    added = Bands.of(len(buses), element=DEVIATION, id=buses.id, name=buses.name, bus=buses.bus, **limits)
+    changes = deviations(network, monitor)
+    rows = rows_in(before.buses, network.buses)[changes.bus]
+    added = replace(changes, vm_min=np.maximum(vm[rows] + changes.vm_min, 0), vm_max=vm[rows] + changes.vm_max)
     return replace(judging_deviations(network), bands=Bands.joined([network.bands, added.take(rows >= 0)]))
 
 

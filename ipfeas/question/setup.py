@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.case import Case
 from ipfeas.formats.reading import read_case
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Network
+from ipfeas.question.additions import growing
 from ipfeas.question.changes import assumptions_of as assumptions_of
 from ipfeas.question.changes import intact, posed, twins
 from ipfeas.question.criteria import HELD, without_redispatch
@@ -53,6 +55,8 @@ class Setup:
         if isinstance(monitor, str):
             monitor = checked_group(case, monitor, subsystems, notes)
         grow = grow and checked_group(case, grow, subsystems, notes)
+        if grow and not growing(case.network, replace(options, grow=grow)).any():
+            raise InputError(f"--grow {options.grow}: there is no fixed load in that group")
         if notes:
             case = replace(case, network=replace(case.network, notes=(*case.network.notes, *dict.fromkeys(notes))))
         return cls(case, replace(options, monitor=monitor, subsystems=subsystems, grow=grow))
@@ -81,12 +85,13 @@ class Setup:
         return network.with_load_scale(scale)
 
     def case_to_write(self) -> Case:
-        """The case, with the values of a profile's step and of --set typed into its file."""
-        if not self.options.cells:
-            return self.case
+        """The case, with the values of a profile's step and of --set, and any second circuits, typed into its file."""
+        from ipfeas.formats.writing import with_circuits
         from ipfeas.question.settings import edited_case
 
-        return edited_case(self.case, assumptions_of(self.options), self.options.cells)
+        case, options = self.case, self.options
+        case = edited_case(case, assumptions_of(options), options.cells) if options.cells else case
+        return with_circuits(case, twins(self.case, options)) if options.duplicate else case
 
     def to_write(self, network: Network) -> Network:
         """`network`, less what belongs to the question alone and must not be written into the case."""
@@ -95,4 +100,4 @@ class Setup:
         if options.monitor:
             plain = intact(self.case, replace(options, monitor=None))
             network = without_monitor(network, options.monitor, twins(self.case, options), plain)
-        return without_redispatch(network, self.case_to_write().network.generators)
+        return without_redispatch(network, self.stated().generators)

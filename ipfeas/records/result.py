@@ -8,7 +8,7 @@ from ipfeas.records.point import StateTables, Tables
 
 Status = Literal["feasible", "infeasible", "unresolved"]
 Reason = Literal["stalled", "time_limit", "iteration_limit", "interrupted"]
-Way = Literal["load", "generation", "limits"]
+Way = Literal["load", "generation", "limits", "ratings", "reactive"]
 
 
 class Connection(TypedDict):

@@ -35,7 +35,7 @@ def print_contingency(console: Console, result: "ContingencyResult") -> None:
         print_survey(console, Survey.of_outages(result))
     else:
         _print_failures(console, result)
-    print_listing(console, skipped_listing(result._skipped or []))
+    print_listing(console, skipped_listing(result.skipped or []))
     print_notes(console, result.notes)
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ipfeas.explain.naming import Row, label
@@ -54,6 +54,12 @@ def headroom_csv(buses: Sequence[BusEntry]) -> str:
     through = ["whole_mw", "limiting_outage"] * any("limiting_outage" in bus for bus in buses)
     rows = [{**bus, "limiting_outage": (outage := bus.get("limiting_outage")) and which_of(outage)} for bus in buses]
     return _table(columns, rows, through, limits="binding")
+
+
+def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([columns, *([_cell(row.get(column)) for column in columns] for row in rows)])
+    return text.getvalue()
 
 
 def violations_csv(entries: Sequence[tuple[Row, Sequence[Breach]]]) -> str:

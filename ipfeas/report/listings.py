@@ -21,7 +21,13 @@ if TYPE_CHECKING:  # it brings in the search, which verify does without
 
 MOST_VIOLATIONS = 5
 _LIMITED = [quantity for quantity, kind in KINDS.items() if kind.columns and kind.unit != "position"]
-_REPAIRS = {"load": "Load to shed", "generation": "Generation to curtail", "limits": "Limits to relax"}
+_REPAIRS = {
+    "load": "Load to shed",
+    "generation": "Generation to curtail",
+    "limits": "Limits to relax",
+    "ratings": "Ratings to raise",
+    "reactive": "Compensation to add",
+}
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,8 @@ def remedy_listings(result: "Result") -> list[Listing]:
     doubt = ", if the data is right" * bool(result._diagnosis and result._diagnosis.led_by_suspect)
     listings: list[Listing] = []
     for remedy in [result.remedy, *result.remedy.get("alternatives", [])] if result.remedy else []:
+        if any(remedy["changes"] == listing.entries for listing in listings):
+            continue
         by, caption = (
             remedy["by"],
             "With all of these changes, a point was found and checked. A smaller change may exist.",
@@ -162,7 +170,7 @@ def _dearest(cost: CostSection) -> Listing:
 
 
 def _changes(title: str, by: str, entries: Sequence[Row], caption: str = "", digits: int = 5) -> Listing:
-    what = {"load": "", "nearest": "Set-point"}.get(by, "Limit")
+    what = {"load": "", "reactive": "", "nearest": "Set-point"}.get(by, "Limit")
     rows = []
     for entry in entries:
         enough = max(digits_to_tell(entry["value"], entry["new_value"]), 5)

@@ -67,6 +67,10 @@ class Result:
         if self.lost:
             self._sections["lost"] = self.lost
             self.notes.insert(0, f"Lost with what is cut off: {lost_in_words(self.lost)}. The verdict is on the rest.")
+        if self.status == "infeasible":
+            from ipfeas.judge.freedoms import about_units_off
+
+            self.notes[:0] = about_units_off(setup, self.conflict)
         self.repair = self._sections.get("repair")
         self.margin = self._sections.get("margin")
         self.transfer = self._sections.get("transfer")

@@ -12,12 +12,13 @@ from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.records import Id, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
 from ipfeas.records.entries import Classes, Energy
-from ipfeas.records.result import ResultFile
+from ipfeas.records.result import ResultFile, SecureOutage
 from ipfeas.schemas.untyped import BatchRecordFile, ErrorFile, ExpectationsFile, FlowFile, LinearFile
 from ipfeas.studies import check, flow, linear
 from ipfeas.studies.batch.study import BatchResult
 from ipfeas.studies.compare import Comparison
 from ipfeas.studies.contingency import ContingencyResult
+from ipfeas.studies.diff.study import DiffResult
 from ipfeas.studies.headroom.study import HeadroomResult
 from ipfeas.studies.powerflow import PowerFlowResult
 from ipfeas.studies.series.study import SeriesResult
@@ -29,8 +30,13 @@ def schemas() -> dict[str, dict[str, Any]]:
     ids = NotRequired[list[Id]]
     records = [
         *(ResultFile, StoredCertificate, ExpectationsFile, BatchRecordFile, ErrorFile, LinearFile, FlowFile),
-        *(_file_of(each, each.FORMAT) for each in (Comparison, HeadroomResult)),
-        _file_of(ContingencyResult, ContingencyResult.FORMAT, classes=NotRequired[Classes]),
+        *(_file_of(each, each.FORMAT) for each in (DiffResult, Comparison, HeadroomResult)),
+        _file_of(
+            ContingencyResult,
+            ContingencyResult.FORMAT,
+            classes=NotRequired[Classes],
+            skipped=NotRequired[list[SecureOutage]],
+        ),
         _file_of(
             SeriesResult,
             SeriesResult.FORMAT,

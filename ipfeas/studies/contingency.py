@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, Unpack
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs, json_text
 from ipfeas.judge.finding import Finding
-from ipfeas.judge.freedoms import freedoms, passes_with
+from ipfeas.judge.freedoms import about_units_off, freedoms, passes_with
 from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
@@ -25,6 +25,7 @@ from ipfeas.results.document import OPTIONAL, Document
 from ipfeas.results.entries import SAVING, Progress, worst_first, worst_status
 from ipfeas.results.point_tables import tables_of
 from ipfeas.runner.running import check_placement
+from ipfeas.sweep.blaming import blame_worst
 from ipfeas.sweep.choice import Choice
 from ipfeas.sweep.jobs import Question
 from ipfeas.sweep.outage_job import judge_outages, question_of
@@ -56,7 +57,7 @@ class ContingencyResult(Document):
     notes: list[str] = field(repr=False)
     base: Entry = field(repr=False)
     outages: list[OutageEntry] = field(repr=False)
-    _skipped: list[SecureOutage] | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
+    skipped: list[SecureOutage] | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
     _finding: Finding | None = field(repr=False)  # of the base case
     resumed: int = field(default=0, repr=False)
     _flow: Flow | None = field(default=None, repr=False)  # of the base case, as operated
@@ -118,7 +119,7 @@ def contingency(
             start, flow = finding if finding and finding.status == "feasible" else None, None
             found = judge_outages(sweep, JudgeOutages(after, start, keep is not None, settings.thorough), chosen)
     entries: list[OutageEntry] = [{**elements.fields(each), **found[question_of(each).name]} for each in chosen]
-    notes += [] if as_operated else _try_freedoms(after, chosen, entries)
+    notes += [] if as_operated else _look_into_failures(after, chosen, entries)
     counts, classes, tally = summed_up(entries, "outage", as_operated=as_operated)
     tally += about_islands(entries, as_operated=as_operated) + choice.about_missing
     warning = {"feasible": "", "error": "The base case has no verdict. "}.get(
@@ -135,24 +136,27 @@ def contingency(
         notes=list(dict.fromkeys(notes)),
         base=base,
         outages=entries,
-        _skipped=choice.missing if skip_missing else None,
+        skipped=choice.missing if skip_missing else None,
         _finding=finding,
         _flow=flow,
         resumed=sweep.resumed,
     )
 
 
-def _try_freedoms(after: Setup, outages: list[Outage], entries: list[OutageEntry]) -> list[str]:
-    """Mark the worst failures that held taps or shunts cause. Gives a note if that leaves others untried."""
+def _look_into_failures(after: Setup, outages: list[Outage], entries: list[OutageEntry]) -> list[str]:
+    """Blame the worst by trial, and mark those that held taps or shunts cause. Gives notes on what else might help."""
     changes = {id(entry): outage.changes for entry, outage in zip(entries, outages, strict=True)}
     failing = [each for each in worst_first(entries) if each["status"] in FAILING and "cut_off" not in each]
+    proved = [each for each in failing if each["status"] == "infeasible"]
+    blame_worst(((after.asking(**changes[id(each)]), each) for each in proved), len(after.case.network.buses))
+    notes = next(filter(None, (about_units_off(after, each["conflict"]) for each in proved)), [])
     if not (failing and freedoms(after, after.network())):
-        return []
+        return notes
     for entry in failing[:MOST_FREED]:
         setup = after.asking(**changes[id(entry)])
         if flags := passes_with(Judge(setup.options, setup.options.deadline()), setup, setup.network()):
             entry["passes_with"], entry["summary"] = flags, f"{entry['summary']} With {flags}, a point exists."
-    return [f"Only the {MOST_FREED} worst failures were tried with the held controls free."] * (
+    return notes + [f"Only the {MOST_FREED} worst failures were tried with the held controls free."] * (
         len(failing) > MOST_FREED
     )
 

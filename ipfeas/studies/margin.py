@@ -10,6 +10,7 @@ from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
 from ipfeas.judge.bracket import Bracket, Direction, Extent
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.freedoms import about_units_off, units_off
 from ipfeas.judge.optimum import caveat
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
@@ -119,7 +120,17 @@ def margin(
     summary = " ".join([*_sentences(bracket, finding, _CAUSES.get(stopped or "")), lowered.words if lowered else ""])
     setup = setup.asking(scale_load=found.amount if found else 1.0)
     result = Result(setup, finding, time.perf_counter() - began, {"margin": section}, summary=summary.rstrip())
+    if notes := about_units_off(setup, section["binding"]):
+        result.notes.insert(0, notes[0] + ("" if request else _with_every_unit(judge, setup)))
     return request.recorded_in(result) if request else result
+
+
+def _with_every_unit(judge: Judge, setup: Setup) -> str:
+    """A sentence on the scale that is found with the units that are off in service."""
+    off = units_off(setup)
+    started = setup.asking(set=(*(setup.options.set or ()), *(off.cells if off else ())))
+    found = Direction(*LoadScale(started.options).along(started.unscaled())).optimised(judge, None, LARGEST_SCALE)
+    return f" A point then exists at {rounded(found.amount, 4, upwards=False):g} times the load." if found else ""
 
 
 class _LoadScale(Direction):

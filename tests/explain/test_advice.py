@@ -116,7 +116,7 @@ def test_held_taps_and_shunts_come_with_their_commands(capsys):
 @pytest.mark.parametrize("options", [{"scale_load": 3.0}, {"loading_percent": 30}])
 def test_each_remedy_typed_into_the_net_is_within_its_limits_by_runpp(options):
     remedy = ipfeas.solve(banded(feeder()), **options).remedy
-    assert [each["by"] for each in (remedy, *remedy["alternatives"])] == ["load", "limits"]
+    assert [each["by"] for each in (remedy, *remedy["alternatives"])] == ["load", "limits", "ratings"]
     for each in (remedy, *remedy["alternatives"]):
         net = feeder()
         net.load.scaling = options.get("scale_load", 1.0)

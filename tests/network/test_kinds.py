@@ -12,7 +12,18 @@ from ipfeas.network.check import Evaluation, measure
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import Limit, bounds
-from ipfeas.network.model import TABLES, Costs, Couplings, Interfaces, Members, Network, ShuntControls, Shunts, Taps
+from ipfeas.network.model import (
+    TABLES,
+    Costs,
+    Couplings,
+    Interfaces,
+    Members,
+    Network,
+    ShuntControls,
+    Shunts,
+    Taps,
+    VoltageTies,
+)
 from ipfeas.network.validation import problems
 from ipfeas.proof.check.families import FAMILIES
 from ipfeas.question.copies import Copies
@@ -33,6 +44,7 @@ TIGHTER = {
     "flow": (True, 0.8, 0.2),
     "angle": (True, 0.05, 0.001),
     "interface": (True, 0.8, 0.2),
+    "vm_change": (True, -0.01, -0.3),
     "tap": (False, 1.05, 1.35),
     "shunt": (True, 1.0, -300.0),
 }
@@ -51,6 +63,7 @@ def base():
         couplings=Couplings.of(1, **named, generator=0, reactive=[[False], [True]], weight=[[1.0], [0.01]]),
         interfaces=Interfaces.of(1, element="interface", id="west"),
         members=Members.of(1, element="branch", id=1, branch=0, interface=0),
+        voltage_ties=VoltageTies.of(1, element="bus", id=1, bus=[[0], [1]]),
         taps=Taps.of(1, element="branch", id=1, branch=0, position=1.0, lower=0.99, upper=1.4, step=1.0),
         shunts=Shunts.of(1, element="shunt", id=1, bus=1, admittance=0),
         shunt_controls=ShuntControls.of(1, element="shunt", id=1, bus=1, step=0.01j, position=0, lower=0, upper=5),
@@ -132,6 +145,8 @@ def test_a_limit_outlives_islands_copies_and_a_file(quantity, tmp_path):
     copied = replace(limit, row=len(limit.table(network)))
     assert copied.value(joined) == limit.value(network)
     assert copied.buses(joined) == [bus + len(network.buses) for bus in limit.buses(network)]
+    if quantity == "vm_change":  # only the copies of a study have it
+        return
     ipfeas.convert(network, tmp_path / "case.json")
     read = Setup.read(tmp_path / "case.json", Options(**FREE)).network()
     assert limit.value(read) == pytest.approx(limit.value(network))

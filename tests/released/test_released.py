@@ -50,3 +50,9 @@ def test_outages_as_operated_keep_their_fields():
     stored = json.loads((folder / "town.json.contingency").read_text())
     assert keys_of(stored) <= keys_of(result.to_dict())
     assert (stored["counts"], stored["classes"]) == (result.counts, result.classes)
+
+
+def test_a_difference_keeps_its_fields():
+    stored = json.loads((RELEASES[3] / "spur.m.diff").read_text())
+    result = ipfeas.diff(*(RELEASES[3] / f"spur.m.{name}.result" for name in ("intact", "project")))
+    assert keys_of(stored) <= keys_of(result.to_dict()) and stored["counts"] == result.counts

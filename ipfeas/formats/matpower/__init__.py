@@ -1,14 +1,18 @@
 """MATPOWER cases: .m and .mat files, and PYPOWER dicts."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ipfeas.errors import InputError
+from ipfeas.formats.additions import AtBus, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import OPENING, Content, Format
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Label
 
 
 class Matpower(Format):
@@ -52,6 +56,14 @@ class Matpower(Format):
         # A PYPOWER dict has no file format of its own, so there the extension chooses.
         suffix = {"matpower": ".m", "mat": ".mat"}.get(case.format, path.suffix)
         return saving.saved(update.with_state(case, network, point), suffix, path.stem)
+
+    def extended(self, case: Case, new: Sequence[AtBus], twins: Twins) -> tuple[Case, list[Label]]:
+        from ipfeas.formats.matpower.network import to_network
+        from ipfeas.formats.matpower.writing.adding import with_circuits
+
+        if twins:
+            case = replace(case, network=to_network(struct := with_circuits(case.original, twins)), original=struct)
+        return case, [Label(each.element, each.bus) for each in new]
 
     def ledger(self, case: Case) -> list[LedgerRow]:
         from ipfeas.formats.matpower.ledger import ledger_of

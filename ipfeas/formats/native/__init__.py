@@ -1,12 +1,16 @@
 """ipfeas JSON, the format that holds the whole model."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from ipfeas.formats.additions import AtBus, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Label
 
 
 class Native(Format):
@@ -32,6 +36,14 @@ class Native(Format):
         from ipfeas.formats.state import with_point
 
         return to_text(updated(case.original or to_document(case.network), case.network, with_point(network, point)))
+
+    def extended(self, case: Case, new: Sequence[AtBus], twins: Twins) -> tuple[Case, list[Label]]:
+        from ipfeas.formats.native.adding import extended_document
+        from ipfeas.formats.native.reader import read
+        from ipfeas.formats.native.writer import to_document
+
+        document, labels = extended_document(case.original or to_document(case.network), case.network, new, twins)
+        return replace(case, network=read(document, case.assumptions).network, original=document), labels
 
     def ledger(self, case: Case) -> list[LedgerRow]:
         from ipfeas.formats.native.ledger import ledger_of

@@ -38,6 +38,8 @@ class MonFile(Script):
                 branches.update({element: None for element, _ in self._of(statement)})
         for element, identifier in (each for each in branches if each not in skipped):
             found["branches"].setdefault(element, []).append(identifier)
+        if not (self.has_faults or any(found[kind] for kind in ("branches", "voltages", "deviations", "interfaces"))):
+            raise InputError("monitors nothing, so that nothing would be judged")
         return found
 
     def _of(self, line: Statement) -> Iterator[tuple[Element, list[int]]]:

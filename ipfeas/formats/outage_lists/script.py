@@ -33,6 +33,10 @@ class Script:
         self._problems: list[tuple[Statement, str]] = []
         self._remarks: dict[str, dict[str, None]] = defaultdict(dict)  # for each, where it applies
 
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._problems)
+
     def complain(self, statement: Statement, fault: str) -> None:
         self._problems.append((statement, fault))
 

@@ -1,16 +1,18 @@
 """pandapower networks: JSON files of any version, workbooks, SQLite files, and nets in memory."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ipfeas.formats.additions import AtBus, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor
 from ipfeas.formats.format import Content, Format
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.formats.pandapower.quiet import quietly
 from ipfeas.network.model import Network, Point
+from ipfeas.network.table import Label
 
 if TYPE_CHECKING:
     from ipfeas.formats.profiles.profile import Profile
@@ -55,7 +57,18 @@ class Pandapower(Format):
             from ipfeas.formats.containers.sheets import with_sheets
             from ipfeas.formats.pandapower.stored.sheets import changed_sheets
 
-            return with_sheets(original.container, changed_sheets(original.entries or {}, entries))
+            return with_sheets(
+                original.container, changed_sheets(original.contained or original.entries or {}, entries)
+            )
+
+    def extended(self, case: Case, new: Sequence[AtBus], twins: Twins) -> tuple[Case, list[Label]]:
+        with quietly():
+            from ipfeas.formats.pandapower.writing.adding import extended_entries
+
+            entries, labels = extended_entries(old := case.original, new, twins)
+        again = _case_of(entries, case.assumptions)
+        original = replace(again.original, container=old.container, contained=old.contained or old.entries)
+        return replace(case, network=again.network, original=original), labels
 
     def ledger(self, case: Case) -> list[LedgerRow]:
         from ipfeas.formats.pandapower.accounting.ledger import ledger_of

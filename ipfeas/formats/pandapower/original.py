@@ -32,6 +32,7 @@ class Original:
     notes: tuple[str, ...] = ()
     container: bytes = b""  # the workbook or database that the entries came from
     old_entries: document.Entries | None = None  # of a file before version 2, which is not written back as it was
+    contained: document.Entries | None = None  # the entries of `container`, if elements have been added since
 
     def writable_entries(self) -> document.Entries:
         return dict(self.entries or document.entries_of(internals.document_of(self.net)))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
+from ipfeas.formats.additions import AtBus, Twins
 from ipfeas.formats.case import Assumptions, Case
 from ipfeas.formats.editor import Editor, Id
 from ipfeas.formats.format import Content, Format
@@ -32,6 +33,15 @@ class Psse(Format):
         kept = original.Original(data, bool(document), assumptions)
         model = network.to_network(sheet, assumptions)
         return Case(model, "psse", kept, read_differently=tuple(sheet.read_differently))
+
+    def extended(self, case: Case, new: Sequence[AtBus], twins: Twins) -> tuple[Case, list[Label]]:
+        from ipfeas.formats.psse.adding import extended
+
+        return extended(case, new, twins)
+
+    def region_names(self, case: Case, kind: str) -> list[tuple[int, str]]:
+        names: list[tuple[int, str]] = case.original.region_names(kind)
+        return names
 
     def ledger(self, case: Case) -> list[LedgerRow]:
         from ipfeas.formats.psse.ledger import ledger

@@ -34,6 +34,19 @@ def curtail(judge: Judge, network: Network, start: Point | None = None) -> Repai
     return repaired if repaired or len(uncoupled) == len(units) else _curtail(judge, network, uncoupled, start)
 
 
+def curtail_and_shed(judge: Judge, network: Network, start: Point | None = None) -> Repaired | None:
+    """The fewest MW of both together, for where nothing can make up what is curtailed."""
+    units = _forced_units(network)
+    if (found := _least(judge, network, units, start, shedding=True)) is None:
+        return None
+    (shares, optimum, point), drawing = found, np.r_[network.loads.nominal.real > 0, np.zeros(len(units), bool)]
+    changes = _changes(network, units, shares)
+    if (finding := judge.checked(amended(network, changes)[0], point)) is None:
+        return None
+    shed_mw = lost_mw(_changes(network, units, np.where(drawing, shares, 1.0)))
+    return Repaired(finding, changes, "", optimum, shed_mw=shed_mw, curtailed_mw=lost_mw(changes) - shed_mw)
+
+
 def _curtail(judge: Judge, network: Network, units: Indices, start: Point | None) -> Repaired | None:
     """What is far beyond its bus goes first, or the answer would be a crumb of the problem."""
     loads, forced = network.loads, network.generators.p_min[units]
@@ -63,7 +76,9 @@ def _curtail(judge: Judge, network: Network, units: Indices, start: Point | None
     return Repaired(finding, changes, summary, optimum, with_reserve, limits, curtailed_mw=total)
 
 
-def _least(judge: Judge, network: Network, units: Indices, start: Point | None) -> tuple[Floats, Optimum, Point] | None:
+def _least(
+    judge: Judge, network: Network, units: Indices, start: Point | None, *, shedding: bool = False
+) -> tuple[Floats, Optimum, Point] | None:
     """Each forced output is posed as a load that cancels it, beside a negative one that gives it back and is cut."""
     loads = network.loads
     forced, bus = network.generators.p_min[units], network.generators.bus[units]
@@ -71,7 +86,9 @@ def _least(judge: Judge, network: Network, units: Indices, start: Point | None) 
     posed = replace(network, loads=Loads.joined([loads, giving, cancelling]))
     cuttable, drawn, first = posed.loads.nominal.real < 0, np.maximum(loads.nominal.real, 0).sum(), 1.0
     # A surplus may have no power flow to start from, or one that is far from the answer.
-    if (given := -posed.loads.nominal.real[cuttable].sum()) > SURPLUS * drawn:
+    if shedding:
+        cuttable[: len(loads)] |= loads.nominal.real > 0
+    elif (given := -posed.loads.nominal.real[cuttable].sum()) > SURPLUS * drawn:
         first = max(drawn / given, LEAST_FIRST_SHARE)
         with np.errstate(all="ignore"):
             balanced = Problem(with_shares(posed, np.where(cuttable, first, 1.0)))

@@ -41,6 +41,17 @@ def relax_limits(judge: Judge, network: Network, first: Sequence[Limit] = ()) ->
     return repaired
 
 
+def relax_ratings(judge: Judge, network: Network) -> Repaired | None:
+    """Every other limit weighs so much more that it gives way only if no ratings can do without it."""
+    descent = partial(Descent.to_least_violation, yielding=range(len(network.branches)))
+    repaired = _repaired(judge, network, optimise(judge, Study(Problem, descent, elastic=True), network))
+    return repaired if repaired and moves_only_ratings(repaired) else None
+
+
+def moves_only_ratings(repaired: Repaired) -> bool:
+    return all(limit.kind.is_on_flow for limit in repaired.limits)
+
+
 def _repaired(judge: Judge, network: Network, optimum: Optimum | None) -> Repaired | None:
     if optimum is None:
         return None

@@ -8,9 +8,10 @@ import numpy as np
 
 from ipfeas.explain.ranking import IN_TROUBLE, Ranking, ranked
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.repairs.compensating import compensate
 from ipfeas.judge.repairs.curtailing import curtail, forced_buses
 from ipfeas.judge.repairs.outcome import Repaired
-from ipfeas.judge.repairs.relaxing import relax_limits, relaxation_size
+from ipfeas.judge.repairs.relaxing import relax_limits, relax_ratings, relaxation_size
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.repairs.trials import ranked_by_trial
 from ipfeas.judge.verdict import Judge
@@ -24,6 +25,7 @@ from ipfeas.records.result import Way
 # A repair lies on the very edge, where a search may find nothing. These shares of it are added, until one does.
 RESERVES = (1e-3, 1e-2, 5e-2)
 WIDEST_VOLTAGE_MOVE = 0.15  # p.u.; no equipment bears a band moved further
+_OF_ACTIVE_POWER = ("p_balance", "p_min", "p_max", "p_fixed")
 _SURPLUS = ("vm_max", "p_min", "q_min")
 
 
@@ -37,6 +39,8 @@ class Remedy:
 
     def is_alternative_to(self, other: "Remedy") -> bool:
         """Not if it is curtailment over again, which may even go below zero, or if no equipment bears its voltages."""
+        if self.by == "reactive":
+            return bool(self.changes)
         lowers_outputs = all(each.quantity == "p" and not each.upper for each in self.repaired.limits)
         moves = [abs(each["new_value"] - each["value"]) for each in self.changes if each["limit"].startswith("vm_")]
         return not (other.by == "generation" and lowers_outputs) and max(moves, default=0.0) <= WIDEST_VOLTAGE_MOVE
@@ -45,6 +49,15 @@ class Remedy:
 def likely_ways(finding: Finding) -> list[Way]:
     """Every way, likeliest first."""
     return list(dict.fromkeys([*ways_pointed_to(finding), "generation", "load"]))
+
+
+def buildable_ways(finding: Finding) -> list[Way]:
+    """Those that could be built, and that might help."""
+    names = [entry["limit"] for entry in finding.explanation.conflict]
+    if not names or names[0] in _OF_ACTIVE_POWER:
+        return []
+    on_flow = any(name in ("rating", "current", "flow_min", "flow_max") for name in names)
+    return ["ratings", "reactive"] if on_flow else ["reactive"]
 
 
 def ways_pointed_to(finding: Finding) -> list[Way]:
@@ -67,9 +80,11 @@ def remedy_by(judge: Judge, finding: Finding, by: Way) -> Remedy | None:
     network = finding.network
     if by == "limits":
         repaired = relax_limits(judge, network, finding.conflict.cut if finding.conflict else ())
+    elif by in ("ratings", "reactive"):
+        repaired = relax_ratings(judge, network) if by == "ratings" else compensate(judge, network)
     else:
         repaired = shed_load(judge, network, others="never") if by == "load" else curtail(judge, network)
-    if repaired is None and by != "limits" and (found := _both_cuts(judge, network)):
+    if repaired is None and by in ("load", "generation") and (found := _both_cuts(judge, network)):
         repaired, by = found, "load" if found.shed_mw else "generation"
     if repaired and (time.monotonic() < judge.deadline or not repaired.optimum or repaired.optimum.converged):
         return _with_room(judge, network, by, repaired)
@@ -100,7 +115,7 @@ def _with_room(judge: Judge, network: Network, by: Way, repaired: Repaired) -> R
 def ranking_by(judge: Judge, finding: Finding, remedy: Remedy) -> Ranking | None:
     """The limits that were seen to help: those that the remedy moves, or that lessen the load which it sheds."""
     repaired, optimum = remedy.repaired, remedy.repaired.optimum
-    if finding.conflict is None or optimum is None:
+    if finding.conflict is None or optimum is None or remedy.by == "reactive":
         return None
     proved = finding.conflict.ranking
     if remedy.by == "load":

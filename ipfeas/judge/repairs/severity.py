@@ -30,7 +30,7 @@ def cuts(judge: Judge, parts: Sequence[Finding | None]) -> Cuts | None:
 
 
 def _cuts_on(judge: Judge, finding: Finding, *, may_go_dark: bool) -> Cuts | None:
-    from ipfeas.judge.repairs.curtailing import curtail
+    from ipfeas.judge.repairs.curtailing import curtail, curtail_and_shed, forced_buses
     from ipfeas.judge.repairs.shedding import shed_load
 
     network = finding.network
@@ -38,7 +38,8 @@ def _cuts_on(judge: Judge, finding: Finding, *, may_go_dark: bool) -> Cuts | Non
     whole = Cuts(*(float(network.base_mva * np.maximum(each, 0).sum()) for each in (demand, np.r_[least, -demand])))
     if not len(network.generators) or (may_go_dark and not whole.shed_mw):
         return whole
-    for way in (curtail, shed_load) if least.sum() > demand.sum() else (shed_load, curtail):
+    first = curtail if least.sum() > demand.sum() else shed_load
+    for way in [first, *[curtail_and_shed] * bool(len(forced_buses(network)))]:
         if repaired := way(judge, network, network.stored_point):
             return Cuts(repaired.shed_mw, repaired.curtailed_mw)
     return whole if may_go_dark and time.monotonic() < judge.deadline else None

@@ -62,6 +62,17 @@ def _interface(domain: Domain, rows: Indices) -> Rows:
     return Rows(interfaces.p_min[rows] - SLACK, interfaces.p_max[rows] + SLACK, flows=[flows])
 
 
+def _vm_change(upper: bool, domain: Domain, rows: Indices) -> Rows:
+    """|V₁| − |V₂| ≤ most, times |V₁| + |V₂|, which is positive. For the lower limit the two change places."""
+    ties = domain.network.voltage_ties
+    first, second = ties.bus[:, rows] if upper else ties.bus[::-1, rows]
+    most = (ties.upper[rows] if upper else -ties.lower[rows]) + SLACK
+    applies = np.isfinite(most) & (domain.vm[0, first] > 0) & (domain.vm[0, second] > 0)
+    magnitudes = [each(bus, -np.where(applies, most, 0.0)) for bus in (first, second)]
+    products = [product(first, first, 1.0), product(second, second, -1.0)]
+    return at_most(0.0, applies, products=products, magnitudes=magnitudes)
+
+
 def _rating(domain: Domain, terminals: Indices) -> Rows:
     return Rows(None, by_terminal(domain.network.branches.s_max)[terminals] + SLACK, flows=[each(terminals, 1.0)])
 
@@ -208,6 +219,7 @@ def row_counts(domain: Domain) -> dict[str, int]:
         "terminal": len(domain.bus),
         "coupling": len(network.couplings),
         "interface": len(network.interfaces),
+        "voltage_tie": len(network.voltage_ties),
         "ratio": len(domain.tapped),
     }
 
@@ -220,6 +232,8 @@ FAMILIES = {
     "coupling": Family("coupling", _coupling),
     "flow": Family("terminal", _flow),
     "interface": Family("interface", _interface),
+    "vm_change_min": Family("voltage_tie", partial(_vm_change, False)),
+    "vm_change_max": Family("voltage_tie", partial(_vm_change, True)),
     "rating": Family("terminal", _rating),
     "rating_squared": Family("terminal", _rating_squared),
     "current": Family("terminal", _current),

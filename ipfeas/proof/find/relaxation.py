@@ -22,7 +22,7 @@ from ipfeas.proof.find.lifting import RESERVE, Lifting
 BALANCES = ("p_balance", "q_balance")
 CONE_FAMILIES = (
     *("coupling", "flow", "interface", "rating", "current_squared", "current"),
-    *("angle_min", "angle_max", "ratio_min", "ratio_max"),
+    *("angle_min", "angle_max", "ratio_min", "ratio_max", "vm_change_min", "vm_change_max"),
     *(name for name in FAMILIES if name.startswith(STEP_FAMILIES)),
 )
 # Passive losses follow from the cones.
@@ -245,6 +245,7 @@ def _rows_near(domain: Domain, inside: Mask) -> dict[str, Indices]:
         "terminal": np.flatnonzero(touching.repeat(2)),
         "coupling": np.flatnonzero(coupled.any(axis=0) & (limited | (network.couplings.weight == 0)).all(axis=0)),
         "interface": interfaces,
+        "voltage_tie": np.flatnonzero(inside[network.voltage_ties.bus].all(axis=0)),
         "ratio": np.flatnonzero(touching[domain.tapped // 2]),
     }
 

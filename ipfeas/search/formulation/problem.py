@@ -1,6 +1,6 @@
 """The regime problem: equations W(x) = 0, a box on x, and limits on branch rows.
 
-The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings, then the interfaces.
+The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the couplings, voltage ties and interfaces.
 """
 
 from dataclasses import dataclass, replace
@@ -33,7 +33,8 @@ class Problem:
         self.circuit = Circuit(network)
         self.variables = Variables(self.circuit, shares, elastic=elastic)
         self.limits = BranchLimits(network.branches, compiled=self.circuit.compiled)
-        self.first_interface = 2 * len(network.buses) + len(network.couplings)
+        self.first_tie = 2 * len(network.buses) + len(network.couplings)
+        self.first_interface = self.first_tie + len(network.voltage_ties)
         self.equation_count = self.first_interface + len(network.interfaces)
         controls, variables = network.shunt_controls, self.variables
         # Loads that a variable multiplies, and the place of each one's variable in the full vector.
@@ -72,6 +73,7 @@ class Problem:
         variables = self.variables
         units = np.full(len(variables.full_lower), 10 * self.scales.power)
         units[variables.angle], units[variables.level], units[variables.shares] = 1.0, 0.25, 1.0
+        units[variables.voltage_ties] = 0.25
         units[variables.taps] = self.network.taps.upper - self.network.taps.lower
         shunts = self.network.shunt_controls
         large = 10 * self.scales.power / np.maximum(np.abs(shunts.step), 1e-12)
@@ -83,6 +85,7 @@ class Problem:
         network, variables, column = self.network, self.variables, self.variables.column
         buses = np.arange(len(network.buses))
         coupling_rows = 2 * len(buses) + np.arange(len(network.couplings))
+        tie_rows = np.arange(self.first_tie, self.first_interface)
         members, metered = network.members, variables.terminal_column[:, network.members.branch]
         rows, columns = zip(
             (balance_rows(buses), np.repeat(column[variables.level], 2)),
@@ -90,6 +93,8 @@ class Problem:
             (balance_rows(self.shared_loads.bus), np.repeat(column[self.shared_by], 2)),
             (np.tile(coupling_rows, 2), column[variables.outputs][self.coupled.ravel()]),
             (coupling_rows, column[variables.couplings]),
+            (np.tile(tie_rows, 2), column[variables.level][network.voltage_ties.bus.ravel()]),
+            (tie_rows, column[variables.voltage_ties]),
             (np.tile(self.first_interface + members.interface, len(metered)), metered.ravel()),
             (np.arange(self.first_interface, self.equation_count), column[variables.interfaces]),
             strict=True,
@@ -131,7 +136,10 @@ class State:
         np.subtract.at(balance, problem.output_rows, outputs)
         if len(network.couplings):
             coupled = (network.couplings.weight * outputs[problem.coupled]).sum(axis=0)
-            self.residual[len(balance) : problem.first_interface] = coupled - full[variables.couplings]
+            self.residual[len(balance) : problem.first_tie] = coupled - full[variables.couplings]
+        if len(network.voltage_ties):
+            apart = np.subtract(*self.vm[network.voltage_ties.bus])
+            self.residual[problem.first_tie : problem.first_interface] = apart - full[variables.voltage_ties]
         if len(network.interfaces):
             metered = network.over_interfaces(self.flows.power.real)
             self.residual[problem.first_interface :] = metered - full[variables.interfaces]
@@ -182,6 +190,8 @@ class State:
             self.shared_demand()[0].view(float),
             couplings.weight.ravel(),
             np.full(len(couplings), -1.0),
+            (self.vm[network.voltage_ties.bus] * [[1.0], [-1.0]]).ravel(),
+            np.full(len(network.voltage_ties), -1.0),
             (metered[variables.terminal_slot] * variables.terminal_sign[:, None]).ravel(),
             np.full(len(network.interfaces), -1.0),
         ]

@@ -31,10 +31,11 @@ NO_SHARES = LoadShares(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros
 
 
 class Variables:
-    """Angles, levels (ln |V|), taps, every P then every Q, load shares, shunts, couplings and interfaces.
+    """Angles, levels (ln |V|), taps, every P then every Q, load shares, shunts, and the sums that are limited.
 
-    The *full* vector has them all. Methods see only the *free* ones, whose bounds do not coincide. With `elastic`,
-    bounds may give way, so held voltages and outputs with crossed bounds are free too, as are interfaces.
+    Those are the couplings, voltage ties and interfaces. The *full* vector has them all. Methods see only the *free*
+    ones, whose bounds do not coincide. With `elastic`, bounds may give way, so held voltages and outputs with crossed
+    bounds are free too, as are interfaces.
     """
 
     def __init__(self, circuit: Circuit, shares: LoadShares = NO_SHARES, *, elastic: bool = False) -> None:
@@ -49,17 +50,19 @@ class Variables:
             (shares.lower, shares.upper),
             (network.shunt_controls.lower, network.shunt_controls.upper),
             (couplings.lower, couplings.upper),
+            (network.voltage_ties.lower, network.voltage_ties.upper),
             (network.interfaces.p_min, network.interfaces.p_max),
         ]
         edges = accumulate((len(lower) for lower, _ in groups), initial=0)
-        self.angle, self.level, self.taps, self.outputs, self.shares, self.shunts, self.couplings, self.interfaces = (
-            slice(*span) for span in pairwise(edges)
-        )
+        spans = [slice(*span) for span in pairwise(edges)]
+        self.angle, self.level, self.taps, self.outputs, self.shares, self.shunts = spans[:6]
+        self.couplings, self.voltage_ties, self.interfaces = spans[6:]
         half = self.outputs.start + len(generators)
         # The kinds of limit that are simply the bounds of some variables, row for row.
         self.limited = {"p": slice(self.outputs.start, half), "q": slice(half, self.outputs.stop)}
         self.limited |= {
             "coupling": self.couplings,
+            "vm_change": self.voltage_ties,
             "interface": self.interfaces,
             "tap": self.taps,
             "shunt": self.shunts,
@@ -128,6 +131,7 @@ class Variables:
         full[self.taps], full[self.shares], full[self.shunts] = point.taps, shares, point.shunts
         full[self.outputs] = np.concatenate([point.p, point.q])
         full[self.couplings] = (couplings.weight * full[self.outputs][couplings.outputs(len(point.p))]).sum(axis=0)
+        full[self.voltage_ties] = np.subtract(*point.vm[network.voltage_ties.bus])
         if len(network.interfaces):
             flows = Flows(self._circuit, point.vm, point.va, point.taps)
             full[self.interfaces] = network.over_interfaces(flows.power.real)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ipfeas.arrays import Complexes, Floats, Indices
 from ipfeas.linear.primal_dual import Direction, ElasticPrimalDual
+from ipfeas.search.formulation.branch_limits import ANGLE_DIFFERENCE
 from ipfeas.search.formulation.problem import State
 from ipfeas.search.optimisation.weights import relaxation_units
 from ipfeas.search.pattern import SymmetricPattern
@@ -94,11 +95,12 @@ class Descent:
     def to_least_violation(cls, start: State, yielding: Sequence[int] = ()) -> "Descent":
         """Towards the power flow with the least weighted sum of excesses over limits. The problem must be elastic.
 
-        The limits of the branches `yielding` weigh next to nothing.
+        The limits on flow of the branches `yielding` weigh next to nothing.
         """
         problem = start.problem
         variables, limits = problem.variables, problem.limits
         is_yielding = np.isin(limits.place % max(len(problem.network.branches), 1), yielding)
+        is_yielding &= limits.quantity != ANGLE_DIFFERENCE
         method = ElasticPrimalDual(
             np.concatenate([variables.lower, limits.lower]),
             np.concatenate([variables.upper, limits.upper]),

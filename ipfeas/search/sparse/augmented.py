@@ -27,6 +27,7 @@ class PatternCache:
             problem.circuit.ends,
             problem.output_rows,
             problem.coupled,
+            problem.network.voltage_ties.bus,
             np.array([problem.network.members.interface, problem.network.members.branch]),
             problem.shared_loads.bus,
             problem.shared_by,

@@ -41,6 +41,8 @@ def lagrangian(linearisation: Linearisation, prices: Floats, limit_multipliers: 
     current = limits.quantity[linearisation.watched] == CURRENT
     at = network.branches.bus[derivatives.end[current], derivatives.branch[current]]
     np.add.at(by_level, at, -(limit_multipliers * limits.upper[linearisation.watched])[current] * vm[at])
+    tied = network.voltage_ties.bus
+    np.add.at(by_level, tied, prices[problem.first_tie : problem.first_interface] * vm[tied] * [[1.0], [-1.0]])
     diagonal[variables.level] = by_level
     shares = (np.conj(price[problem.shared_loads.bus]) * state.shared_demand()[1]).real
     return Curvature(branches, diagonal[variables.free], shares, 0.0)

@@ -13,6 +13,7 @@ from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.ids import Names, by_text, id_of, key_in, typed
 from ipfeas.question.connection import Offer
+from ipfeas.question.groups import bands_in, checked_group
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import Options, PowerFlowOptions, Which
 from ipfeas.question.setup import CaseSource, Setup
@@ -74,6 +75,7 @@ def headroom(
     *,
     buses: int | str | Iterable[int | str] | None = None,
     bus: int | str | Iterable[int | str] | None = None,
+    within: str | None = None,
     of: Literal["load", "generation"] = "load",
     power_factor: float = 1.0,
     together: bool = False,
@@ -90,8 +92,9 @@ def headroom(
 ) -> HeadroomResult:
     """For each bus alone, the most load or generation found that can be added, and an amount from which none can.
 
-    `bus` or `buses` gives one id or several; by default every bus is taken. Q flows the same way as P, or against it
-    if `power_factor` is negative. With `as_operated`, it is the amount at which the power flow reaches its first limit.
+    `bus` or `buses` gives one id or several; by default every bus is taken. `within` keeps those of a group.
+    Q flows the same way as P, or against it if `power_factor` is negative.
+    With `as_operated`, it is the amount at which the power flow reaches its first limit.
     With `together`, the result also has the most that fits at those buses at once. With `through` or `through_file`,
     which list outages, each amount holds after each of them too. The other arguments are those of `contingency`.
     """
@@ -100,8 +103,14 @@ def headroom(
     network, named = setup.network(), [*_listed(buses), *_listed(bus)]
     if not (chosen := _chosen(_buses_of(setup), named)):
         raise InputError("the case has no bus to connect to")
-    if together and not (named and len(chosen) > 1):
-        raise InputError("--together needs two or more buses, each given with --bus")
+    recorded: StoredOptions = {}
+    if within is not None:
+        recorded["within"], stated = checked_group(setup.case, within, setup.options.subsystems), setup.case.network
+        inside = set(stated.bands.id[bands_in(stated, recorded["within"])])
+        if not (chosen := [each for each in chosen if each["id"] in inside]):
+            raise InputError(f"none of the buses lies within {within}")
+    if together and not ((named or within) and len(chosen) > 1):
+        raise InputError("--together needs two or more buses, given with --bus or --within")
     request = Request.of(setup, through, through_file, outage_rating, jobs, scheduler, progress)
     ranked = NEXT_FEW * (len(chosen) <= MOST_RANKED_BUSES)
     study = f"headroom {offer!r}" + (f" {request.options} {ranked}" if request else "")
@@ -129,7 +138,7 @@ def headroom(
         ).lstrip(),
         of=offer.of,
         power_factor=offer.power_factor,
-        options=setup.options.as_fields() | (request.options if request else {}),
+        options=setup.options.as_fields() | recorded | (request.options if request else {}),
         seconds={"total": time.perf_counter() - began},
         notes=request.noted(notes) if request else notes,
         base=base,

@@ -10,9 +10,10 @@ from ipfeas.files import guarding_inputs
 from ipfeas.formats.reading import format_of
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.repairs.compensating import compensate
 from ipfeas.judge.repairs.curtailing import curtail
 from ipfeas.judge.repairs.outcome import Repaired
-from ipfeas.judge.repairs.relaxing import relax_limits
+from ipfeas.judge.repairs.relaxing import relax_limits, relax_ratings
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
@@ -26,16 +27,28 @@ WAYS: dict[Way, Callable[[Judge, Network], Repaired | None]] = {
     "load": shed_load,
     "generation": curtail,
     "limits": relax_limits,
+    "ratings": relax_ratings,
+    "reactive": compensate,
 }
-_REPAIRS = {"load": "shedding of load", "generation": "curtailment of generation", "limits": "relaxation of limits"}
+_REPAIRS = {
+    "load": "shedding of load",
+    "generation": "curtailment of generation",
+    "limits": "relaxation of limits",
+    "ratings": "rise of ratings alone",
+    "reactive": "reactive compensation",
+}
 
 
 @guarding_inputs()
 def repair(
-    case: CaseSource, *, by: Literal["load", "generation", "limits"] = "load", **options: Unpack[LoadOptions]
+    case: CaseSource,
+    *,
+    by: Literal["load", "generation", "limits", "ratings", "reactive"] = "load",
+    **options: Unpack[LoadOptions],
 ) -> Result:
     """Shed the least load, curtail the least generation, or relax few limits by little: a checked local optimum.
 
+    `by="ratings"` relaxes branch ratings alone, and `by="reactive"` adds the fewest MVAr of shunts, at few buses.
     The result is for the changed case, which `Result.write_case` writes with `scale_load` and its like built in.
     If no repair is found, the result is the verdict on the case as it is, and has no `repair`; its `remedy` is one of
     another kind, if that was found.

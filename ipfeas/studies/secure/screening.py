@@ -10,7 +10,6 @@ from ipfeas.judge.finding import Finding
 from ipfeas.network.check import Evaluation
 from ipfeas.network.model import Network, Point
 from ipfeas.question.copies import Copies
-from ipfeas.question.criteria import with_window
 from ipfeas.question.remainder import without
 from ipfeas.records.entries import Entry
 from ipfeas.search.plan import begin_search
@@ -46,8 +45,8 @@ class FromDispatch(JudgeOutage):
         return self.with_result(question, SURVIVED, [finding], began) if self.keep else Answer(SURVIVED)
 
     def _held(self, live: Network) -> Network:
-        """`live` stores the base dispatch."""
-        return with_window(live, live.generators.p, self.copies.ramp[self.copies.base_rows(live)])
+        assert self.base and self.base.point
+        return self.copies.within_reach(live, self.base.point)
 
     @cached_property
     def chord_network(self) -> Network:

@@ -16,6 +16,8 @@ from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 from ipfeas.question.copies import RAMP, Copies, copy_number, refuse_dispatching, split_point
+from ipfeas.question.criteria import HELD
+from ipfeas.question.monitoring import has_deviations, judging_deviations
 from ipfeas.question.options import Options, SearchOptions, Which, is_amount
 from ipfeas.question.outages import Outage, outage_texts
 from ipfeas.question.setup import CaseSource, Setup
@@ -71,7 +73,9 @@ def secure(
     copies = Copies(setup, outage_rating or settings.rating, float(ramp))
     choice = Choice.of(copies.after, outage_texts(outages, settings), outage_file, within, skip_missing)
     refuse_dispatching(chosen := choice.outages)
-    copies.base = replace(copies.base, notes=tuple(dict.fromkeys([*copies.base.notes, *choice.notes])))
+    copies.base = judging_deviations(
+        replace(copies.base, notes=tuple(dict.fromkeys([*copies.base.notes, *choice.notes])))
+    )
     aim = _Aim(copies.base, cheapest) if nearest or cheapest else None
     with Sweep(setup, "secure", jobs=jobs, scheduler=scheduler, keep=keep, progress=progress) as sweep:
         rounds = Rounds(copies, setup.options, sweep, chosen, bool(skip_unsurvivable), keep is not None, aim)
@@ -150,6 +154,8 @@ def _in_its_copy(entry: LimitEntry, outages: list[Outage], alone: Outage | None)
     part, number = copy_number(entry.pop("part", ""))
     if part == RAMP:
         entry |= {"limit": RAMP, "unit": "MW", "value": abs(entry["value"] or 0.0)}
+    elif part == HELD:
+        entry |= {"limit": "vm_setpoint", "value": None}
     elif part:
         entry["part"] = part
     return entry | {"outage": str(alone or outages[number - 1])} if alone or number else entry
@@ -158,6 +164,8 @@ def _in_its_copy(entry: LimitEntry, outages: list[Outage], alone: Outage | None)
 def _summary(rounds: Rounds, joined: Finding) -> str:
     percent, aside = rounds.copies.ramp_percent, rounds.set_aside
     within = f"if generators may move by {percent:g}% of their size" if percent else "with no redispatch after it"
+    holds, deviates = rounds.copies.holds_voltages, has_deviations(rounds.options.monitor)
+    within += ", with the units' voltages held" * holds + ", within the voltage deviations" * deviates
     if rounds.alone:
         others = f", or for {len(aside) - 1} more" * (
             len(aside) > 1 and all(each["status"] == "infeasible" for each in aside.values())
@@ -171,7 +179,8 @@ def _summary(rounds: Rounds, joined: Finding) -> str:
         )
         if not count:
             return "The base case has a point, but every outage was skipped, with no point found at any dispatch."
-        return f"One dispatch survives {survived}, {within}." + skipped * bool(aside)
+        anew = " The units' voltages are set anew after an outage; --hold-voltages keeps them." * (not holds)
+        return f"One dispatch survives {survived}, {within}.{anew}" + skipped * bool(aside)
     if joined.status == "infeasible" and not rounds.joined:
         return f"The base case itself is infeasible. {joined.explanation.summary}"
     if joined.status == "infeasible":

@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 
+from ipfeas.arrays import Floats
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import breaches, totals_of
 from ipfeas.network.check import Evaluation
 from ipfeas.network.check_controls import unsettled
-from ipfeas.network.model import TOLERANCE
+from ipfeas.network.model import TOLERANCE, Network
 from ipfeas.question.actions import acted, action_of, moves_of
 from ipfeas.question.operation import Operation, operated
 from ipfeas.question.setup import Setup
@@ -19,7 +20,8 @@ from ipfeas.words import MOST_QUOTED, few, plural
 
 
 def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
-    operation, status = Operation.of(setup), claims.get("status")
+    before = _before(setup, claims.part("before")) if "before" in claims else None
+    operation, status = Operation.of(setup, before), claims.get("status")
     if status == "unresolved":
         so_far = Verification(True, status, "It holds no power flow, which proves nothing.")
         return _verify_corrected(setup, operation, claims.part("corrected"), so_far)
@@ -54,6 +56,15 @@ def verify_power_flow(setup: Setup, claims: Claims) -> Verification:
         return Verification(False, status, f"{text} So its status is wrong.")
     outcome = Verification(True, status, text, conditions=conditions)
     return _verify_corrected(setup, operation, claims.part("corrected"), outcome) if "corrected" in claims else outcome
+
+
+def _before(setup: Setup, tables: Claims) -> tuple[Network, Floats]:
+    """The power flow with nothing out, from which deviations are measured."""
+    if not setup.options.has_outage or (controls := Operation.before(setup).controls) is None:
+        raise InputError("it has a power flow from before an outage, which its question has not")
+    if fault := flow_fault(controls, point := point_in(tables, controls.network)):
+        raise InputError(f"before the outage: {fault.removesuffix('.')}")
+    return controls.network, point.vm
 
 
 def _confirm_violations(claims: Claims, evaluation: Evaluation, within: float) -> int:

@@ -11,7 +11,6 @@ from ipfeas.formats.text import read_json
 from ipfeas.network.model import TOLERANCE, Network
 from ipfeas.question.changes import NothingLeftError
 from ipfeas.question.copies import Copies
-from ipfeas.question.criteria import with_window
 from ipfeas.question.options import Options, is_amount
 from ipfeas.question.outages import Elements, Outage
 from ipfeas.question.setup import Setup
@@ -122,8 +121,7 @@ def _all_survived(copies: Copies, claims: Claims, outages: list[Outage], source:
             return Verification(False, "feasible", advice)
         if not isinstance(kept := read_json(_found(path, source)), Mapping):
             raise InputError("is not a result", path)
-        rows = copies.base_rows(copy)
-        after = of_point(with_window(copy, base.p[rows], copies.ramp[rows]), point_from(copy, kept))
+        after = of_point(copies.within_reach(copy, base), point_from(copy, kept))
         if not after:
             return replace(after, summary=f"After the outage of {outage._replace(label='')}: {after.summary}")
     return replace(

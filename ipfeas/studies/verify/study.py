@@ -9,6 +9,9 @@ from typing import Any, Protocol, runtime_checkable
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath
 from ipfeas.formats.text import read_json, shown
+from ipfeas.network.model import TOLERANCE
+from ipfeas.question.changes import lost_by
+from ipfeas.question.monitoring import has_deviations
 from ipfeas.question.options import QUESTION, Options
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.results.point_tables import point_from
@@ -51,6 +54,8 @@ def verify(case: CaseSource, result: FilePath | Mapping[str, Any] | _HasDocument
         since = f"This file is now read differently than by earlier releases, because {'; and '.join(causes)}."
         outcome = replace(outcome, summary=f"{outcome.summary} {since} If one of them gave the result, solve again.")
     conditions = options.changes() + outcome.conditions
+    if has_deviations(options.monitor) and options.has_outage and "before" not in document:
+        conditions.append("with its voltage deviations not judged")
     changed = {name: value for name, value in options.as_fields().items() if value != getattr(Options, name)}
     asked = f"The claim is about the case {', '.join(conditions)}. " * bool(conditions)
     return replace(outcome, summary=asked + outcome.summary, options=changed, conditions=conditions)
@@ -105,6 +110,9 @@ def _confirm_common_fields(setup: Setup, claims: Claims) -> None:
     network = setup.network()
     confirm_tables(claims, network, point_from(network, claims.fields) if claims.get("status") == "feasible" else None)
     confirm_load(claims, network)
+    if bool(lost := lost_by(setup.case, setup.options)) != ("lost" in claims):
+        raise InputError("it does not say rightly what is cut off")
+    claims.part("lost").confirm(lost or {}, TOLERANCE * network.base_mva)
     confirm_limits(claims.rows("conflict"), network)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from ipfeas.network.check import Evaluation, branch_flows, shortfall
 from ipfeas.network.islands import subnetwork
-from ipfeas.network.model import TOLERANCE, Branches
+from ipfeas.network.model import TOLERANCE, Branches, VoltageTies
 from ipfeas.proof.check.certificate import Certificate, Crossed, Multipliers, Squares
 from ipfeas.proof.check.checker import check
 from ipfeas.proof.check.domain import Domain, by_terminal
@@ -50,6 +50,10 @@ def awkward_network(seed):
     missing = shortfall(network, point, branch_flows(network, point)) - miss * (1 + 1j)
     network = replace(network, loads=replace(network.loads, power=network.loads.power - missing))
     network = with_interfaces(network, point, seed, -miss)
+    tied = np.array([[0, 1, 2], [1, 3, 0]])
+    apart = np.subtract(*point.vm[tied])
+    limits = {"lower": apart + np.array([miss, miss, -np.inf]), "upper": apart + np.array([miss, np.inf, -miss])}
+    network = replace(network, voltage_ties=VoltageTies.of(3, element="bus", id=[1, 2, 3], bus=tied, **limits))
     assert Evaluation(network, point).feasible
     return network, point
 

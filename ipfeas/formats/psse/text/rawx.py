@@ -48,7 +48,7 @@ def _row_count(table: Any) -> int:
 
 
 def _fill(sheet: Sheet, kind: str, table: Any, fields: list[Field]) -> None:
-    names, rows = _names_and_rows(kind, table)
+    names, rows = names_and_rows(kind, table)
     if kind in ("caseid", "general"):
         rows = rows[:1] or [[]]
     records = sheet.new(kind, len(rows))
@@ -58,7 +58,7 @@ def _fill(sheet: Sheet, kind: str, table: Any, fields: list[Field]) -> None:
         records.columns[spec.name] = records.column(spec, cells)
 
 
-def _names_and_rows(kind: str, table: Any) -> tuple[list[str], list[list[Any]]]:
+def names_and_rows(kind: str, table: Any) -> tuple[list[str], list[list[Any]]]:
     if table is None:
         return [], []
     names, rows = (table.get("fields"), table.get("data") or []) if isinstance(table, dict) else (None, None)

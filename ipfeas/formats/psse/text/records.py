@@ -120,6 +120,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     read_differently: list[str] = field(default_factory=list)  # as in `Case`
     unread: Counter[str] = field(default_factory=Counter)  # the records of each kind that has no table here
+    ends: dict[str, int] = field(default_factory=dict)  # in RAW, the line that ends each section
 
     def __getitem__(self, kind: str) -> Records:
         return self.tables[kind]

@@ -129,6 +129,7 @@ class _Reader:
                 return
             for first in self._records():
                 self._record(first)
+            self.sheet.ends[self._kind] = self._at
             if self._kind == "acline" and self._is_guessed and self.sheet.version == 30:
                 self._check_branches()
         while not self._quit and self._ahead() is not None:

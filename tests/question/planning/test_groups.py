@@ -20,6 +20,7 @@ def members(case, text, subsystems=None):
     [
         ("area:2", [201, 202, 203, 204]),
         ("Area: 1, 2 + kv:15-20", [104, 204]),
+        ("area:grid+kv:15", [104]),
         ("kv:110", [201, 202, 203]),
         ("bus:102-201,204", [102, 103, 104, 201, 204]),
         ("bus:COAST UNIT,DOCKS", [104, 203]),

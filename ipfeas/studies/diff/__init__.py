@@ -1,0 +1,1 @@
+"""`ipfeas diff`."""

@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from ipfeas.arrays import Complexes, Floats, Indices, Mask
 from ipfeas.network.graph import components
 from ipfeas.network.model import Network
 
 if TYPE_CHECKING:
+    from scipy import sparse
     from scipy.sparse.linalg import SuperLU
 
 # Branches up to this many times the floor are treated with the ties, since they feel the raising most.
@@ -57,6 +57,7 @@ class TieState:
         return np.array([self._true[0], -self._true[1]]) / self._true[0]
 
     def _factorise(self, ratio: Complexes, bus_count: int) -> "tuple[SuperLU, sparse.csr_matrix]":
+        from scipy import sparse
         from scipy.sparse.linalg import splu
 
         def by_bus(values: Complexes) -> sparse.csr_matrix:

@@ -51,6 +51,7 @@ class Lanes:
         self._demand = np.empty((3, len(network.buses)), complex)
         self._lacking = np.zeros(len(network.buses), complex)
         self._loads: Loads | None = None
+        self.steps = 0
 
     @np.errstate(all="ignore")
     def solve(self, controls: Controls, start: Point, out: Out, wanted: Mask) -> tuple[Point, Mask]:
@@ -66,7 +67,7 @@ class Lanes:
         solved, busy, changes = wanted.copy(), wanted, np.zeros(self._count)
         last_way, reversals = np.zeros((2, len(steppers.place)))
         for _ in range(MOST_ROUNDS):
-            solved[busy] = self._on_sides(controls, point, values, side, out, busy)
+            solved[busy] = self.on_sides(controls, point, values, side, out, busy)
             before, side = side, sides.wanted(point, side)[0] if can_stop else side
             changed = self._copies_with(members.bus[side != before])
             steps = sides.steps(point) * (reversals < MOST_REVERSALS) * (solved & ~changed)[steppers.bus // self._size]
@@ -81,7 +82,7 @@ class Lanes:
     def _copies_with(self, buses: Indices) -> Mask:
         return np.bincount(buses[buses != NO_BUS] // self._size, minlength=self._count) > 0
 
-    def _on_sides(self, controls: Controls, point: Point, values: Floats, side: Floats, out: Out, chosen: Mask) -> Mask:
+    def on_sides(self, controls: Controls, point: Point, values: Floats, side: Floats, out: Out, chosen: Mask) -> Mask:
         """Solve the `chosen` copies in place, and say which balance. `values` are the settings of `point`."""
         members, free = controls.members, side == 0
         bus, holds = np.tile(controls.network.generators.bus, 2)[members.place], members.bus != NO_BUS
@@ -95,7 +96,7 @@ class Lanes:
         mismatch, aim = np.zeros(self._count), min(precision_at(self._typical), HAIR)
         with _zeroed(self._coefficients, out.get("branches", NO_ROWS)):
             given = np.flatnonzero(chosen), *self._coefficients, self._demand, held
-            kernels.power_flows(self._kernel, *given, point.vm, point.va, self._lacking, mismatch, aim)
+            self.steps += kernels.power_flows(self._kernel, *given, point.vm, point.va, self._lacking, mismatch, aim)
         share = members.weight / totals(members.group, members.weight * free, 0)[members.group]
         values[members.place] += np.where(free, share * self._lacking.view(float)[2 * bus + holds], 0)
         return mismatch[chosen] <= TOLERANCE / 2  # rounding may keep it above the aim

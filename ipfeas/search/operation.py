@@ -3,20 +3,23 @@
 import time
 from collections import Counter
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Floats, Indices, totals
 from ipfeas.network import droop
-from ipfeas.network.controls import NO_BUS, Controls
+from ipfeas.network.controls import NO_BUS, Controls, with_settings
 from ipfeas.network.model import TOLERANCE, Bands, Couplings, Interfaces, Members, Network, Point
 from ipfeas.search.effort import Effort
 from ipfeas.search.formulation.problem import Problem, State
+from ipfeas.search.lanes import Lanes, fits_lanes
 from ipfeas.search.sides import HAIR, MOST_REVERSALS, Sides
 from ipfeas.search.start import cold_start
 from ipfeas.search.steps import precision, trusted_length
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 MOST_ITERATIONS = 25  # Newton's method needs a handful, or else does not converge
 SHORTEST_STEP = 0.02  # with no gain on a longer one, there is no solution nearby
@@ -38,6 +41,7 @@ class PowerFlow:
         self._level, angle = variables.column[variables.level], variables.column[variables.angle]
         self._following = self._setting[droop.places(controls.network)]
         self._angle, self._sides = angle[angle >= 0], Sides(controls, self._problem.scales.typical)
+        self._lanes = Lanes(controls.network, 1) if fits_lanes(controls) else None
 
     @np.errstate(all="ignore")
     def solve(self, start: Point | None = None, *, only: bool = False) -> Point | None:
@@ -105,8 +109,10 @@ class PowerFlow:
             x[self._following] = droop.outputs(self._controls.network, self._problem.at(x).vm)
         return self._problem.at(x)
 
-    def _jacobian(self, state: State) -> sparse.csc_matrix:
+    def _jacobian(self, state: State) -> "sparse.csc_matrix":
         """A level moves the outputs that follow it too."""
+        from scipy import sparse
+
         jacobian, network = state.jacobian(), self._controls.network
         if not self._following.size:
             return jacobian
@@ -116,6 +122,22 @@ class PowerFlow:
 
     def _newton(self, state: State, side: Floats) -> State | None:
         """Solve the balances with each member at the end that `side` says, or else free."""
+        return self._by_whole_steps(state, side) or self._by_damped_steps(state, side)
+
+    def _by_whole_steps(self, state: State, side: Floats) -> State | None:
+        if (lanes := self._lanes) is None:
+            return None
+        values, before = state.x[self._setting], lanes.steps
+        point = with_settings(state.vm.copy(), state.va.copy(), values, self._controls.network.stored_point)
+        solved = lanes.on_sides(self._controls, point, values, side, {}, np.ones(1, bool))
+        self._effort.outer += lanes.steps - before
+        self._effort.factorisations += (lanes.steps - before + 1) // 2
+        return self._problem.at(self._problem.variables.vector(point)) if solved[0] else None
+
+    def _by_damped_steps(self, state: State, side: Floats) -> State | None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         members, ends, x = self._controls.members, self._controls.ends(state.point), state.x.copy()
         free = (side == 0) | (members.last_resort & ~self._sides.has_free(side)[members.group])
         offset, columns = (

@@ -45,13 +45,15 @@ public:
         admittance_.resize(links_.size()), factor_.resize(order_->row.size() - buses);
     }
 
-    void solve(const Variants& given, double tolerance) {
+    // Returns how many steps it took, counting those of all lanes as one.
+    Index solve(const Variants& given, double tolerance) {
         const Index count = given.mismatch.size, buses = count * order_->count, ends = 2 * count * count_of(branches_);
         require(count < MOST && given.own.size == 2 * ends && given.mutual.size == 2 * ends &&
                     given.demand.size == 6 * buses && given.held.size == buses && given.vm.size == buses &&
                     given.va.size == buses && given.leaving.size == 2 * buses,
                 "the sizes do not agree");
         require_within(given.chosen, 0, count);
+        taken_ = 0;
         for (Index first = 0; first < given.chosen.size; first += LANES) {
             Index variant[LANES];  // spare lanes repeat the last
             for (int lane = 0; lane < LANES; ++lane)
@@ -59,6 +61,7 @@ public:
             read(given, variant);
             write(given, variant, iterate(static_cast<float>(tolerance)));
         }
+        return taken_;
     }
 
 private:
@@ -105,6 +108,7 @@ private:
     // L times the pivot, and U, with no place for the diagonal: place p of column k is at p - k - 1.
     std::vector<Mirrored<Block>> factor_;
     Ints place_of_;
+    Index taken_ = 0;
 
     static Pair pairs(Floats from, const Index* variant, Index stride, Index at) {
         return {Lanes::each(variant, [&](Index v) { return from[2 * (v * stride + at)]; }),
@@ -159,7 +163,7 @@ private:
         Rough before = Rough{} + HUGE_VALF;
         auto moving = before == before, astray = ~moving;
         for (int k = 0; k < order_->count; ++k) place(k, polar_[k]);
-        for (int step = 0;; ++step) {
+        for (int step = 0;; ++step, ++taken_) {
             const auto [worst, squares] = mismatches();
             astray |= squares != squares;
             moving &= ~astray & (squares < before) & (worst > tolerance);

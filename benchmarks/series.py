@@ -1,6 +1,6 @@
-"""Steps a second against a loop of `runpp`, and the memory and the resuming of a SimBench year.
+"""Steps a second against a loop of `runpp`, and the memory, the resuming and the headroom of a SimBench year.
 
-python -m benchmarks.series [speed] [year]
+python -m benchmarks.series [speed] [year] [hosting]
 """
 
 import json
@@ -16,10 +16,12 @@ import numpy as np
 
 from benchmarks.corpus import pglib_path
 from benchmarks.tables import header, row
+from ipfeas.studies.headroom.study import headroom
 from ipfeas.studies.series.study import series
 
 STEPS, PEER_STEPS = 1000, 100
 GRID = "1-MV-rural--0-sw"
+HOSTS = ("1-MV-semiurb--0-sw", GRID)
 KILLED_AFTER = 12_000
 
 
@@ -82,6 +84,25 @@ def year() -> None:
         print(f"\n{document['summary']} {document['resumed']:,} were not repeated.")
 
 
+def hosting() -> None:
+    """The PV that fits all year at one bus, against `series` with the same options. Both read the file, on one core."""
+    import pandapower
+    import simbench
+
+    header("Grid", "As operated", "MW", "Limiting step", "Skipped", "CPU s", "series, CPU s", "Ratio")
+    for grid in HOSTS:
+        with tempfile.TemporaryDirectory() as folder:
+            pandapower.to_json(net := simbench.get_simbench_net(grid), str(case := Path(folder, "net.json")))
+            shape = next(name for name in net.profiles["renewables"] if "PV" in name)
+            for as_operated in (False, True):
+                began = time.process_time()
+                series(case, as_operated=as_operated, remedy=not as_operated, jobs=1)
+                once, bus = time.process_time() - began, int(net.load.bus.iloc[-1])
+                found = headroom(case, bus=bus, of="generation", shape=shape, as_operated=as_operated, jobs=1)
+                ours, (entry,), skipped = time.process_time() - began - once, found.buses, len(found.skipped_steps)
+                row(grid, as_operated, entry["feasible_mw"], entry["limiting_step"], skipped, ours, once, ours / once)
+
+
 def _watch(title: str, command: list[Any], saved: Path, killed_after: int | None) -> None:
     def count() -> int:
         return sum(1 for _ in saved.glob("*.record.json"))
@@ -102,6 +123,6 @@ def _watch(title: str, command: list[Any], saved: Path, killed_after: int | None
 
 
 if __name__ == "__main__":
-    parts = {"speed": speed, "year": year}
+    parts = {"speed": speed, "year": year, "hosting": hosting}
     for part in sys.argv[1:] or parts:
         parts[part]()

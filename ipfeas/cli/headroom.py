@@ -16,7 +16,7 @@ from ipfeas.cli.many import (
 )
 from ipfeas.cli.options import as_operated_option, case_argument, html_option, json_option, study_options
 from ipfeas.cli.output import Outputs
-from ipfeas.cli.parameters import Choice
+from ipfeas.cli.parameters import Choice, input_file
 from ipfeas.network.ids import untyped
 from ipfeas.question.options import PowerFlowOptions
 
@@ -45,6 +45,13 @@ if TYPE_CHECKING:
     help="Q flows the same way as P, or against it if PF is negative.",
 )
 @click.option("--together", is_flag=True, help="Also find the most that fits at these buses at once.")
+@click.option(
+    "--profile",
+    type=input_file,
+    metavar="FILE",
+    help="Find the size that fits in every step. CASE itself gives its own.",
+)
+@click.option("--shape", metavar="COLUMN", help="The profile's column with the output, as a share of the size.")
 @through_options
 @keep_option
 @resume_option
@@ -68,6 +75,7 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
       ipfeas headroom example:ieee30 --of generation --power-factor -0.95
       ipfeas headroom example:ieee118 --bus 44 --bus 45 --together
       ipfeas headroom example:ieee30 --bus 7 --through branches
+      ipfeas headroom net.json --bus 5 --of generation --profile year.csv --shape pv
     """
     from ipfeas.report.csv_table import headroom_csv
     from ipfeas.studies.headroom.study import headroom

@@ -41,7 +41,7 @@ def at_step(
     setup: Setup,
     source: "ProfileSource | None",
     step: int | str | None,
-    notes: list[str] | None = None,
+    notes: list[str],
     *,
     cheapest: bool = False,
 ) -> Setup:
@@ -53,8 +53,7 @@ def at_step(
         raise InputError("a profile needs the step to solve, counted from 1; ipfeas series solves them all")
     profile = profile_for(setup, source)
     settings = profile.settings(_row_of(profile, str(step).strip()))
-    if notes is not None:
-        notes += [*profile.notes, *idle_columns(setup, profile, cheapest=cheapest)]
+    notes += [*profile.notes, *idle_columns(setup, profile, cheapest=cheapest)]
     return setup.asking(settings=settings)
 
 

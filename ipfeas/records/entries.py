@@ -83,6 +83,8 @@ class Cause(Element):
 
 class BusVerdict(Entry, Room):
     least_mw: NotRequired[float]
+    limiting_step: NotRequired[int | None]
+    limiting_time: NotRequired[str]
 
 
 class Together(Entry, Shared):

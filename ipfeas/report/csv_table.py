@@ -51,9 +51,10 @@ def series_csv(steps: Sequence[StepEntry], *, as_operated: bool = False) -> str:
 
 def headroom_csv(buses: Sequence[BusEntry]) -> str:
     columns = ["id", "name", "status", "reason", "feasible_mw", "infeasible_mw", "least_mw", "seconds"]
-    through = ["whole_mw", "limiting_outage"] * any("limiting_outage" in bus for bus in buses)
+    later = ["whole_mw", "limiting_outage"] * any("limiting_outage" in bus for bus in buses)
+    later += ["limiting_step", "limiting_time"] * any("limiting_step" in bus for bus in buses)
     rows = [{**bus, "limiting_outage": (outage := bus.get("limiting_outage")) and which_of(outage)} for bus in buses]
-    return _table(columns, rows, through, limits="binding")
+    return _table(columns, rows, later, limits="binding")
 
 
 def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from ipfeas.explain.naming import label, limit_text
-from ipfeas.records.entries import BusEntry
+from ipfeas.records.entries import BusEntry, StepEntry
 from ipfeas.report.amounts import amount_listings, skipped_listing
 from ipfeas.report.console import headline, print_table, say, say_left_out
 from ipfeas.report.listings import Figure, Listing, limits, moves_listing, stopping
-from ipfeas.report.screening import conditions
+from ipfeas.report.screening import MOST_ROWS as MOST_LISTED
+from ipfeas.report.screening import Verdict, conditions
 from ipfeas.report.terminal import print_listing, print_notes
 from ipfeas.rounding import rounded
 from ipfeas.words import duration, number, plural
@@ -49,7 +50,19 @@ def further_listings(result: "HeadroomResult", *, wide: bool = False) -> list[Li
         title = stopping(section, "more from connecting")
         listings += [limits(title, section["binding"])] * (bool(result.together) or len(section["binding"]) > 1)
         listings.append(moves_listing("What made room", section.get("made_room", []), MADE_ROOM))
-    return [*listings, skipped_listing(result.skipped)] if wide else listings
+    return (
+        [*listings, skipped_listing(result.skipped), _skipped_steps(result.skipped_steps or [])] if wide else listings
+    )
+
+
+def _skipped_steps(steps: list[StepEntry]) -> Listing:
+    rows = [
+        [Figure(str(step["step"]), step["step"]), step["time"], Verdict(step["status"])] for step in steps[:MOST_LISTED]
+    ]
+    caption = f"The first {MOST_LISTED:,}. " * (len(steps) > MOST_LISTED) + "ipfeas series says why they fail."
+    return Listing(
+        "Steps that fail with nothing added, and are skipped", ["Step", "Time", "Verdict"], rows, caption=caption
+    )
 
 
 def _about_room(result: "HeadroomResult") -> list[str]:
@@ -74,6 +87,7 @@ def buses_listing(result: "HeadroomResult") -> Listing:
     widest = max((bus["feasible_mw"] or 0.0 for bus in buses if bus.get("reason") != "no_limit"), default=0.0)
     proves = not result.options.get("as_operated")
     through = "through" in result.options
+    by_step = result.skipped_steps is not None
     needs = any("least_mw" in bus for bus in buses)
     rows = [
         [
@@ -82,11 +96,13 @@ def buses_listing(result: "HeadroomResult") -> Listing:
             _room(bus, widest),
             *[_megawatts(bus["infeasible_mw"], upwards=True)] * proves,
             *[label(outage) if (outage := bus.get("limiting_outage")) else "-"] * through,
+            *[f"{step:,} ({bus['limiting_time']})" if (step := bus.get("limiting_step")) else "-"] * by_step,
             _what_binds(bus),
         ]
         for bus in buses
     ]
-    headers = ["Bus", *["Needs"] * needs, "Fits", *["None from"] * proves, *["Outage"] * through, "What binds"]
+    headers = ["Bus", *["Needs"] * needs, "Fits", *["None from"] * proves, *["Outage"] * through]
+    headers += [*["Step"] * by_step, "What binds"]
     caption = (
         'A checked point exists with "Fits" added, a local optimum. From "None from" up it is proved that none exists, '
         "whatever the controls do. Between the two it is not known."

@@ -94,7 +94,8 @@ class Result:
         """Data that looks wrong, most likely first. A feasible case is looked over only when this is asked for."""
         from ipfeas.explain.suspects import find_suspects
 
-        found = self._diagnosis.suspects if self._diagnosis else find_suspects(self._setup.case.network)
+        setup, diagnosis = self._setup, self._diagnosis
+        found = diagnosis.suspects if diagnosis else find_suspects(setup.stated(), is_edited=bool(setup.options.cells))
         return [suspect.as_fields() for suspect in found]
 
     @cached_property

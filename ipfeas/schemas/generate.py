@@ -11,7 +11,7 @@ from ipfeas.arrays import Floats
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.records import Id, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
-from ipfeas.records.entries import Classes, Energy
+from ipfeas.records.entries import Classes, Energy, StepEntry
 from ipfeas.records.result import ResultFile, SecureOutage
 from ipfeas.schemas.untyped import BatchRecordFile, ErrorFile, ExpectationsFile, FlowFile, LinearFile
 from ipfeas.studies import check, flow, linear
@@ -30,7 +30,10 @@ def schemas() -> dict[str, dict[str, Any]]:
     ids = NotRequired[list[Id]]
     records = [
         *(ResultFile, StoredCertificate, ExpectationsFile, BatchRecordFile, ErrorFile, LinearFile, FlowFile),
-        *(_file_of(each, each.FORMAT) for each in (DiffResult, Comparison, HeadroomResult)),
+        *(_file_of(each, each.FORMAT) for each in (DiffResult, Comparison)),
+        _file_of(
+            HeadroomResult, HeadroomResult.FORMAT, shape=NotRequired[str], skipped_steps=NotRequired[list[StepEntry]]
+        ),
         _file_of(
             ContingencyResult,
             ContingencyResult.FORMAT,

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import totals_of
@@ -31,6 +31,9 @@ from ipfeas.results.document import Document
 from ipfeas.results.operated import Operated, judge_operation
 from ipfeas.results.point_tables import load_totals, state_tables, tables_of
 from ipfeas.sweep.jobs import carried
+
+if TYPE_CHECKING:
+    from ipfeas.formats.profiles.profile import ProfileSource
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -93,7 +96,7 @@ def powerflow(
     case: CaseSource,
     *,
     remedy: bool = True,
-    profile: FilePath | None = None,
+    profile: "ProfileSource | None" = None,
     step: int | str | None = None,
     **options: Unpack[PowerFlowOptions],
 ) -> PowerFlowResult:
@@ -103,15 +106,18 @@ def powerflow(
     moves that were checked to cure it. `step` asks about one row of `profile`, as in `solve`.
     """
     setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=True))
+    notes: list[str] = []
     if profile is not None or step is not None:
         from ipfeas.question.steps import at_step
 
-        setup = at_step(setup, profile, step)
+        setup = at_step(setup, profile, step, notes)
     began, judge = time.perf_counter(), Judge(setup.options, setup.options.deadline())
     operation, before = operation_of(judge, setup)
     operated = judge_after(judge, operation, before, remedy=remedy)
     operated = with_freedom(judge, setup, operation, operated)[0]
-    return result_of(setup, operation, operated, judge, time.perf_counter() - began, before)
+    result = result_of(setup, operation, operated, judge, time.perf_counter() - began, before)
+    result.notes[:0] = notes
+    return result
 
 
 def operation_of(judge: Judge, setup: Setup) -> tuple[Operation, Flow | None]:
@@ -161,7 +167,9 @@ def result_of(
     if entry["status"] == "unresolved":
         from ipfeas.explain.suspects import find_suspects
 
-        further["suspects"] = [suspect.as_fields() for suspect in find_suspects(setup.case.network)]
+        further["suspects"] = [
+            each.as_fields() for each in find_suspects(setup.stated(), is_edited=bool(setup.options.cells))
+        ]
     return PowerFlowResult(
         name=network.name,
         options=setup.options.as_fields(),

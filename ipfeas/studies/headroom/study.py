@@ -1,9 +1,10 @@
 """`headroom`: the buses to ask about, and the answer for them all."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, NamedTuple, Unpack, cast
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Unpack, cast
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs
@@ -17,7 +18,7 @@ from ipfeas.question.groups import bands_in, checked_group
 from ipfeas.question.operation import Operation
 from ipfeas.question.options import Options, PowerFlowOptions, Which
 from ipfeas.question.setup import CaseSource, Setup
-from ipfeas.records.entries import BusEntry, BusName, Entry, Together
+from ipfeas.records.entries import BusEntry, BusName, Entry, StepEntry, Together
 from ipfeas.records.result import SecureOutage, StoredOptions
 from ipfeas.results.document import Document
 from ipfeas.results.entries import Progress
@@ -28,6 +29,9 @@ from ipfeas.studies.through.study import NEXT_FEW, STOPPED, Survivors
 from ipfeas.sweep.jobs import Question
 from ipfeas.sweep.sweep import Sweep
 from ipfeas.words import plural
+
+if TYPE_CHECKING:
+    from ipfeas.formats.profiles.profile import ProfileSource
 
 ONE_AT_A_TIME = "Buses are taken one at a time, so the amounts do not add up: one connection takes room from others."
 
@@ -65,6 +69,10 @@ class HeadroomResult(Document):
     def skipped(self) -> list[SecureOutage] | None:
         return self._asked.get("skipped")
 
+    @property
+    def skipped_steps(self) -> list[StepEntry] | None:
+        return self._asked.get("skipped_steps")
+
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {name: value for name, value in self._asked.items() if value}
 
@@ -82,6 +90,8 @@ def headroom(
     through: Iterable[Which] | None = None,
     through_file: FilePath | None = None,
     outage_rating: Literal["A", "B", "C"] | None = None,
+    profile: "ProfileSource | Literal[True] | None" = None,
+    shape: str | None = None,
     as_operated: bool = False,
     keep: FilePath | None = None,
     resume: FilePath | None = None,
@@ -96,7 +106,9 @@ def headroom(
     Q flows the same way as P, or against it if `power_factor` is negative.
     With `as_operated`, it is the amount at which the power flow reaches its first limit.
     With `together`, the result also has the most that fits at those buses at once. With `through` or `through_file`,
-    which list outages, each amount holds after each of them too. The other arguments are those of `contingency`.
+    which list outages, each amount holds after each of them too. With `profile`, as in `series`, or True for the
+    net's own, it is the size that fits in every step; `shape` names its column with the connection's output as a share
+    of that size. The other arguments are those of `contingency`.
     """
     began, offer = time.perf_counter(), Offer.checked(of, power_factor)
     setup = Setup.read(case, Options.of(options, PowerFlowOptions, as_operated=as_operated), through_file)
@@ -112,6 +124,36 @@ def headroom(
     if together and not ((named or within) and len(chosen) > 1):
         raise InputError("--together needs two or more buses, given with --bus or --within")
     request = Request.of(setup, through, through_file, outage_rating, jobs, scheduler, progress)
+    result: Callable[..., HeadroomResult] = partial(
+        HeadroomResult,
+        name=network.name,
+        of=offer.of,
+        power_factor=offer.power_factor,
+        options=setup.options.as_fields() | recorded | (request.options if request else {}),
+    )
+    if profile is not None or shape is not None:
+        from ipfeas.studies.headroom.steps.job import fitting
+        from ipfeas.studies.headroom.steps.year import Year
+
+        if request or together:
+            raise InputError("--profile cannot go with --through or --together; for one outage, give --outage")
+        is_own = profile is True or profile is case or (isinstance(profile, str) and profile == case)
+        year = Year.screened(setup, None if is_own else profile, shape, jobs, scheduler, progress)
+        questions = list(map(question_of, chosen))
+        found, resumed = fitting(year, offer, questions, keep, resume, jobs, scheduler, progress)
+        entries = [cast(BusEntry, {**each, **NOTHING_FOUND, **found[question_of(each).name]}) for each in chosen]
+        words = [_summary(offer, {"status": "feasible"}, entries), *year.about(entries), ONE_AT_A_TIME]
+        return result(
+            status=_status(year.base, entries),
+            summary=" ".join(filter(None, words)),
+            seconds={"total": time.perf_counter() - began},
+            notes=[*year.notes, *(Operation.of(setup).network if as_operated else network).notes],
+            base=year.base,
+            buses=entries,
+            _asked={"shape": shape, "skipped_steps": year.skipped},
+            _finding=Finding(network, "unresolved"),  # it only lends its network to the page
+            resumed=resumed,
+        )
     ranked = NEXT_FEW * (len(chosen) <= MOST_RANKED_BUSES)
     study = f"headroom {offer!r}" + (f" {request.options} {ranked}" if request else "")
     # For one bus it is the outages that are spread over the workers.
@@ -126,9 +168,8 @@ def headroom(
         entries = [cast(BusEntry, {**each, **unasked, **found[question_of(each).name]}) for each in chosen]
         at_once = _together(sweep, job, entries, unasked) if together else None
     notes = list((finding.network if finding else network).notes)
-    return HeadroomResult(
-        status="error" if any(entry["status"] == "error" for entry in [*entries, at_once or base]) else base["status"],
-        name=network.name,
+    return result(
+        status=_status(base, [*entries, at_once or base]),
         summary=" ".join(
             [
                 _summary(offer, base, entries),
@@ -136,9 +177,6 @@ def headroom(
                 at_once["summary"] if at_once else ONE_AT_A_TIME,
             ]
         ).lstrip(),
-        of=offer.of,
-        power_factor=offer.power_factor,
-        options=setup.options.as_fields() | recorded | (request.options if request else {}),
         seconds={"total": time.perf_counter() - began},
         notes=request.noted(notes) if request else notes,
         base=base,
@@ -147,6 +185,10 @@ def headroom(
         _finding=finding,
         resumed=sweep.resumed,
     )
+
+
+def _status(base: Entry, entries: Iterable[Entry]) -> str:
+    return "error" if any(entry["status"] == "error" for entry in entries) else base["status"]
 
 
 class _Start(NamedTuple):

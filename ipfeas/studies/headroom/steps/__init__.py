@@ -1,0 +1,1 @@
+"""`headroom --profile`: the size of a connection that fits in every step."""

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ipfeas
-from ipfeas.cli.parameters import examples
 from ipfeas.cli.main import main
+from ipfeas.cli.parameters import examples
 from tests.formats.pandapower.substations import excess, substation
 
 # The steps with the least load have no sun, and the last has no point even so.

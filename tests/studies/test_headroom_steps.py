@@ -10,6 +10,7 @@ import pytest
 import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.cli.parameters import examples
+from ipfeas.studies.headroom.steps import job
 from tests.formats.pandapower.substations import excess, substation
 
 # The steps with the least load have no sun, and the last has no point even so.
@@ -29,7 +30,8 @@ def net():
 
 
 @pytest.mark.parametrize("as_operated", [False, True])
-def test_the_size_fits_in_every_step_and_just_so_in_the_limiting_one(net, as_operated, tmp_path):
+def test_the_size_fits_in_every_step_and_just_so_in_the_limiting_one(net, as_operated, tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "ONE_BY_ONE", 1)  # so that a block has to find it
     options = {"bus": 3, "of": "generation", "as_operated": as_operated, "keep": tmp_path, "jobs": 1}
     result = ipfeas.headroom(net, profile=PROFILE, shape="pv", **options)
     (bus,) = result.buses
@@ -46,7 +48,16 @@ def test_the_size_fits_in_every_step_and_just_so_in_the_limiting_one(net, as_ope
 def test_the_command_names_the_step_and_refuses_a_shape_that_is_none(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame({"scale_load": [0.5, 1.0], "charger": [1.0, 0.1], "kw": [11, 1]}, ["night", "day"]).to_csv("p.csv")
-    command = ["headroom", "example:ieee14", "--bus", "14", "--profile", "p.csv", "--jobs", "1"]
+    command = [
+        "headroom",
+        "example:ieee14",
+        "--bus",
+        "14",
+        "--profile",
+        "p.csv",
+        "--time-limit",
+        "600",
+    ]  # so in a worker
     assert main([*command, "--shape", "charger", "--json", "h.json", "--csv", "h.csv", "--html", "h.html"]) == 0
     assert "1 (night)" in capsys.readouterr().out and "limiting_step" in (tmp_path / "h.csv").read_text()
     alone = ipfeas.headroom(examples()["example:ieee14"], bus=14, scale_load=0.5, jobs=1).buses[0]["feasible_mw"]

@@ -89,10 +89,10 @@ class ScreenSteps(ScreenStep):
 
     @property
     def abreast(self) -> int:
-        return self._series.abreast if self._series and self._series.abreast and self._series.has_blocks else 0
+        return self._series.abreast if self._series else 0
 
     def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
-        if not (self._series and (whole := self._series.copies(questions))):
+        if not (self._series and self._series.has_blocks and (whole := self._series.copies(questions))):
             return [None] * len(questions)
         net_loads = _net_loads(whole, count := self.abreast)
         if self.connection:

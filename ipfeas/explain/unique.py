@@ -15,7 +15,7 @@ from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Uniqueness
 from ipfeas.proof.check.domain import Domain
 from ipfeas.proof.check.families import first_references
-from ipfeas.proof.check.unique import Grid, excess
+from ipfeas.proof.check.unique import Grid, beyond_limits
 
 MOST_OF_A_KIND = 10
 SMALL_TURN = 0.1  # radians: what the angles of two infeeds may well differ by
@@ -81,13 +81,17 @@ def _value(grid: Grid, proof: Uniqueness) -> tuple[int, Complexes, complex]:
     return bus, weights, value if proof.quantity in ("vm", "current") else proof.state[bus] * np.conj(value)
 
 
+def _excess(grid: Grid, proof: Uniqueness, value: complex) -> float:
+    return float(beyond_limits(grid, proof.quantity, proof.row, np.array([value])).max())
+
+
 def _way(grid: Grid, proof: Uniqueness) -> complex:
     """The excess grows by the real part of this times the change of the proof's voltage or current."""
     bus, _, value = _value(grid, proof)
     step = 1e-6 * (
         1j if proof.quantity == "q" else 1 if proof.quantity in ("p", "flow") else np.exp(1j * np.angle(value))
     )
-    worse, better = (excess(grid, proof.quantity, proof.row, value + each) for each in (step, -step))
+    worse, better = (_excess(grid, proof, value + each) for each in (step, -step))
     along = np.sign(worse - better) * step / abs(step)
     return complex(np.conj(along) if proof.quantity in ("vm", "current") else along * np.conj(proof.state[bus]))
 
@@ -101,5 +105,5 @@ def _forcing_angles(grid: Grid, proof: Uniqueness, way: complex) -> list[Limit]:
         * (first_references(grid.network) != np.arange(len(felt)))
         * grid.held
     )
-    is_enough = by_turn.max() * SMALL_TURN >= excess(grid, proof.quantity, proof.row, value)
+    is_enough = by_turn.max() * SMALL_TURN >= _excess(grid, proof, value)
     return [Limit("reference_angle", int(by_turn.argmax()))] * bool(is_enough)

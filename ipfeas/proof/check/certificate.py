@@ -12,7 +12,9 @@ from ipfeas.proof.check.stored import StoredCertificate, StoredProof, StoredStep
 
 FORMAT: Final = "ipfeas.certificate/1"
 CHAIN_FORMAT: Final = "ipfeas.certificate/2"  # with steps or a cost, which a reader of version 1 would pass over
-UNIQUE_FORMAT = "ipfeas.certificate/3"  # with a proof by uniqueness
+UNIQUE_FORMAT: Final = "ipfeas.certificate/3"  # with a proof by uniqueness
+STRETCH_FORMAT: Final = "ipfeas.certificate/4"  # with one that covers a range of amounts
+FORMATS = (FORMAT, CHAIN_FORMAT, UNIQUE_FORMAT, STRETCH_FORMAT)
 DEEPEST = 16  # proofs within proofs; with the shallower half of each split inside, 65,536 branches need no more
 SMALLEST, LARGEST = 1e-60, 1e60
 """Every number is zero or of a size in this range, so that no product of them underflows."""
@@ -109,14 +111,24 @@ class Certificate:
         return self.unique is not None or any(step.proof.is_by_uniqueness for step in self.steps)
 
     @property
+    def splits_amount(self) -> bool:
+        return any(step.quantity == "amount" or step.proof.splits_amount for step in self.steps)
+
+    @property
+    def format(self) -> str:
+        """The earliest version that has all that it uses."""
+        if self.is_by_uniqueness:
+            return STRETCH_FORMAT if self.splits_amount else UNIQUE_FORMAT
+        return CHAIN_FORMAT if self.steps or self.cost else FORMAT
+
+    @property
     def depth(self) -> int:
         return max((1 + step.proof.depth for step in self.steps), default=0)
 
     def to_json(self) -> StoredCertificate:
         if self.crossed:
             return {"format": FORMAT, "crossed": {"quantity": self.crossed.quantity, "row": int(self.crossed.row)}}
-        tag = UNIQUE_FORMAT if self.is_by_uniqueness else CHAIN_FORMAT if self.steps or self.cost else FORMAT
-        return cast(StoredCertificate, {"format": tag, **self._body()})
+        return cast(StoredCertificate, {"format": self.format, **self._body()})
 
     def _body(self) -> StoredProof:
         sizes, nodes, coefficients = self.squares
@@ -146,15 +158,15 @@ class Certificate:
     def from_json(cls, document: object) -> "Certificate":
         """Read the stored form. Whether it proves anything is for the checker to say."""
         fields = _object(document, "the certificate")
-        if fields.get("format") not in (FORMAT, CHAIN_FORMAT, UNIQUE_FORMAT):
-            known = f"{FORMAT!r}, {CHAIN_FORMAT!r} or {UNIQUE_FORMAT!r}"
-            raise InputError(f"the certificate's format must be {known}; a later one needs a later ipfeas")
+        if fields.get("format") not in FORMATS:
+            known = f"{FORMAT!r} to {FORMATS[-1]!r}"
+            raise InputError(f"the certificate's format must be one of {known}; a later one needs a later ipfeas")
         if fields["format"] == FORMAT and fields.keys() & {"steps", "cost"}:
             raise InputError(f"a certificate with steps or a cost must have the format {CHAIN_FORMAT!r}")
         if "crossed" in fields:
             return cls(crossed=Crossed(*_place(_object(fields["crossed"], "the certificate's crossed"), "crossed")))
-        if (certificate := _read_body(fields, 0)).is_by_uniqueness and fields["format"] != UNIQUE_FORMAT:
-            raise InputError(f"a proof by uniqueness must have the format {UNIQUE_FORMAT!r}")
+        if (certificate := _read_body(fields, 0)).is_by_uniqueness and fields["format"] != certificate.format:
+            raise InputError(f"this proof by uniqueness must have the format {certificate.format!r}")
         return certificate
 
 

@@ -148,8 +148,8 @@ def _fault(domain: Domain, certificate: Certificate) -> str:
 
 
 def _unique_fault(domain: Domain, proof: Uniqueness) -> str:
-    if domain.claim.added is not None:
-        return "it speaks of one power flow, so it says nothing of larger amounts"
+    if domain.claim.added is not None and domain.amount[1, 0] == np.inf:
+        return "it speaks of one power flow, so it says nothing of amounts without end"
     if proof.quantity not in QUANTITIES or not 0 <= proof.row < row_counts(domain)[QUANTITIES[proof.quantity]]:
         return "it names a limit that this network does not have"
     every = np.arange(len(domain.network.buses))

@@ -55,5 +55,5 @@ class StoredProof(TypedDict, total=False):
 class StoredCertificate(StoredProof):
     """It has `crossed`, or `unique`, or `multipliers` and `squares`."""
 
-    format: Literal["ipfeas.certificate/1", "ipfeas.certificate/2", "ipfeas.certificate/3"]
+    format: Literal["ipfeas.certificate/1", "ipfeas.certificate/2", "ipfeas.certificate/3", "ipfeas.certificate/4"]
     crossed: NotRequired[StoredPlace]

@@ -15,12 +15,14 @@ from ipfeas.proof.check.weighted import EPSILON, ROUNDINGS, Check, outcome
 
 # For each quantity, what its row counts.
 QUANTITIES = {"vm": "bus", "p": "bus", "q": "bus", "current": "terminal", "rating": "terminal", "flow": "terminal"}
+FAR_ABOVE_ROUNDING = 1e-9  # as a share of the sizes of the terms of a sum over the buses
 
 
 class Grid:
     """With every control in the middle of its range, each bus that is not `held` has Y·V + conj(drawn / V) = 0.
 
     There `drawn` is `power + current·|V|`. The current entering terminal t is own[t]·V[near[t]] + mutual[t]·V[far[t]].
+    That is at the lowest amount of any added loads. At the highest, the buses draw `more` power, current and impedance.
     """
 
     def __init__(self, domain: Domain) -> None:
@@ -63,6 +65,11 @@ class Grid:
         self.power_sizes += self.total(
             np.tile(network.generators.bus, 2), np.nan_to_num(np.abs(domain.outputs), posinf=0).max(axis=0)
         )
+        self.more, self.more_sizes = np.zeros((3, count), complex), np.zeros(count)
+        if (added := domain.claim.added) is not None:
+            (first, last), parts = domain.amount[:, 0], np.array([added.power, added.current, added.impedance])
+            self.more = max(last - first, 0.0) * np.array([network.at_buses(added.bus, part) for part in parts])
+            self.more_sizes = last * self.total(added.bus, np.abs(parts).sum(axis=0))
 
     def total(self, bus: Indices, values: Floats) -> Floats:
         return np.bincount(bus, values, len(self.network.buses)).astype(float)
@@ -84,7 +91,10 @@ class Grid:
 
 
 class Nearness:
-    """What is known of x = |V − state| at any point: |Y·(V − state)| ≤ offset + gain·x, and x ≤ `given` where held."""
+    """What is known of x = |V − state| at any point that is a share s of the way through the amounts.
+
+    |Y·(V − state) + s·drift| ≤ offset + gain·x, and x ≤ `given` where held.
+    """
 
     def __init__(self, grid: Grid, state: Complexes, turn: float) -> None:
         self.grid, self.state, self._turn, size = grid, state, np.exp(1j * turn), np.abs(state)
@@ -95,7 +105,11 @@ class Nearness:
         rounding = 4 * rounding + _times(grid.rounding * grid.power_sizes, 1 / np.minimum(low, size))
         self.offset = np.abs(drawn) + rounding + grid.loose + _times(grid.spread, 1 / low)
         self.offset += np.sqrt(2) * SLACK / np.maximum(low, LOW_VM)
-        self.gain = _times(np.abs(grid.power), 1 / (low * size)) + _times(2 * np.abs(grid.current), 1 / (low + size))
+        self.offset += _times(FAR_ABOVE_ROUNDING * grid.more_sizes, 1 / np.minimum(low, size) + 1 + size)
+        self.drift = np.conj((grid.more[0] + grid.more[1] * size + grid.more[2] * size**2) / state)
+        first = np.array([grid.power, grid.current])
+        power, current = np.maximum(np.abs(first), np.abs(first + grid.more[:2]))
+        self.gain = _times(power, 1 / (low * size)) + _times(2 * current, 1 / (low + size)) + np.abs(grid.more[2])
         given = np.abs(state - (low + high) / 2 * np.exp(1j * va)) + (high - low) / 2 + np.maximum(high, 1) * SLACK
         self.given = np.where(grid.held, given, 0.0)
 
@@ -120,16 +134,17 @@ class Nearness:
 
 
 def check_uniqueness(domain: Domain, proof: Uniqueness) -> Check:
+    """`values` and `errors` are at the lowest and the highest amount. Between them, one is linear and one convex."""
     grid = Grid(domain)
     bus, weights = grid.row(proof.quantity, proof.row)
     inside = grid.network.island == grid.network.island[bus]
     free, held = np.flatnonzero(inside & ~grid.held), np.flatnonzero(inside & grid.held)
-    if proof.quantity in ("p", "q") and not grid.held[bus]:
-        return Check(False, 0.0, 0.0, "it bounds the output of a bus that is not held")
+    if proof.quantity in ("p", "q") and (grid.more[:, bus].any() or not grid.held[bus]):
+        return Check(False, 0.0, 0.0, "it bounds the output of a bus that is not held, or whose load grows")
     near, adjoint = Nearness(grid, proof.state, proof.turn), np.where(inside & ~grid.held, proof.adjoint, 0)
     explained, rounding = grid.times(adjoint, transposed=True)
-    value, unit = complex(weights @ proof.state), np.arange(len(weights)) == bus
-    # The error of `value` is at most `fixed + pull·x`.
+    values, unit = weights @ proof.state - np.array([0, adjoint @ near.drift]), np.arange(len(weights)) == bus
+    # The error of a value is at most `fixed + pull·x`.
     pull = np.abs(weights - explained) + rounding + grid.rounding * np.abs(weights) + _times(np.abs(adjoint), near.gain)
     fixed = float(
         np.abs(adjoint[free]) @ near.offset[free] + 4 * grid.rounding[bus] * np.abs(weights) @ np.abs(proof.state)
@@ -142,30 +157,33 @@ def check_uniqueness(domain: Domain, proof: Uniqueness) -> Check:
         else grid.loose[bus]
     )
     if proof.quantity not in ("vm", "current"):  # a power, which is the voltage times that current
-        pull, fixed = grid.high[bus] * pull + abs(value) * unit, grid.high[bus] * fixed
-        value = proof.state[bus] * np.conj(value)
-    energy = near.inverse_form(near.matrix[2], proof.reach, free)
-    error = fixed + pull[held] @ near.given[held] + np.sqrt(energy * near.inverse_form(pull, proof.pull, free))
-    if not np.isfinite(error):
+        pull, fixed = grid.high[bus] * pull + np.abs(values).max() * unit, grid.high[bus] * fixed
+        values = proof.state[bus] * np.conj(values)
+    energy = np.array([near.inverse_form(near.matrix[2] + s * np.abs(near.drift), proof.reach, free) for s in (0, 1)])
+    errors = fixed + pull[held] @ near.given[held] + np.sqrt(energy * near.inverse_form(pull, proof.pull, free))
+    if not np.isfinite(errors).all():
         return Check(False, 0.0, 0.0, "it does not hold the voltages near its state")
-    return outcome(excess(grid, proof.quantity, proof.row, value) - error, 1e-9 * (error + abs(value)))
+    gap = (beyond_limits(grid, proof.quantity, proof.row, values) - errors).min(axis=1).max()
+    return outcome(gap, FAR_ABOVE_ROUNDING * (errors + np.abs(values)).max())
 
 
-def excess(grid: Grid, quantity: str, row: int, value: complex) -> float:
-    """How far a voltage, a current or a power lies beyond the tolerance of its limits."""
-    branches = grid.network.branches
+def beyond_limits(grid: Grid, quantity: str, row: int, values: Complexes) -> Floats:
+    """How far voltages, currents or powers lie beyond the tolerance, by [limit, value]. It is concave in the value.
+
+    For that, a size under an upper limit counts only as far as it points the way of the first value.
+    """
+    branches, along = grid.network.branches, (values * np.exp(-1j * np.angle(values[0]))).real
     if quantity == "vm":
-        return float(max(grid.low[row] - abs(value), abs(value) - grid.high[row]))
+        return np.array([grid.low[row] - np.abs(values), along - grid.high[row]])
     if quantity in ("current", "rating"):
-        return float(abs(value) - by_terminal(branches.i_max if quantity == "current" else branches.s_max)[row] - SLACK)
+        return np.array([along - by_terminal(branches.i_max if quantity == "current" else branches.s_max)[row] - SLACK])
     if quantity == "flow":
-        return float(
-            max(by_terminal(branches.p_min)[row] - value.real, value.real - by_terminal(branches.p_max)[row]) - SLACK
-        )
-    drawn = value + grid.current[row] * (grid.low[row] + grid.high[row]) / 2
+        low, high = by_terminal(branches.p_min)[row], by_terminal(branches.p_max)[row]
+        return np.array([low - values.real, values.real - high]) - SLACK
+    drawn = values + grid.current[row] * (grid.low[row] + grid.high[row]) / 2
     (low, high), given = grid.supply[:, "pq".index(quantity), row], drawn.real if quantity == "p" else drawn.imag
     doubt = abs(grid.current[row]) * (grid.high[row] - grid.low[row]) + grid.rounding[row] * grid.power_sizes[row]
-    return float(max(low - given, given - high) - doubt - SLACK)
+    return np.array([low - given, given - high]) - float(doubt) - SLACK
 
 
 def _times(factor: Floats, bound: Floats) -> Floats:

@@ -10,11 +10,13 @@ from ipfeas.proof.check.certificate import Bound, Certificate, Step
 from ipfeas.proof.check.checker import check_in
 from ipfeas.proof.check.weighted import prices
 from ipfeas.proof.find.branch import Task
+from ipfeas.proof.find.cheap import may_be_unique
 from ipfeas.proof.find.goals import Ceiling, Goal
 from ipfeas.proof.find.outcome import Interrupted, Proved, Reach
 from ipfeas.proof.find.regions import priced_regions
 from ipfeas.proof.find.relaxation import Relaxation, growth_unit, is_radial
 from ipfeas.proof.find.stages import accurate, fits_semidefinite
+from ipfeas.proof.find.stretch import Stretch
 from ipfeas.proof.find.tree import Tree
 
 log = logging.getLogger("ipfeas")
@@ -33,10 +35,12 @@ def best_bound(goal: Goal, deadline: float, hint: Floats | None, reach: Reach) -
     try:
         with np.errstate(all="ignore"):
             search.run(np.zeros(len(goal.network.buses)) if hint is None else np.nan_to_num(np.abs(hint)), reach)
+            search.bridge(reach)
             if reach == "thorough":
                 search.tighten()
             elif _is_generation_on_a_small_feeder(goal):
                 search.tighten(rounds=len(goal.network.buses))
+            search.bridge(reach)
     except KeyboardInterrupt:
         raise Interrupted(search.best) from None
     return search.best
@@ -55,6 +59,18 @@ class _Search:
         self.best: Proved | None = None
         self._hint = np.zeros(0)
         self._tried: list[tuple[Mask, float]] = []  # each region with semidefinite blocks, and its level
+        is_rigid = isinstance(goal, Ceiling) and may_be_unique(goal.domain(goal.reached).network)
+        self._stretch = Stretch(goal, deadline) if is_rigid else None
+
+    def _enough(self, share: float) -> float:
+        """The relaxations need come no lower than where the proofs by uniqueness end."""
+        return max(self.goal.within(share), self._stretch.end if self._stretch else -np.inf)
+
+    def bridge(self, reach: Reach) -> None:
+        """Lower the best ceiling by uniqueness, if that covers all the amounts up to it."""
+        is_open = self.level > self.goal.within(CLOSE_ENOUGH[reach])
+        if is_open and self._stretch and self.best and (joined := self._stretch.joined(self.best)):
+            self._offer(*joined)
 
     def run(self, hint: Floats, reach: Reach) -> None:
         network = self.goal.network
@@ -63,7 +79,9 @@ class _Search:
                 hint = np.abs(prices(network, self.best.certificate.multipliers if self.best else {}))
             self._hint = hint
             for inside in self._regions(hint):
-                if self.level <= self.goal.within(CLOSE_ENOUGH[reach]) or time.monotonic() >= self.deadline:
+                if semidefinite or inside.sum() > MOST_QUICK_BUSES:
+                    self.bridge(reach)
+                if self.level <= self._enough(CLOSE_ENOUGH[reach]) or time.monotonic() >= self.deadline:
                     return
                 if not semidefinite or self._worth_blocks(inside, reach):
                     self._relax(inside, hint if semidefinite else None)
@@ -79,20 +97,22 @@ class _Search:
     def tighten(self, rounds: int | None = None) -> None:
         """Start on the smallest region that is nearly as good as any. With `rounds`, no range is split."""
         goal = self.goal
-        if self.best is None or not self._tried or self.level <= goal.within(DECIDED):
+        if self._stretch and self.best and self.level > self._enough(DECIDED):
+            self._stretch.extend(self.level)
+        if self.best is None or not self._tried or self.level <= self._enough(DECIDED):
             return
         least = min(level for _, level in self._tried) - goal.reached
         first = next(inside for inside, level in self._tried if not level - goal.reached > NEARLY * least)
         wider = [inside for inside, _ in self._tried if inside.sum() >= first.sum()]
         # Lemmas need not hold above the ceiling that is proved already, so that is the first step.
         capped = Step(Bound("amount", 0, True, self.best.value), True, self.best.certificate)
-        task = Task(goal, goal.within(AIMED_AT), wider, self._hint, self.deadline)
+        task = Task(goal, self._enough(AIMED_AT), wider, self._hint, self.deadline)
         tree = Tree(task, capped if isinstance(goal, Ceiling) else None)
         try:
             if rounds:
-                tree.narrow(goal.within(DECIDED), rounds)
+                tree.narrow(self._enough(DECIDED), rounds)
             else:
-                next(tree.grow(goal.within(DECIDED)), None)  # a branch beyond help sets the level
+                next(tree.grow(self._enough(DECIDED)), None)  # a branch beyond help sets the level
         finally:
             if (found := tree.proof()) and found.level < self.level:
                 self.level, self.best = found.level, Proved(float(goal.sign * found.level), found.certificate)

@@ -13,6 +13,19 @@ from ipfeas.proof.check.families import passive
 
 MOST_TRIES = 3  # this stage runs before every search, and each try costs a check
 MOST_CUT = 6  # branches; a wider cut explains less than a relaxation does
+# Of all that the buses draw and give. With wider ranges on outputs, the states are too far apart for any limit to tell.
+MOST_PLAY = 0.1
+WIDEST_BAND = 0.02  # p.u., of a bus that is held; likewise
+
+
+def may_be_unique(network: Network) -> bool:
+    """Whether so little can move that a proof by uniqueness is worth a try."""
+    units, held = network.generators, network.buses.reference
+    ranges = (units.upper - units.lower)[np.tile(~held[units.bus], 2)]
+    size = np.abs(network.loads.nominal).sum() + np.abs(units.p + 1j * units.q)[~held[units.bus]].sum()
+    return bool(
+        held.any() and ranges.sum() <= MOST_PLAY * size and (network.vm_max - network.vm_min)[held].max() <= WIDEST_BAND
+    )
 
 
 def candidates(network: Network) -> Iterator[Certificate]:

@@ -10,15 +10,12 @@ from ipfeas.network.model import Loads, Network
 from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate
 from ipfeas.proof.check.checker import check
+from ipfeas.proof.check.domain import Domain
 from ipfeas.proof.check.weighted import prices
 from ipfeas.proof.find import cheap
 from ipfeas.proof.find.outcome import Interrupted, Lead, Proved, Reach
 
 __all__ = ["Interrupted", "Proved", "Reach"]
-
-# Of all that the buses draw and give. With wider ranges on outputs, the states are too far apart for any limit to tell.
-MOST_PLAY = 0.1
-WIDEST_BAND = 0.02  # p.u., of a bus that is held; likewise
 
 Effort = Literal["cheap", "unique", "cone", "semidefinite"]
 
@@ -117,19 +114,10 @@ def prove_cost_floor(
     return best_bound(Floor(for_proofs(network), feasible), deadline, hint, reach)
 
 
-def may_be_unique(network: Network) -> bool:
-    units, held = network.generators, network.buses.reference
-    ranges = (units.upper - units.lower)[np.tile(~held[units.bus], 2)]
-    size = np.abs(network.loads.nominal).sum() + np.abs(units.p + 1j * units.q)[~held[units.bus]].sum()
-    return bool(
-        held.any() and ranges.sum() <= MOST_PLAY * size and (network.vm_max - network.vm_min)[held].max() <= WIDEST_BAND
-    )
-
-
 def _by_uniqueness(network: Network, deadline: float) -> Certificate | None:
-    if not may_be_unique(network):
+    if not cheap.may_be_unique(network):
         return None
     from ipfeas.proof.find.unique import by_uniqueness  # it imports SciPy
 
-    found = by_uniqueness(network, deadline)
+    found = by_uniqueness(Domain(network), deadline)
     return _first_valid(network, [found] if found else [])

@@ -9,7 +9,6 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ipfeas.arrays import Complexes, Floats, Mask
-from ipfeas.network.model import Network
 from ipfeas.proof.check.certificate import Bound, Certificate, Step, Uniqueness, flushed
 from ipfeas.proof.check.domain import Domain, by_terminal
 from ipfeas.proof.check.unique import Grid, Nearness, check_uniqueness
@@ -20,15 +19,15 @@ MOST_LIMITS = 4  # the worst is nearly always the easiest to prove
 
 
 @np.errstate(all="ignore")
-def by_uniqueness(network: Network, deadline: float) -> Certificate | None:
-    taps, shunts = network.taps, network.shunt_controls
+def by_uniqueness(domain: Domain, deadline: float, most_positions: int = MOST_POSITIONS) -> Certificate | None:
+    taps, shunts = domain.network.taps, domain.network.shunt_controls
     ladders = [
         ("tap", row, np.arange(taps.lower[row], taps.upper[row])) for row in np.flatnonzero(taps.discrete).tolist()
     ]
     ladders += [("shunt", row, np.array(sorted(stops)[:-1])) for row, stops in enumerate(shunts.stops) if stops]
-    if prod(len(cuts) + 1 for *_, cuts in ladders) > MOST_POSITIONS:
+    if prod(len(cuts) + 1 for *_, cuts in ladders) > most_positions:
         return None
-    return _at_each_position(Domain(network), ladders, deadline)
+    return _at_each_position(domain, ladders, deadline)
 
 
 def _at_each_position(domain: Domain, ladders: list[tuple[str, int, Floats]], deadline: float) -> Certificate | None:
@@ -74,12 +73,13 @@ def _at_one_position(domain: Domain) -> Certificate | None:
         sizes = np.where(free, sizes, 0)
         return flushed(comparison.solve(sizes + 1e-4 * sizes.max() / len(sizes) + 1e-30)).real
 
-    reach = guess(offsets)
+    reach = guess(offsets + np.abs(near.drift))
     for quantity, row in _broken(grid, state)[:MOST_LIMITS]:
         bus, weights = grid.row(quantity, row)
         adjoint = flushed(factor.solve(weights * free, "T"))
         pull = np.abs(adjoint) * near.gain + grid.times(adjoint, transposed=True)[1]
-        pull[bus] += abs(weights @ state) * (quantity not in ("vm", "current"))
+        if quantity not in ("vm", "current"):
+            pull[bus] += max(abs(value := weights @ state), abs(value - adjoint @ near.drift))
         proof = Uniqueness(quantity, row, turn, state, adjoint, reach, guess(pull))
         if check_uniqueness(domain, proof).valid:
             return Certificate(unique=proof)

@@ -12,11 +12,17 @@ from ipfeas.network.check import Evaluation, branch_flows, measure, shortfall
 from ipfeas.network.kinds import KINDS
 from ipfeas.network.model import TOLERANCE, Loads, Point, ShuntControls, Taps
 from ipfeas.proof.check.certificate import Certificate
-from ipfeas.proof.check.checker import check, check_ceiling
+from ipfeas.proof.check.checker import check, check_ceiling, check_in
+from ipfeas.proof.check.domain import Claim, Domain
+from ipfeas.proof.find.prover import prove_ceiling
 from ipfeas.proof.find.unique import by_uniqueness
 from tests.networks import small_network
 
 LIMITS = [("vm", 0), ("vm", 1), ("current", 0), ("rating", 0), ("flow", 0), ("flow", 1), ("p", 1), ("q", 0), ("q", 1)]
+
+
+def unique_proof(network):
+    return by_uniqueness(Domain(network), np.inf)
 
 
 def planted(seed, count=9):
@@ -81,8 +87,8 @@ def test_no_proof_excludes_a_planted_point(seed):
     for quantity, side in LIMITS:
         barely = limited(network, point, quantity, side, 0.99 * TOLERANCE)
         assert Evaluation(barely, point).feasible
-        assert by_uniqueness(barely, np.inf) is None
-        certificate = by_uniqueness(broken := limited(network, point, quantity, side, 2e-3), np.inf)
+        assert unique_proof(barely) is None
+        certificate = unique_proof(broken := limited(network, point, quantity, side, 2e-3))
         assert check(broken, Certificate.from_json(json.loads(json.dumps(certificate.to_json())))).valid
         assert not any(check(barely, each).valid for each in forgeries(certificate, rng))
 
@@ -97,15 +103,15 @@ def line(load, vm_min, vm_max, **tables):
 def test_a_solution_at_low_voltage_above_a_low_floor_is_not_excluded(load):
     """Across 0.1 p.u. of resistance, V·(1 − V) = load / 10. Only the lower root is under the ceiling."""
     low = brentq(lambda vm: vm * (1 - vm) - load / 10, 0, 0.5)
-    certificate = by_uniqueness(line(load, 0.5, 0.55), np.inf)
+    certificate = unique_proof(line(load, 0.5, 0.55))
     assert certificate is not None
     for floor in (0.0, low / 2, low):
-        assert by_uniqueness(line(load, floor, 0.55), np.inf) is None
+        assert unique_proof(line(load, floor, 0.55)) is None
         assert not check(line(load, floor, 0.55), certificate).valid
 
 
 def test_it_says_nothing_of_larger_loads():
-    certificate = by_uniqueness(network := line(-1.0, 0.9, 1.05), np.inf)
+    certificate = unique_proof(network := line(-1.0, 0.9, 1.05))
     added = Loads.of(1, element="load", id=9, bus=1, power=1.0)
     assert check(network, certificate).valid
     assert not check_ceiling(network, added, certificate, 0.0).valid
@@ -114,10 +120,10 @@ def test_it_says_nothing_of_larger_loads():
 def test_a_band_between_two_steps_of_a_tap_is_proved_position_by_position():
     taps = Taps.of(1, element="branch", id=1, branch=0, position=0, lower=-3, upper=3, step=0.02, discrete=True)
     result = ipfeas.solve(network := line(0.2, 0.985, 0.995, taps=taps), taps="free", remedy=False)
-    certificate = by_uniqueness(network, np.inf)
+    certificate = unique_proof(network)
     assert (len(certificate.steps), check(network, certificate).valid) == (6, True)
     assert not check(network, replace(certificate, steps=certificate.steps[:2] + certificate.steps[3:])).valid
-    assert by_uniqueness(line(0.2, 0.975, 0.995, taps=taps), np.inf) is None
+    assert unique_proof(line(0.2, 0.975, 0.995, taps=taps)) is None
     assert (result.status, ipfeas.verify(network, result).valid) == ("infeasible", True)
     assert {entry["limit"] for entry in result.conflict} >= {"tap_step"}
 
@@ -138,3 +144,98 @@ def test_its_conflict_is_the_broken_limits_with_their_values():
     assert not ipfeas.verify(
         network, result.to_dict() | {"certificate": result.certificate | {"format": "ipfeas.certificate/2"}}
     )
+
+
+def between(network, added, low, high):
+    return Domain(network, Claim(added, low)).sides("amount", 0, True, high)[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_proof_for_a_range_of_amounts_excludes_a_point_planted_in_it(seed):
+    """The point stands at the amount 1. Proofs are for the range from 0 to 0.2, and are tried on wider ones."""
+    (network, point), rng, proved = planted(seed), np.random.default_rng(seed), 0
+    sizes = dict.fromkeys(("power", "current", "impedance"), 0j)
+    sizes[list(sizes)[seed % 3]] = 0.3 * np.exp(2j * np.pi * rng.random(2))
+    for quantity, side in LIMITS:
+        barely = limited(network, point, quantity, side, 0.99 * TOLERANCE)
+        for sign in (1, -1):
+            added = Loads.of(2, element="load", id=99, bus=[4, 5], **sizes).scaled(sign)
+            before = replace(barely, loads=Loads.joined([barely.loads, added.scaled(-1.0)]))
+            assert Evaluation(between(before, added, 1.0, 1.0).network, point).feasible
+            certificate = by_uniqueness(between(before, added, 0.0, 0.2), np.inf)
+            proved += certificate is not None
+            for high in (1.0, 3.0):
+                assert by_uniqueness(domain := between(before, added, 0.0, high), np.inf) is None
+                assert not any(
+                    check_in(domain, each).valid for each in (certificate and forgeries(certificate, rng)) or ()
+                )
+    assert proved >= len(LIMITS) // 2
+
+
+def test_a_range_is_not_excluded_by_its_two_ends():
+    """Load takes the voltage from above its band to below it, and the current from one direction to the other."""
+    added, network = Loads.of(1, element="load", id=9, bus=1, power=1.0), line(-0.2, 0.995, 1.005)
+    network = replace(network, generators=replace(network.generators, p_min=np.array([-9.0])))
+    rated = replace(network, bands=line(0, 0.9, 1.1).bands)
+    rated = replace(rated, branches=replace(rated.branches, i_max=np.full((2, 1), 0.05)))
+    for each in (network, rated):
+        assert by_uniqueness(between(each, added, 0.4, 0.4), np.inf)
+        certificate = by_uniqueness(between(each, added, 0.0, 0.1), np.inf)
+        assert check_in(between(each, added, 0.0, 0.1), certificate).valid
+        assert not check_in(between(each, added, 0.0, 0.4), certificate).valid
+
+
+def test_load_added_at_the_slack_takes_up_its_surplus():
+    added, network = Loads.of(1, element="load", id=9, bus=0, power=1.0), line(-0.2, 0.9, 1.1)
+    certificate = by_uniqueness(between(network, added, 0.0, 0.0), np.inf)
+    assert certificate.unique.quantity == "p"
+    assert not check_in(between(network, added, 0.0, 1.0), certificate).valid
+
+
+def sunny_ring():
+    """Also one unit of generation. A relaxation burns it, up to the ratings."""
+    network = small_network([(1, 2), (2, 3), (3, 4), (4, 1)], {2: 0.1, 3: 0.1}, {1: 9.0}, impedance=0.06 + 0.04j)
+    return replace(
+        network,
+        bands=replace(network.bands, vm_min=np.array([1, 0.9, 0.9, 0.9]), vm_max=np.array([1, 1.03, 1.03, 1.03])),
+        generators=replace(network.generators, p_min=np.array([-9.0])),
+        branches=replace(network.branches, i_max=np.full((2, 4), 2.0)),
+    ), Loads.of(1, element="load", id=9, bus=2, power=-1.0)
+
+
+def test_a_ceiling_is_proved_range_by_range_up_to_that_of_a_relaxation():
+    network, added = sunny_ring()
+
+    def rise(amount):
+        flow = ipfeas.powerflow(between(network, added, amount, amount).network, remedy=False)
+        return max(bus["vm_pu"] for bus in flow.to_dict()["buses"]) - 1.03
+
+    limit = brentq(rise, 0.1, 2.0, xtol=1e-6)
+    ceiling, certificate = prove_ceiling(network, added, feasible=limit, deadline=np.inf)
+    assert limit < ceiling < 1.001 * limit
+    stored, steps = json.loads(json.dumps(certificate.to_json())), certificate.steps
+    assert stored["format"] == "ipfeas.certificate/4"
+    assert check_ceiling(network, added, Certificate.from_json(stored), ceiling).valid
+    with pytest.raises(ipfeas.InputError, match="certificate/4"):
+        Certificate.from_json(stored | {"format": "ipfeas.certificate/3"})
+    assert not check_ceiling(network, added, certificate, limit).valid
+    assert not check_ceiling(network, added.scaled(-1.0), certificate, ceiling).valid
+    edits = [replace(certificate, steps=steps[:-1]), replace(steps[-1].proof, steps=steps[:-1])]
+    edits.append(replace(certificate, steps=(*steps[:-1], steps[-1]._replace(split=False))))
+    assert not any(check_ceiling(network, added, each, ceiling).valid for each in edits)
+
+
+def test_no_amount_of_generation_helps_a_voltage_that_is_too_high_already():
+    network, added = sunny_ring()
+    assert prove_ceiling(between(network, added, 1.0, 1.0).network, added, feasible=0.0, deadline=np.inf).value == 0
+
+
+@pytest.mark.parametrize(
+    ("part", "size", "band"), [("power", 2.4, (0.35, 0.55)), ("impedance", -3.0, (1.4, 1.5))], ids=["low", "high"]
+)
+def test_a_range_is_not_excluded_by_the_slope_at_its_start(part, size, band):
+    """The line through the start ends at 0.76 and 1.3 p.u., while there are solutions at 0.4 and 1 / 0.7."""
+    network, added = line(0.0, *band), Loads.of(1, element="load", id=9, bus=1, **{"power": 0j, part: size + 0j})
+    certificate = by_uniqueness(between(network, added, 0.0, 0.1), np.inf)
+    assert by_uniqueness(domain := between(network, added, 0.0, 1.0), np.inf) is None
+    assert not check_in(domain, certificate).valid

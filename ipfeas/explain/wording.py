@@ -14,6 +14,7 @@ from ipfeas.network.limits import Limit, controllable_loads
 from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 from ipfeas.proof.find.cheap import most_power, net_demand, unavoidable
+from ipfeas.question.criteria import HELD
 from ipfeas.words import MOST_QUOTED, amount, digits_to_tell, few, listed, plain, sentence
 
 
@@ -174,15 +175,16 @@ def _held_angles(network: Network, limits: list[Limit]) -> str:
 def _held_voltage(network: Network, limits: list[Limit]) -> str:
     """A generator runs out of reactive power while it holds a voltage, where a power flow would give the voltage up."""
     bands = network.bands
-    holders = {
-        bands.label(row)[:2] for row in np.flatnonzero((bands.element == "gen") & (bands.vm_min == bands.vm_max))
-    }
+    held = np.flatnonzero((bands.element == "gen") & (bands.vm_min == bands.vm_max))
+    holders = {bands.label(row)[:2]: bands.part[row] for row in held}
     for limit in limits:
         if limit.quantity in ("q", "coupling") and (label := limit.table(network).label(limit.row))[:2] in holders:
+            start = f"Here {label.element} {label.id} must hold its voltage and keep within its reactive limit, whereas"
+            if holders[label[:2]] == HELD:
+                return f"{start} a power flow lets the voltage go at that limit."
             return (
-                f"Here {label.element} {label.id} must hold its voltage and keep within its reactive limit, whereas "
-                "runpp (enforce_q_lims) lets the voltage go at that limit. In pandapower, controllable=True on that "
-                "generator frees its voltage."
+                f"{start} runpp (enforce_q_lims) lets the voltage go at that limit. In pandapower, controllable=True "
+                "on that generator frees its voltage."
             )
     return ""
 

@@ -34,5 +34,6 @@ class Case:
     path: Path | None = None
     sha256: str | None = None  # of the file or folder at `path`, as it was read
     assumptions: Assumptions = Assumptions()  # with which it was read, and is read again once it is extended
+    notes: tuple[str, ...] = ()  # on how the options and lists that go with it were read
     ties_raised: bool = False  # only for `verify`: the second release posed its questions on the stand-in
     read_differently: tuple[str, ...] = ()  # clauses on why earlier releases gave this file other rows or limits

@@ -24,6 +24,7 @@ from ipfeas.question.options import Options
 from ipfeas.question.outages import elements_out
 from ipfeas.question.phrases import parsed
 from ipfeas.question.remainder import rows_of
+from ipfeas.words import few
 
 CAPACITOR = "capacitor"
 _NO_CIRCUITS = ("dcline", "facts", "xward")  # they have a branch in the model, and more besides
@@ -39,6 +40,16 @@ def with_growth(network: Network, options: Options, scale: float) -> Network:
     if scale == 1:
         return network
     return replace(network, loads=network.loads.scaled(np.where(growing(network, options), scale, 1.0)))
+
+
+def unheeded_set_points(options: Options) -> list[str]:
+    """A note, or the user would believe that a unit's output follows the P that `--set` gives it."""
+    headers = (parsed("set", text)[0] for text in options.set or ())
+    moved = [header for header in headers if header.startswith("gen:") and header.endswith(":p_mw")]
+    if not moved or options.as_operated or options.redispatch_percent is not None or options.transfer:
+        return []
+    advice = "To bind one, set p_max_mw and p_min_mw, or give --redispatch."
+    return [f"A set-point does not hold a unit that is dispatchable: {few(moved)}. {advice}"]
 
 
 def with_connections(network: Network, texts: Sequence[str]) -> Network:

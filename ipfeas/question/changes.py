@@ -77,6 +77,7 @@ def intact(case: Case, options: Options) -> Network:
         from ipfeas.question.settings import with_settings
 
         network, scale = with_settings(case, assumptions_of(options), cells)
+    network = replace(network, notes=(*network.notes, *case.notes)) if case.notes else network
     network = network if options.core == network.core else replace(network, core=options.core)
     network = with_ties(network) if case.ties_raised else network
     network = with_interfaces(network, options.monitor) if options.monitor else network

@@ -13,7 +13,7 @@ from ipfeas.formats.case import Case
 from ipfeas.formats.reading import read_case
 from ipfeas.network.islands import subnetwork
 from ipfeas.network.model import Network
-from ipfeas.question.additions import growing
+from ipfeas.question.additions import growing, unheeded_set_points
 from ipfeas.question.changes import assumptions_of as assumptions_of
 from ipfeas.question.changes import intact, posed, twins
 from ipfeas.question.criteria import HELD, without_redispatch
@@ -57,9 +57,9 @@ class Setup:
         grow = grow and checked_group(case, grow, subsystems, notes)
         if grow and not growing(case.network, replace(options, grow=grow)).any():
             raise InputError(f"--grow {options.grow}: there is no fixed load in that group")
-        if notes:
-            case = replace(case, network=replace(case.network, notes=(*case.network.notes, *dict.fromkeys(notes))))
-        return cls(case, replace(options, monitor=monitor, subsystems=subsystems, grow=grow))
+        options = replace(options, monitor=monitor, subsystems=subsystems, grow=grow)
+        notes += unheeded_set_points(options)
+        return cls(replace(case, notes=tuple(dict.fromkeys(notes))) if notes else case, options)
 
     def after_outage(self, rating: str | None = None) -> "Setup":
         """With the criteria that hold after an outage, at the set `rating` if one is given."""

@@ -130,7 +130,7 @@ def _with_every_unit(judge: Judge, setup: Setup) -> str:
     off = units_off(setup)
     started = setup.asking(set=(*(setup.options.set or ()), *(off.cells if off else ())))
     found = Direction(*LoadScale(started.options).along(started.unscaled())).optimised(judge, None, LARGEST_SCALE)
-    return f" A point then exists at {rounded(found.amount, 4, upwards=False):g} times the load." if found else ""
+    return f" A point then exists at {rounded(found.amount, 6, upwards=False):g} times the load." if found else ""
 
 
 class _LoadScale(Direction):

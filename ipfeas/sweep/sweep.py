@@ -49,7 +49,10 @@ class Sweep(ExitStack):
         self._setup, self._jobs, self._scheduler, self._progress = setup, jobs, scheduler, progress
         self._study, self._resuming = f"{study}, keeping {keep is not None}", resume is not None
         self._seconds = setup.options.seconds_allowed
-        self._saved = SavedResults(resume, keep, setup.options.as_fields(), self._seconds)
+        recorded: dict[str, object] = dict(setup.options.as_fields())
+        if isinstance(monitor := recorded.get("monitor"), dict):  # it would be most of every record
+            recorded["monitor"] = hashlib.sha256(repr(monitor).encode()).hexdigest()
+        self._saved = SavedResults(resume, keep, recorded, self._seconds)
         self._base_status: str | None = None
         self._runner: Runner = InThisProcess()
         self.resumed = 0

@@ -1,5 +1,6 @@
 """Lists in other tools' formats: PSS/E's .con, .sub and .mon, and MATPOWER's change tables."""
 
+import hashlib
 from pathlib import Path
 
 from ipfeas.files import FilePath
@@ -8,11 +9,12 @@ from ipfeas.formats.outage_lists import change_table, con
 from ipfeas.formats.outage_lists.inventory import places_of
 from ipfeas.formats.outage_lists.listed import Listed, MissingError
 from ipfeas.formats.outage_lists.mon import MonFile
+from ipfeas.formats.outage_lists.statements import with_included
 from ipfeas.formats.outage_lists.subsystems import Subsystems, beside
 from ipfeas.formats.text import blamed_on, decode, read_bytes
 from ipfeas.network.records import Monitored
 
-__all__ = ["Listed", "MissingError", "beside", "read_list", "read_monitored", "read_subsystem"]
+__all__ = ["Listed", "MissingError", "beside", "fingerprint", "read_list", "read_monitored", "read_subsystem"]
 
 
 def read_list(
@@ -50,3 +52,13 @@ def read_subsystem(path: FilePath, name: str, case: Case, notes: list[str]) -> s
     buses = defined.buses(name)
     notes += defined.notes()
     return buses
+
+
+def fingerprint(*paths: FilePath | None) -> str:
+    """Of all that these files say, with those that they include and any .sub file beside them."""
+    given = [Path(path) for path in paths if path]
+    digest = hashlib.sha256()
+    for path in [*given, *filter(None, map(beside, given))]:
+        with blamed_on(str(path)):
+            digest.update(repr([each.words for each in with_included(decode(read_bytes(path)).content, path)]).encode())
+    return digest.hexdigest()

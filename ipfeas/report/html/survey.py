@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ipfeas.report.html import diagram
 from ipfeas.report.html.pages import render
 from ipfeas.report.html.readings import Readings
-from ipfeas.report.screening import conditions, surprises
+from ipfeas.report.screening import conditions, skipped_listing, surprises
 from ipfeas.report.survey import Survey
 from ipfeas.results.classes import CLASS_WORDS
 
@@ -29,6 +29,7 @@ def survey_page(document: Mapping[str, Any], survey: Survey, flow: "Flow | None"
         conditions=conditions(document["options"]),
         classes={CLASS_WORDS[name]: count for name, count in document["classes"].items() if count and cured},
         surprises=expectations and surprises(expectations),
+        skipped=skipped_listing(document.get("skipped", [])) if "outages" in document else None,
         lead=lead,
         diagram=drawing,
         has_point=True,

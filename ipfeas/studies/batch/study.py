@@ -14,6 +14,7 @@ from ipfeas.files import FilePath, guarding_inputs, ledger
 from ipfeas.formats.archives import folder_parts, packed_folder
 from ipfeas.formats.text import read_bytes
 from ipfeas.question.options import OperatedSearchOptions, Options
+from ipfeas.question.phrases import is_group
 from ipfeas.records.entries import CaseEntry, CaseVerdict, Classes, Differences, Entry
 from ipfeas.records.result import Cost, StoredOptions
 from ipfeas.results.classes import own_options, summed_up
@@ -84,7 +85,8 @@ def batch(
     if expectations and not update:
         files = as_first_released(files, expectations.expected)
     recorded = settings.as_fields() | {"cheapest": bool(cheapest)} | own
-    saved = None if resume is None else SavedResults(resume, resume, recorded, settings.seconds_allowed)
+    lists = _lists_of(settings)
+    saved = None if resume is None else SavedResults(resume, resume, {**recorded, **lists}, settings.seconds_allowed)
     run = _Run(files, saved, resume or "", progress)
     with open_runner(jobs, scheduler) as runner:
         for case, answer in runner.run(
@@ -115,6 +117,16 @@ def batch(
         cases,
         classes=classes,
     )
+
+
+def _lists_of(options: Options) -> dict[str, str]:
+    """Each case reads them for itself. Reading them here too guards them from outputs, and tells if they change."""
+    monitor = options.monitor if isinstance(options.monitor, str) and not is_group(options.monitor) else None
+    if not (monitor or options.subsystems):
+        return {}
+    from ipfeas.formats.outage_lists import fingerprint
+
+    return {"lists": fingerprint(monitor, options.subsystems)}
 
 
 def _enter_inputs(cases: list[str]) -> None:

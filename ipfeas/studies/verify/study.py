@@ -110,10 +110,12 @@ def _confirm_common_fields(setup: Setup, claims: Claims) -> None:
     network = setup.network()
     confirm_tables(claims, network, point_from(network, claims.fields) if claims.get("status") == "feasible" else None)
     confirm_load(claims, network)
+    confirm_limits(claims.rows("conflict"), network)
+    if "repair" in claims:  # what tripped is out of service in the repaired case
+        return
     if bool(lost := lost_by(setup.case, setup.options)) != ("lost" in claims):
         raise InputError("it does not say rightly what is cut off")
     claims.part("lost").confirm(lost or {}, TOLERANCE * network.base_mva)
-    confirm_limits(claims.rows("conflict"), network)
 
 
 def _read(result: FilePath | Mapping[str, Any] | _HasDocument) -> tuple[Mapping[str, Any], Options]:

@@ -262,3 +262,19 @@ def test_resuming_states_its_size_first_and_can_keep_the_entries_alone(tmp_path,
     for _ in range(2):
         main([*command, str(tmp_path / "few"), "--entries-only"])
     assert "1 from saved results" in capsys.readouterr().out and not list((tmp_path / "few").glob("*.result.json"))
+
+
+def test_a_batch_is_resumed_only_while_its_mon_file_says_the_same(written, no_batch_workers):
+    ipfeas.convert(grid(), "case.m")
+    found = []
+    for lowest in (0.9, 0.9, 1.2):
+        written("more.mon", f"VOLTAGE RANGE BUS 6 {lowest}\nVOLTAGE LIMIT BUS 4")
+        result = ipfeas.batch("case.m", monitor=written("a.mon", "INCLUDE more.mon"), resume="saved")
+        found.append((result.status, result.resumed))
+    assert found == [("feasible", 0), ("feasible", 1), ("infeasible", 0)]
+
+
+def test_a_repair_after_tripping_is_verified_on_the_written_case(tmp_path):
+    result = ipfeas.repair(grid(), outage="branch:8", islands="trip", scale_load=3.5)
+    result.write_case(tmp_path / "repaired.json")
+    assert result.repair["shed_mw"] > 0 and ipfeas.verify(tmp_path / "repaired.json", result)

@@ -117,3 +117,19 @@ def test_units_that_are_off_are_mentioned_when_generation_is_short():
     (note,) = (note for note in ipfeas.solve(case, loading_percent=900, remedy=False).notes if "off" in note)
     assert "1 unit with 80 MW" in note
     assert ipfeas.solve(case, loading_percent=900, set=note.split("'")[1]).status == "feasible"
+
+
+def test_a_value_that_binds_nothing_gets_a_note():
+    assert any("A set-point does not hold" in note for note in ipfeas.solve(grid(), set="gen:2:p_mw=5").notes)
+
+
+@pytest.mark.parametrize("as_operated", [False, True])
+def test_the_steps_of_a_series_grow_one_area_too(as_operated, tmp_path):
+    (profile := tmp_path / "day.csv").write_text("time,load:3:p_mw\n" + "".join(f"t{k},{30 * k}\n" for k in range(9)))
+    case, options = grid(), {"as_operated": as_operated, "loading_percent": 130 if as_operated else 90}
+    case["bus"][4:, AREA] = 2
+    edited = case | {"bus": case["bus"].copy()}
+    edited["bus"][4:, [PD, QD]] *= 1.5
+    asked = ipfeas.series(case, profile, grow="area:2", scale_load=1.5, **options)
+    assert ipfeas.diff(asked, ipfeas.series(edited, profile, **options)).counts["unchanged"] == 9
+    assert len({step["status"] for step in asked.steps}) == 2

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ipfeas.arrays import Floats, Indices, Mask
+from ipfeas.arrays import Floats, Indices, Mask, Objects
 from ipfeas.errors import InputError
 from ipfeas.formats.matpower.columns import NO_ANGLE_LIMIT, NO_RATING, PQ, PV, REFERENCE, Branch, Bus
 from ipfeas.formats.matpower.costs import cost_tables
@@ -117,7 +117,7 @@ def _power_flow_notes(network: Network) -> Iterator[str]:
     for what, (table, marked) in differences.items():
         if len(rows := np.flatnonzero(np.broadcast_to(marked, len(table)))):
             yield f"In a power flow these now {what}: {named(table, rows)}."
-    if _area_numbers(network)[1]:
+    if _numbers(network.buses.area)[1]:
         yield "Areas are numbered from 1, in the order of their first buses."
 
 
@@ -125,9 +125,9 @@ def _holding(network: Network) -> Mask:
     return (network.generators.vm > 0) & network.generators.regulating
 
 
-def _area_numbers(network: Network) -> tuple[list[int], bool]:
-    """The area of each bus, and whether they had to be renumbered."""
-    areas = network.buses.area.tolist()
+def _numbers(places: Objects) -> tuple[list[int], bool]:
+    """The number of each bus's area or zone, and whether they had to be renumbered."""
+    areas = places.tolist()
     distinct = list(dict.fromkeys(areas))
     if all(isinstance(area, int) or area == "" for area in distinct):
         unused = 1 + max((area for area in distinct if area != ""), default=0)
@@ -171,11 +171,11 @@ def _bus_table(network: Network, numbers: Indices) -> Floats:
         Bus.QD: load.imag,
         Bus.GS: buses.shunt.real * base,
         Bus.BS: buses.shunt.imag * base,
-        Bus.BUS_AREA: _area_numbers(network)[0],
+        Bus.BUS_AREA: _numbers(network.buses.area)[0],
         Bus.VM: buses.vm,
         Bus.VA: np.degrees(buses.va),
         Bus.BASE_KV: buses.base_kv,
-        Bus.ZONE: 1,
+        Bus.ZONE: _numbers(network.buses.zone)[0],
         Bus.VMAX: network.vm_max,
         Bus.VMIN: network.vm_min,
     }

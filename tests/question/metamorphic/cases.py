@@ -43,7 +43,7 @@ def random_case(seed):
     case["buses"][2] |= {"vm_min_pu": 0.97, "vm_min_emergency_pu": 0.94}
     for bus, area in zip(case["buses"], "NNNSSS", strict=True):
         bus["area"] = area
-    case["generators"][1]["vm_pu"] = 1.0
+    case["generators"][0]["vm_pu"] = 1.0
     del case["buses"][5]["vm_min_pu"], case["buses"][0]["vm_max_pu"]
     for table in POINTERS:
         for number, row in enumerate(case[table], 1):

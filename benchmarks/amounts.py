@@ -39,14 +39,18 @@ def against_ipopt(names: list[str] | None = None) -> None:
         for study, trial in _trials(name):
             trials[study].append(trial)
             if _is_short(trial):
-                print(f"{name}, {study}: {trial.section[f'feasible_{trial.unit}']} against {trial.peer}", file=sys.stderr)
+                print(
+                    f"{name}, {study}: {trial.section[f'feasible_{trial.unit}']} against {trial.peer}", file=sys.stderr
+                )
     header("Study", "Trials", "Ipopt solved", "Within 0.1% or better", "Ceilings", "Under a point", "Median gap")
     for study, some in [*trials.items(), ("all", [each for some in trials.values() for each in some])]:
         solved = [each for each in some if each.peer is not None]
         close = sum(not _is_short(each) for each in solved)
         ends = [(each, *(each.section[f"{end}_{each.unit}"] for end in ("feasible", "infeasible"))) for each in some]
         bounded = [(each, found or 0.0, ceiling) for each, found, ceiling in ends if ceiling is not None]
-        wrong = sum(ceiling < max(found, (each.peer or 0) - PEER_TOLERANCE[each.unit]) for each, found, ceiling in bounded)
+        wrong = sum(
+            ceiling < max(found, (each.peer or 0) - PEER_TOLERANCE[each.unit]) for each, found, ceiling in bounded
+        )
         gap = np.median([ceiling / found - 1 for _, found, ceiling in bounded if found > 1e-2])
         row(study, len(some), len(solved), f"{close} ({close / len(solved):.1%})", len(bounded), wrong, f"{gap:.2%}")
 
@@ -177,7 +181,9 @@ def _bisected(net: Any, change: Callable[[Any, float], None], floor: float) -> t
         except pandapower.LoadflowNotConverged:
             return False
         vm = tried.res_bus.vm_pu
-        loadings = [tried[f"res_{each}"].loading_percent > tried[each].max_loading_percent for each in ("line", "trafo")]
+        loadings = [
+            tried[f"res_{each}"].loading_percent > tried[each].max_loading_percent for each in ("line", "trafo")
+        ]
         faults = [*loadings, (vm < 0.9) | (vm > 1.1), vm[tried.load.bus].isna(), tried.gen.p_mw > tried.gen.max_p_mw]
         return not any(each.any() for each in faults)
 

@@ -1,9 +1,9 @@
 """The power flows of outages in blocks. Each entry is the one that `OperateOutage` gives, which takes the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ipfeas.explain.breaches import Breaches
 from ipfeas.judge.abreast import Abreast, count_abreast
 from ipfeas.network.check import Out
 from ipfeas.network.controls import NO_BUS
+from ipfeas.network.model import STATE, Point
 from ipfeas.question.abreast.marks import Marks, has_rows_of
 from ipfeas.question.operation import Operation
 from ipfeas.question.remainder import balancing, drawn_at_buses, lost_on, tripped_notes
@@ -45,10 +46,16 @@ class OperateOutages(OperateOutage):
         }
         solved, evaluation = blocks.flows.checked(list(outs.values()))
         found = blocks.breaches.of_each(evaluation, len(solved), solved)
-        for (place, out), is_solved, violations in zip(outs.items(), solved, found, strict=False):
-            if is_solved and ((entry := self._entry(out, violations))["status"] == "within_limits" or not self.remedy):
-                answers[place] = Answer(entry)
+        for copy, ((place, out), violations) in enumerate(zip(outs.items(), found, strict=False)):
+            if solved[copy] and (
+                (entry := self._entry(out, violations))["status"] == "within_limits" or not self.remedy
+            ):
+                answers[place] = self._answer(entry, partial(_remaining, evaluation._point, copy, len(solved), out))
         return answers
+
+    def _answer(self, entry: Entry, point: Callable[[], Point]) -> Answer:
+        """`point` gives the power flow on the rows that the outage leaves."""
+        return Answer(entry)
 
     def _out(self, marks: Marks, question: Question) -> Out | None:
         """None unless all that is cut off simply trips."""
@@ -103,3 +110,11 @@ class OperateOutages(OperateOutage):
             Marks(network, network.fixed_angle, controls.plain_units()),
             Breaches(network, before.evaluation),
         )
+
+
+def _remaining(of_all: Point, copy: int, count: int, out: Out) -> Point:
+    state: dict[str, Any] = {
+        name: np.delete(np.split(getattr(of_all, name), count)[copy], out.get(table, []))
+        for name, table in STATE.items()
+    }
+    return Point(**state)

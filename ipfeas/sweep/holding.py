@@ -1,13 +1,14 @@
 """The amount that holds in many variants of a network: screen all at it, optimise one that fails, and go on."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar, cast
 
 from ipfeas.network.model import Point
-from ipfeas.results.entries import PASSING
+from ipfeas.records.entries import Entry
+from ipfeas.results.entries import PASSING, worst_first
 from ipfeas.search.effort import log
 from ipfeas.sweep.jobs import Asker, Question
 from ipfeas.sweep.sweep import Sweep
@@ -16,6 +17,12 @@ Grounds = TypeVar("Grounds")
 
 # Beyond one for each variant. Each failure lowers the amount, so a few are the rule.
 MOST_RETREATS = 50
+
+
+class Screened(Entry, total=False):
+    """A screener may put the point here instead of in its answer, so that it comes with a sweep's entries too."""
+
+    point: Point | None
 
 
 class Reach(NamedTuple, Generic[Grounds]):
@@ -90,18 +97,18 @@ class Holding(Generic[Grounds]):
         return amount
 
     def _screened(self, waiting: list[Question]) -> list[Question]:
-        """Settle those up to the first that fails, whatever the number of workers, and give back the rest."""
+        """Screen until some fail, optimise one of those, and give back what is not settled."""
         amount = self._amount
         log.info("screening %d at %.6g", len(waiting), amount)
-        failed, passed = set[str](), dict[str, Point | None]()
+        failed, passed, screener = dict[str, Entry](), dict[str, Point | None](), self.variants.screener(amount)
         fed: Iterator[Question] = takewhile(lambda _: not failed and time.monotonic() < self.deadline, waiting)
-        for question, answer in self.sweep.answers(self.variants.screener(amount), fed, len(waiting)):
-            if answer.entry["status"] in PASSING:
-                passed[question.name] = answer.point
+        for question, (entry, _, point) in self.sweep.answers(screener, fed, len(waiting)):
+            if entry["status"] in PASSING:
+                passed[question.name] = point or cast(Screened, entry).get("point")
             else:
-                failed.add(question.name)
+                failed[question.name] = entry
         self.points |= passed
-        first = next((each for each in waiting if each.name in failed), None)
+        first = _worst_of_first_block(waiting, failed, screener.abreast or 1)
         if first is not None and time.monotonic() < self.deadline:
             found = self.variants.most(first, amount)
             if isinstance(found, Point):
@@ -109,3 +116,11 @@ class Holding(Generic[Grounds]):
             elif time.monotonic() < self.deadline:
                 self.limits[first.name] = found
         return [each for each in waiting if each.name not in passed and each is not first]
+
+
+def _worst_of_first_block(asked: Sequence[Question], failed: Mapping[str, Entry], size: int) -> Question | None:
+    """A block is answered as a whole. How many after it are depends on the workers, so those do not count."""
+    places = [place for place, each in enumerate(asked) if each.name in failed]
+    block = [asked[place] for place in places if place // size == places[0] // size]
+    worst = worst_first(failed[each.name] for each in block)
+    return next((each for each in block if failed[each.name] is worst[0]), None)

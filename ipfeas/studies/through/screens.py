@@ -1,7 +1,7 @@
 """The outages of a list at one amount, judged as `contingency` judges them. An entry that passes has its `point`."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import cast
 
 from ipfeas.judge.finding import Finding
 from ipfeas.judge.operated import Flow
@@ -11,15 +11,12 @@ from ipfeas.proof.find.prover import prove
 from ipfeas.question.operation import Operation
 from ipfeas.records.entries import Entry
 from ipfeas.search.stops import without_stops
-from ipfeas.studies.as_operated import OperateOutage
-from ipfeas.sweep.jobs import Answer, Question, carried
-from ipfeas.sweep.outage_job import JudgeOutage
+from ipfeas.studies.operated_outages import OperateOutages
+from ipfeas.sweep.holding import Screened
+from ipfeas.sweep.jobs import Answer, Asker, Question, carried
+from ipfeas.sweep.outages_abreast import JudgeOutages
 
 WHOLE = Question("the network whole", {"outage": ()})
-
-
-class Screened(Entry, total=False):
-    point: Point
 
 
 class Hasty(Judge):
@@ -34,15 +31,28 @@ class Hasty(Judge):
 
 
 @dataclass(frozen=True)
-class AfterOutage(JudgeOutage):
+class _WithWhole(Asker):
+    """The base case is a question too. It has its own ratings, so its answer is known beforehand."""
+
+    def ask(self, question: Question) -> Answer:
+        return self.of_whole() if question == WHOLE else super().ask(question)
+
+    def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
+        answers = iter(super().ask_abreast([each for each in questions if each != WHOLE]))
+        return [self.of_whole() if each == WHOLE else next(answers) for each in questions]
+
+    def of_whole(self) -> Answer:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class AfterOutage(_WithWhole, JudgeOutages):
     """`base` is the finding on the base case at the same amount. Points are given only with `keep`."""
 
     hasty: bool = field(kw_only=True)
 
-    def ask(self, question: Question) -> Answer:
-        if question != WHOLE:
-            return super().ask(question)
-        return Answer({"status": "feasible"}, None, self.base.point) if self.base else Answer({"status": "unresolved"})
+    def of_whole(self) -> Answer:
+        return Answer(Screened(status="feasible", point=self.base.point) if self.base else {"status": "unresolved"})
 
     def new_judge(self) -> Judge:
         return Hasty(self.setup.options, self.setup.options.deadline()) if self.hasty else super().new_judge()
@@ -58,25 +68,20 @@ class AfterOutage(JudgeOutage):
                 point = carried(finding.network, finding.point or point, left, point)
             if not self.new_judge().checked(left, point):
                 return Answer({"status": "unresolved", "summary": "The points of its islands do not fit together."})
-        assert point is not None
-        return Answer(Screened(**entry, point=point), None, point)
+        return Answer(Screened(**entry, point=point))
 
 
 @dataclass(frozen=True)
-class OperatedAfterOutage(OperateOutage):
+class OperatedAfterOutage(_WithWhole, OperateOutages):
     """`before` is the power flow of the base case at the same amount. Points are given only with `points`."""
 
     points: bool = field(kw_only=True)
 
-    def ask(self, question: Question) -> Answer:
-        if question != WHOLE:
-            answer = super().ask(question)
-            return answer._replace(point=cast(Screened, answer.entry).get("point"))
-        holds = self.before and self.before.evaluation.feasible
-        return Answer(
-            {"status": "within_limits" if holds else "violated"}, None, self.before.point if self.before else None
-        )
+    def of_whole(self) -> Answer:
+        return Answer({"status": "within_limits" if self.before and self.before.evaluation.feasible else "violated"})
 
     def _completed(self, entry: Entry, judge: Judge, operation: Operation, flow: Flow | None) -> Entry:
-        is_kept = self.points and entry["status"] == "within_limits"
-        return Screened(**entry, point=flow.point) if flow and is_kept else entry
+        return self._answer(entry, lambda: flow.point).entry if flow else entry
+
+    def _answer(self, entry: Entry, point: Callable[[], Point]) -> Answer:
+        return Answer(Screened(**entry, point=point()) if self.points and entry["status"] == "within_limits" else entry)

@@ -21,9 +21,9 @@ from ipfeas.question.outages import Outage
 from ipfeas.records.result import Limiting, SecureOutage, StoredOptions, Survived
 from ipfeas.results.entries import PASSING
 from ipfeas.results.packed import packed
-from ipfeas.studies.through.screens import WHOLE, AfterOutage, OperatedAfterOutage, Screened
+from ipfeas.studies.through.screens import WHOLE, AfterOutage, OperatedAfterOutage
 from ipfeas.studies.through.variants import FreeOutages, OperatedOutages
-from ipfeas.sweep.holding import Holding, Reach
+from ipfeas.sweep.holding import Holding, Reach, Screened
 from ipfeas.sweep.outage_job import judge_outages, question_of
 from ipfeas.sweep.sweep import Sweep
 from ipfeas.words import down, plural

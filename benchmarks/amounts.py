@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def against_ipopt(names: list[str] | None = None) -> None:
                     f"{name}, {study}: {trial.section[f'feasible_{trial.unit}']} against {trial.peer}", file=sys.stderr
                 )
     header("Study", "Trials", "Ipopt solved", "Within 0.1% or better", "Ceilings", "Under a point", "Median gap")
-    for study, some in [*trials.items(), ("all", [each for some in trials.values() for each in some])]:
+    for study, some in [*trials.items(), ("all", list(chain(*trials.values())))]:
         solved = [each for each in some if each.peer is not None]
         close = sum(not _is_short(each) for each in solved)
         ends = [(each, *(each.section[f"{end}_{each.unit}"] for end in ("feasible", "infeasible"))) for each in some]
@@ -215,9 +216,10 @@ def one_bus() -> None:
 
 
 def operated_map() -> None:
-    """As stored, one branch is 0.001% over its rating, which leaves no room anywhere."""
+    """As stored, a branch is 0.001% over its rating, and the slack is at its maximum. Each leaves no room."""
     header("ACTIVSg500 as operated, every bus, one core", "Outages held", "Buses with room", "Seconds", "CPU seconds")
-    for options in ({"loading_percent": 100}, {"loading_percent": 101, "outage_loading": 130}):
+    eased = {"loading_percent": 101, "outage_loading": 130}
+    for options in ({}, eased, eased | {"set": "gen:3:p_max_mw=2000"}):
         result, *seconds = _timed(ipfeas.headroom, as_operated=True, through="branches", **options)
         held = len(result.options["through"]) - len(result.skipped or ())
         row(options, held, sum(bool(bus["feasible_mw"]) for bus in result.buses), *seconds)

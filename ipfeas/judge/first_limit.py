@@ -48,9 +48,10 @@ def first_limit(judge: Judge, path: Path, low: float, flow: Flow, step: float, m
     """From `flow`, within its limits at the amount `low`, go to where the last two flows say that one is reached."""
     start, first_step, high, beyond = low, step, np.inf, None
     last, widths = (low, excesses(flow)), [np.inf, np.inf]
+    touched, is_closed = np.zeros(len(last[1]), bool), False
     for _ in range(MOST_FLOWS):
         width = WIDTH * max(low, WIDTH * first_step)
-        if high - low <= 1.01 * width or low >= most or time.monotonic() >= judge.deadline:
+        if (is_closed := is_closed or high - low <= 1.01 * width) or low >= most or time.monotonic() >= judge.deadline:
             break
         amount = min(float(np.clip(low + step, low + width, high - width / 2)), most)
         found = flow_at(judge, path, amount, flow)
@@ -61,15 +62,18 @@ def first_limit(judge: Judge, path: Path, low: float, flow: Flow, step: float, m
         step = GROWTH * (low - start)
         if found:
             (before, old), new = last, excesses(found)
+            # Where the amount is small, the tolerance is worth more than the width. Then just over it will do.
+            touched = new > TOLERANCE / 20 if found is flow else touched
+            is_closed = found is beyond and bool((touched & (new > TOLERANCE) & (new < 3 * TOLERANCE)).any())
             with np.errstate(all="ignore"):
-                rate = (new - old) / (amount - before)
-                step = np.min((amount - low + (TOLERANCE / 10 - new) / rate)[rate > 0], initial=step or np.inf)
+                rate, aim = (new - old) / (amount - before), np.where(touched, 2 * TOLERANCE, TOLERANCE / 10)
+                step = np.min((amount - low + (aim - new) / rate)[rate > 0], initial=step or np.inf)
             last = amount, new
         # A tap's step, or the edge of collapse, is no straight line.
         two_flows_ago, widths = widths[0], [widths[1], high - low]
         if not 0 <= step < high - low or high - low > two_flows_ago / 2:
             step = (high - low) / 2 if high < np.inf else GROWTH * (low - start)
-    if high - low > 1.01 * WIDTH * max(low, WIDTH * first_step):
+    if not is_closed:
         return Reached(
             low,
             flow,

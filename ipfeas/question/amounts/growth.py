@@ -31,6 +31,7 @@ class Growth:
     UNIT: ClassVar[str] = "mw"  # with which the names of a result's amounts end
     FLOOR: ClassVar[float] = 0.0  # the amount at which nothing is added
     PROBE: ClassVar[float] = 1.0  # the amount of the network that `along` takes
+    ONLY_LOADS: ClassVar[bool] = True  # `along` needs no hub
 
     def options(self, amount: float) -> dict[str, Any]:
         """The fields of `Options` that pose this amount."""
@@ -111,7 +112,7 @@ class Sites(Growth):
 
 @dataclass(frozen=True)
 class Transferring(Growth):
-    PROBE = 0.0
+    PROBE, ONLY_LOADS = 0.0, False
 
     posed: dict[str, Any]  # the option
     shares: Shares

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from ipfeas.explain.breaches import breaches
 from ipfeas.judge.finding import Finding
-from ipfeas.judge.operated import Flow
+from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network, Point
 from ipfeas.proof.find.prover import prove
@@ -76,6 +77,23 @@ class OperatedAfterOutage(_WithWhole, OperateOutages):
     """`before` is the power flow of the base case at the same amount. Points are given only with `points`."""
 
     points: bool = field(kw_only=True)
+    hasty: bool = field(kw_only=True)
+
+    def operate(self, question: Question) -> Answer:
+        """In haste, only the power flow near `before` is looked for, and no reason why there is none."""
+        if not (self.hasty and self.before):
+            return super().operate(question)
+        setup, before = self.setup.asking(**question.changes), self.before
+        operation, _ = self._posed(setup, judge := Judge(setup.options, setup.options.deadline()))
+        if (controls := operation.controls) is None:
+            return super().operate(question)
+        flow = power_flow(judge, controls, carried(before.controls.network, before.point, controls.network), only=True)
+        if flow is None or operation.load_lost_mw:
+            return Answer({"status": "unresolved", "violations": []})
+        found = breaches(flow.evaluation)
+        return self._answer(
+            {"status": "violated" if found else "within_limits", "violations": found}, lambda: flow.point
+        )
 
     def of_whole(self) -> Answer:
         return Answer({"status": "within_limits" if self.before and self.before.evaluation.feasible else "violated"})

@@ -69,7 +69,7 @@ class Survivors:
         outages = {question_of(whole).name: each for whole, each in zip(posed, listed, strict=True)}
         if setup.options.as_operated:
             operate = OperatedAfterOutage(
-                setup, None, False, False, (), base if isinstance(base, Flow) else None, points=keep
+                setup, None, False, False, (), base if isinstance(base, Flow) else None, points=keep, hasty=False
             )
             entries = sweep.entries(operate, map(question_of, posed), len(posed))
         else:

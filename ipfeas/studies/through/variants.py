@@ -9,7 +9,7 @@ import numpy as np
 from ipfeas.arrays import Floats
 from ipfeas.judge.bracket import Bracket, Direction, Extent
 from ipfeas.judge.finding import Finding
-from ipfeas.judge.first_limit import Path, Reached, first_limit
+from ipfeas.judge.first_limit import Path, Reached, first_limit, path_along
 from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.controls import Controls
@@ -113,12 +113,16 @@ class OperatedOutages(_Outages):
     def screener(self, amount: float) -> OperatedAfterOutage:
         before = self.flow_of(WHOLE, amount)
         self.near, setup = before or self.near, self.through.before(self.growth.options(amount))
-        return OperatedAfterOutage(setup, None, False, False, (), before, points=self.keep)
+        return OperatedAfterOutage(setup, None, False, False, (), before, points=self.keep, hasty=True)
 
     def most(self, question: Question, amount: float) -> Point | Reach[Reached | None]:
         """The grounds are None if the outage cuts off the added load, or has no power flow to start from."""
         path = self.path(question)
-        if path(amount) is None or not ((flow := self.flow_of(question, self.floor)) and flow.evaluation.feasible):
+        if self.growth.ONLY_LOADS and not has_deviations(self.through.setup.options.monitor):
+            if (controls := path(self.growth.PROBE)) is None:
+                return Reach(self.floor, None)
+            path = path_along(controls, Direction(*self.growth.along(controls.network)))  # far quicker than posing it
+        if path(amount) is None or not ((flow := self._flow(path(self.floor))) and flow.evaluation.feasible):
             return Reach(self.floor, None)
         reached = first_limit(self.judge, path, self.floor, flow, amount - self.floor, amount)
         return reached.flow.point if reached.amount >= amount else Reach(reached.amount, reached)
@@ -135,6 +139,9 @@ class OperatedOutages(_Outages):
         return None if operation.load_lost_mw else operation.controls
 
     def flow_of(self, question: Question, amount: float) -> Flow | None:
-        if (controls := self._controls(question, amount)) is None:
+        return self._flow(self._controls(question, amount))
+
+    def _flow(self, controls: Controls | None) -> Flow | None:
+        if controls is None:
             return None
         return power_flow(self.judge, controls, carried(self.near.controls.network, self.near.point, controls.network))

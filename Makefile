@@ -11,8 +11,8 @@ OLDEST := .venv/oldest/bin/python
 OLDEST_PACKAGES := .venv/lib/python3.11/site-packages
 OLDEST_POWSYBL := .venv/$(shell sed -n 's/^cgmes = \["pypowsybl>=\([0-9.]*\).*/pypowsybl-\1/p' pyproject.toml)
 # Not those that compare with other solvers or with the schema, which are slow and parse little.
-READERS := $(wildcard $(addprefix tests/formats/,test_*.py psse */test_containers.py */test_files.py */test_cgmes.py)) \
-	-k 'not schema_and_reader'
+READERS := $(addprefix tests/formats/,powsybl/test_files.py powsybl/test_cgmes.py psse/test_meaning.py \
+	$(patsubst %,test_%.py,text script matpower outage_lists profiles unpacking mps))
 KERNELS := $(wildcard ipfeas/core/kernels/*)
 CHECKED_CXX = -std=c++17 -Wall -Wextra -Wpedantic -Werror -Wno-psabi -DMODULE=_portable \
 	-isystem $(shell $(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")

@@ -14,6 +14,7 @@ from ipfeas.network.model import Network
 from ipfeas.network.records import LimitEntry
 from ipfeas.network.ties import for_proofs
 from ipfeas.proof.check.certificate import Certificate, Crossed
+from ipfeas.proof.check.weighted import prices
 from ipfeas.words import MOST_QUOTED
 
 LEAST_SHARE = 0.05  # of the largest
@@ -36,8 +37,11 @@ def explain(network: Network, certificate: Certificate, tried: Ranking | None = 
             return Conflict(ranking.entries(network), wording.crossed(network, lower, upper), ranking)
         if certificate.is_by_uniqueness:
             return _of_power_flow(network, certificate, tried)
-        found, price = blames(for_proofs(network), certificate)
         load = network.at_buses(network.loads.bus, network.loads.nominal)
+        # With no unit at all, as on what most outages cut off, the blame is plain and need not be weighed.
+        found, price = list[Blame](), prices(network, certificate.multipliers)
+        if len(network.generators) or certificate.steps or not len(_cut_off_buses(network, price, load)):
+            found, price = blames(for_proofs(network), certificate)
         if len(buses := _cut_off_buses(network, price, load)):
             shares = _shares([Blame("p_balance", np.abs(load[buses]), buses)], least=0.0)
             ranking = Ranking(by_circuit(network, shares), strain(network, price))

@@ -136,8 +136,9 @@ def bus_ids(network: Network, rows: Any = slice(None)) -> Objects:
 
 def branch_buses(network: Network, row: int | np.integer[Any]) -> dict[str, Any]:
     """The fields that stand beside a branch wherever a result names it."""
-    fields, buses = dict(zip(("from_bus", "to_bus"), bus_ids(network, row), strict=True)), network.buses
-    for end, bus in zip(("from", "to"), network.branches.bus[:, row], strict=True):
+    buses, ends, stated = network.buses, network.branches.bus[:, row].tolist(), network.branches.bus_id[:, row]
+    fields = {key: buses.id[ends[k]] if stated[k] == "" else stated[k] for k, key in enumerate(("from_bus", "to_bus"))}
+    for end, bus in zip(("from", "to"), ends, strict=True):
         if is_opaque(fields[f"{end}_bus"]) and (name := buses.part[bus] or buses.name[bus]):
             fields[f"{end}_name"] = name
     return fields

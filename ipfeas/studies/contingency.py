@@ -4,7 +4,9 @@ import logging
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal, Unpack
+from typing import Any, ClassVar, Literal, Unpack
+
+import numpy as np
 
 from ipfeas.errors import InputError
 from ipfeas.files import FilePath, guarding_inputs, json_text
@@ -12,6 +14,7 @@ from ipfeas.judge.finding import Finding
 from ipfeas.judge.freedoms import about_units_off, freedoms, passes_with
 from ipfeas.judge.operated import Flow
 from ipfeas.judge.verdict import Judge
+from ipfeas.network.check import branch_flows
 from ipfeas.network.model import Network
 from ipfeas.question.monitoring import NOT_JUDGED
 from ipfeas.question.operation import Operation
@@ -180,6 +183,15 @@ def _operated(
     notes = Operation.of(setup).network.notes + Operation.of(after).network.notes
     base = sweep.entry(Operate(setup, None, keep, remedy, notes), Question(BASE_CASE, {}))
     before = flow_before(Judge(after.options, after.options.deadline()), after)
-    questions = {question.name: question for question in map(question_of, outages)}
+    in_order = _heaviest_first(outages, before) if before else outages
+    questions = {question.name: question for question in map(question_of, in_order)}
     job = OperateOutages(after, None, keep, remedy, notes, before)
     return base, sweep.entries(job, questions.values(), len(questions)), notes, before
+
+
+def _heaviest_first(outages: list[Outage], before: Flow) -> list[Outage]:
+    """The lanes of a block all wait for the slowest, so outages that move about as much power go together."""
+    network, point, carried = before.controls.network, before.point, dict[tuple[Any, ...], float]()
+    for table, power in ((network.branches, branch_flows(network, point)[0]), (network.generators, point.p)):
+        carried |= zip(zip(table.element.tolist(), table.id.tolist(), strict=True), np.abs(power).tolist(), strict=True)
+    return sorted(outages, key=lambda outage: -sum(carried.get(element[:2], 0.0) for element in outage.elements))

@@ -5,9 +5,9 @@ The equations are P and Q of bus 0, P and Q of bus 1, and so on, then the coupli
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from ipfeas.arrays import Complexes, Floats, Indices, totals
 from ipfeas.network.equations import Circuit, Flows, balance_rows
@@ -15,6 +15,9 @@ from ipfeas.network.model import Loads, Network, Point
 from ipfeas.network.ties import typical_admittance
 from ipfeas.search.formulation.branch_limits import BranchLimits, RowDerivatives
 from ipfeas.search.formulation.variables import NO_SHARES, LoadShares, Variables
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,14 @@ class Problem:
         typical = typical_admittance(admittance)
         at_buses = totals(branches.bus.ravel(), np.tile(admittance, 2), len(self.network.buses))
         return Scales(admittance, np.where(at_buses > 0, at_buses, typical), typical, typical / 30)
+
+    @cached_property
+    def row_sizes(self) -> Floats:
+        """For each equation, the size of its row of the Jacobian."""
+        sizes = np.full(self.equation_count, 1 / self.scales.typical)
+        sizes[: 2 * len(self.scales.bus)] = np.repeat(self.scales.bus, 2)
+        sizes[self.first_interface :] += self.network.over_interfaces(np.array([self.scales.branch] * 2))
+        return sizes
 
     @cached_property
     def units(self) -> Floats:
@@ -196,8 +207,10 @@ class State:
             np.full(len(network.interfaces), -1.0),
         ]
 
-    def jacobian(self) -> sparse.csc_matrix:
+    def jacobian(self) -> "sparse.csc_matrix":
         """∂W/∂x."""
+        from scipy import sparse
+
         problem, variables = self.problem, self.problem.variables
         of_branches, *of_injections = self.jacobian_values()
         by_slot = of_branches.reshape(problem.circuit.slot_count, -1)
@@ -209,8 +222,10 @@ class State:
         kept = columns >= 0
         return sparse.csc_matrix((values[kept], (rows[kept], columns[kept])), (problem.equation_count, len(self.x)))
 
-    def limit_jacobian(self, rows: Indices) -> sparse.csr_matrix:
+    def limit_jacobian(self, rows: Indices) -> "sparse.csr_matrix":
         """The gradients of these rows of `Problem.limits` by x."""
+        from scipy import sparse
+
         columns, values = by_terminal(self.problem.variables, self.limit_derivatives(rows))
         row = np.broadcast_to(np.arange(len(rows)), columns.shape)
         return sparse.csr_matrix((values.ravel(), (row.ravel(), columns.ravel())), (len(rows), len(self.x)))

@@ -82,6 +82,7 @@ class Descent:
         self._target, self._last_target = target, last_target
         self._u = np.zeros(engine.problem.equation_count)
         self._stiffness, self._softening = 0.0, SOFTENING
+        self._unit: Curvature | None = None
         self.finished = False
 
     @classmethod
@@ -181,7 +182,9 @@ class Descent:
     def _factorise_exact(self, linearisation: Linearisation, hessian_size: float) -> bool:
         """Add to the true Hessian as little damping as makes it convex along the equations."""
         engine = self.engine
-        exact, unit = lagrangian(linearisation, -self._u, engine.limit_multipliers()), damping(linearisation, 1.0)
+        if self._unit is None or len(engine.problem.network.taps):  # only a tap makes it depend on the state
+            self._unit = damping(linearisation, 1.0)
+        exact, unit = lagrangian(linearisation, -self._u, engine.limit_multipliers()), self._unit
         bend, scales = self.objective.bend(engine.state.x), engine.problem.scales
         # Where prices are negative it pays to burn power. Those few branches must not stiffen the whole network.
         concave = np.maximum(-exact.branches[0], 0) * scales.typical / scales.branch

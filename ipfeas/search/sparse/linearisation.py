@@ -86,12 +86,9 @@ class Linearisation:
 
     def _factorise(self) -> None:
         problem = self.state.problem
-        size = np.full(self._equations, 1 / problem.scales.typical)
-        size[: 2 * len(problem.scales.bus)] = np.repeat(problem.scales.bus, 2)
-        size[problem.first_interface :] += problem.network.over_interfaces(np.array([problem.scales.branch] * 2))
         while self._raises <= MOST_RAISES:
             regularisation = self.curvature.regularisation * RAISE**self._raises
-            self._delta = size * (regularisation * problem.scales.typical / self.curvature.stiffness)
+            self._delta = problem.row_sizes * (regularisation * problem.scales.typical / self.curvature.stiffness)
             diagonal = np.concatenate([self.curvature.diagonal + self._weights, -self._delta])
             self._fill([self._branches.ravel(), self.curvature.shares, diagonal])
             self._raises += 1

@@ -12,7 +12,6 @@ from ipfeas.judge.freedoms import passes_with
 from ipfeas.judge.verdict import Judge
 from ipfeas.linear.operator import Breakdown
 from ipfeas.network.model import Network
-from ipfeas.question.options import Options
 from ipfeas.question.setup import Setup
 from ipfeas.records.result import Cost, Sections
 from ipfeas.results.entries import entry_of, only
@@ -66,9 +65,7 @@ class JudgeStep(Asker):
 
     @cached_property
     def _following(self) -> Following | None:
-        """None if the user has chosen a method or a scheme, which is then the one that runs."""
-        options = self.setup.options
-        if self.base and self.base.point and (options.method, options.scheme) == (Options.method, Options.scheme):
+        if self.base and self.base.point and self.may_guess:
             with suppress(Breakdown):
                 return Following(self.base.network, self.base.point)
         return None

@@ -81,7 +81,7 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
     from ipfeas.studies.headroom.study import headroom
 
     outputs = Outputs(**{option: arguments.pop(f"{option}_path") for option in ("json", "csv", "html")})
-    with resumable("buses", arguments["resume"]) as progress:
+    with resumable("buses" if arguments["profile"] is None else "steps or buses", arguments["resume"]) as progress:
         result = headroom(case, bus=list(map(untyped, bus)) or None, progress=progress, **arguments)
 
     def show(console: "Console") -> None:

@@ -42,19 +42,23 @@ class FitBus(AskBus):
             )
         steps = _Steps(self.year, self.offer, question.changes["connection"]["bus"])
         questions = [question_at(self.year.profile, row) for row in self.year.likeliest_first(self.offer.of)]
-        limits, alone = {questions[0].name: Reach(steps.reach(questions[0]), None)}, replace(self, jobs=1)
+        limits = {questions[0].name: Reach(steps.reach(questions[0]), None)}
         # A block in which many fail is slow, so the likeliest first bring the size down one by one.
-        for job, variants, some in (
-            (alone, steps, questions[:ONE_BY_ONE]),
-            (self, replace(steps, in_blocks=True), questions),
-        ):
-            with job.screening() as sweep:
-                size = (holding := Holding(sweep, variants, some, limits, inf)).run()
-            if len(some) == len(questions):
-                break
+        size, holding = self._held(steps, questions[:ONE_BY_ONE], limits)
+        if len(questions) > ONE_BY_ONE:
+            size, holding = self._held(replace(steps, in_blocks=True), questions, limits)
         limiting = question_at(self.year.profile, row := int(holding.ranking[0][0]))
         answer = steps.job(limiting, keep=self.keep).ask(question)
         return answer._replace(entry=self._entry(cast(BusVerdict, answer.entry), size, row, holding.stopped))
+
+    def _held(
+        self, steps: "_Steps", questions: list[Question], limits: dict[str, Reach[None]]
+    ) -> tuple[float, Holding[None]]:
+        """Workers take longer to start than a few steps do, or a year of them in blocks."""
+        screener = steps.screener(0.0)
+        is_slow = isinstance(screener, ScreenSteps) and not screener.has_blocks
+        with (self if is_slow else replace(self, jobs=1)).screening() as sweep:
+            return (holding := Holding(sweep, steps, questions, limits, inf)).run(), holding
 
     def _entry(self, own: BusVerdict, size: float, row: int, stopped: str | None) -> BusVerdict:
         """`own` is the headroom of the limiting step, in which the connection runs at its share."""

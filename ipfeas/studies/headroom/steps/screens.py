@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipfeas.errors import InputError
-from ipfeas.formats.profiles.profile import Profile
+from ipfeas.formats.profiles.profile import Profile, Row
 from ipfeas.judge.operated import power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
@@ -90,6 +90,15 @@ class ScreenSteps(ScreenStep):
     @property
     def abreast(self) -> int:
         return self._series.abreast if self._series else 0
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether the steps can really be posed in blocks."""
+        series, first = (
+            self._series,
+            Question("", {"settings": Row(list(self.typical), np.array([*self.typical.values()]))}),
+        )
+        return bool(series and series.abreast and series.has_blocks and series.copies([first]))
 
     def ask_abreast(self, questions: Sequence[Question]) -> list[Answer | None]:
         if not (self._series and self._series.has_blocks and (whole := self._series.copies(questions))):

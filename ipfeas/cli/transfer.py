@@ -56,8 +56,8 @@ def command(**arguments: Any) -> int:
 
     \b
     Examples:
-      ipfeas transfer example:ieee30 --from bus:2 --to bus:10-30 --sink load
-      ipfeas transfer example:ieee30 --from bus:2 --to bus:7 --sink load --through branches
+      ipfeas transfer example:harbour --from area:1 --to area:2 --sink load
+      ipfeas transfer grid.raw --from area:1 --to area:2 --through branches
     """
     from ipfeas.studies.transfer import transfer
 

@@ -12,7 +12,7 @@ from ipfeas.network.kinds import KINDS
 from ipfeas.network.limits import branch_buses
 from ipfeas.network.model import Network, Point
 from ipfeas.network.records import LimitEntry
-from ipfeas.records.result import CostSection
+from ipfeas.records.result import CostSection, StoredOptions
 from ipfeas.words import amount, digits_to_tell, number, plural
 
 if TYPE_CHECKING:  # it brings in the search, which verify does without
@@ -241,13 +241,23 @@ def verdict(result: "Result") -> tuple[str, str]:
     return "unresolved", "no point found at its own load"
 
 
+def about_outages(options: StoredOptions) -> list[str]:
+    """The conditions that come with a list of outages."""
+    after = options.get("outage_rating", options.get("rating"))
+    through = ["through outages"] * ("through" in options)
+    return through + [f"at rating {after} after an outage"] * (after != options.get("rating"))
+
+
 def circumstances(result: "Result") -> str:
     """What the verdict is about, if not the case as it stands."""
     options, scale = result._setup.options, result.margin and result.margin["feasible_scale"]
     if result.secure:
         outages = plural(len(result.secure["outages"]), "outage")
         return ", ".join([*options.changes(), f"with {outages}, at a ramp of {result.secure['ramp_percent']:g}%"])
+    further = about_outages(result.options)
     if not scale or scale == 1:
-        return ", ".join(options.changes() + ["after the repair"] * bool(result.repair and result.repair["changes"]))
+        return ", ".join(
+            options.changes() + further + ["after the repair"] * bool(result.repair and result.repair["changes"])
+        )
     found = "at the largest load found" if scale > 1 else "a point only with less load"
-    return ", ".join([*replace(options, scale_load=1.0).changes(), found])
+    return ", ".join([*replace(options, scale_load=1.0).changes(), *further, found])

@@ -10,6 +10,7 @@ from ipfeas.records.operated import Action, Area, Breach, Totals
 from ipfeas.report.amounts import amount_listings
 from ipfeas.report.console import headline, say
 from ipfeas.report.listings import Figure, Listing, limits, stopping
+from ipfeas.report.screening import conditions
 from ipfeas.report.terminal import print_listing, print_notes, print_suspects
 from ipfeas.words import amount, digits_to_tell, duration, number, plain, plural
 
@@ -21,7 +22,7 @@ TOTALS = ("load_mw", "generation_mw", "losses_mw")
 
 def print_power_flow(console: Console, result: "PowerFlowResult") -> None:
     size = [plural(len(result.buses), "bus", "buses")] * bool(result.buses)
-    facts = [*result._setup.options.changes(), *size, load_text(result.load), duration(result.seconds["solve"])]
+    facts = [*conditions(result.options), *size, load_text(result.load), duration(result.seconds["solve"])]
     status, words = verdict(result)
     headline(console, status, f"{result.name} ({', '.join(facts)})", words)
     say(console, result.summary)

@@ -9,7 +9,7 @@ from ipfeas.question.options import Options
 from ipfeas.question.phrases import group_in_words
 from ipfeas.records.entries import CaseEntry, Entry, OutageEntry
 from ipfeas.records.result import SecureOutage, StoredOptions
-from ipfeas.report.listings import Figure, Listing
+from ipfeas.report.listings import Figure, Listing, about_outages
 from ipfeas.results.entries import cure_in_words, cure_mw
 from ipfeas.words import duration, number, plural
 
@@ -26,8 +26,7 @@ class Verdict(NamedTuple):
 
 def conditions(options: StoredOptions) -> list[str]:
     """How the question of a study with many verdicts differs from the case as it stands."""
-    after = options.get("outage_rating", options.get("rating"))
-    further = [f"at rating {after} after an outage"] * (after != options.get("rating"))
+    further = about_outages(options)
     further += [f"within {group_in_words(options['within'])}"] if "within" in options else []
     return Options.of_result(options).changes() + further
 

@@ -11,7 +11,7 @@ from ipfeas.arrays import Floats
 from ipfeas.formats.ledger import LedgerRow
 from ipfeas.network.records import Id, SuspectEntry
 from ipfeas.proof.check.stored import StoredCertificate
-from ipfeas.records.entries import Classes, Energy, StepEntry
+from ipfeas.records.entries import Classes, Energy, StepEntry, Together
 from ipfeas.records.result import ResultFile, SecureOutage
 from ipfeas.schemas.untyped import BatchRecordFile, ErrorFile, ExpectationsFile, FlowFile, LinearFile
 from ipfeas.studies import check, flow, linear
@@ -32,7 +32,12 @@ def schemas() -> dict[str, dict[str, Any]]:
         *(ResultFile, StoredCertificate, ExpectationsFile, BatchRecordFile, ErrorFile, LinearFile, FlowFile),
         *(_file_of(each, each.FORMAT) for each in (DiffResult, Comparison)),
         _file_of(
-            HeadroomResult, HeadroomResult.FORMAT, shape=NotRequired[str], skipped_steps=NotRequired[list[StepEntry]]
+            HeadroomResult,
+            HeadroomResult.FORMAT,
+            shape=NotRequired[str],
+            skipped_steps=NotRequired[list[StepEntry]],
+            skipped=NotRequired[list[SecureOutage]],
+            together=NotRequired[Together],
         ),
         _file_of(
             ContingencyResult,

@@ -187,6 +187,13 @@ def test_a_transfer_that_cannot_be_posed_is_refused(arguments, words):
         ipfeas.transfer(case(), "area:1", **arguments)
 
 
+def test_a_second_circuit_is_an_outage_too_and_what_is_out_already_is_none(tmp_path):
+    (listed := tmp_path / "outages.txt").write_text("branch:1\nbranch:3\n")
+    result = ipfeas.margin(case(), through_file=listed, outage="branch:3", duplicate="branch:1", as_operated=True)
+    assert result.options["through"] == ["branch:1", "branch:8"]
+    assert ipfeas.verify(case(), result)
+
+
 def test_with_no_time_nothing_is_claimed_beyond_what_was_checked():
     result = ipfeas.transfer(case(), "area:1", "area:2", through=MESHED, time_limit=0, jobs=1)
     assert not result.transfer["feasible_mw"]

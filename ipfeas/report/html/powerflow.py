@@ -10,6 +10,7 @@ from ipfeas.report.html.readings import Readings
 from ipfeas.report.html.state import most_loaded, state_listings
 from ipfeas.report.listings import extremes
 from ipfeas.report.operated import listings, verdict
+from ipfeas.report.screening import conditions
 
 if TYPE_CHECKING:
     from ipfeas.studies.powerflow import PowerFlowResult
@@ -25,7 +26,7 @@ def power_flow_page(result: "PowerFlowResult") -> str:
         "powerflow.html",
         result=result,
         verdict=verdict(result),
-        circumstances=", ".join(result._setup.options.changes()),
+        circumstances=", ".join(conditions(result.options)),
         load=load_text(result.load),
         suspects=[each["message"] for each in (result.suspects or [])[:MOST_SUSPECTS]],
         listing=lead,

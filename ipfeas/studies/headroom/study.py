@@ -20,7 +20,7 @@ from ipfeas.question.options import Options, PowerFlowOptions, Which
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.entries import BusEntry, BusName, Entry, StepEntry, Together
 from ipfeas.records.result import SecureOutage, StoredOptions
-from ipfeas.results.document import Document
+from ipfeas.results.document import OPTIONAL, Document
 from ipfeas.results.entries import Progress
 from ipfeas.rounding import rounded
 from ipfeas.studies.headroom.job import NO_LIMIT, NO_SOURCE, NOTHING_FOUND, AskBus, JudgeBus, question_of
@@ -57,24 +57,12 @@ class HeadroomResult(Document):
     notes: list[str] = field(repr=False)
     base: Entry = field(repr=False)
     buses: list[BusEntry] = field(repr=False)
+    together: Together | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
+    skipped: list[SecureOutage] | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
+    shape: str | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
+    skipped_steps: list[StepEntry] | None = field(default=None, repr=False, kw_only=True, metadata=OPTIONAL)
     _finding: Finding | None = field(repr=False)  # of the case as it is
     resumed: int = field(default=0, repr=False)
-    _asked: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)
-
-    @property
-    def together(self) -> Together | None:
-        return self._asked.get("together")
-
-    @property
-    def skipped(self) -> list[SecureOutage] | None:
-        return self._asked.get("skipped")
-
-    @property
-    def skipped_steps(self) -> list[StepEntry] | None:
-        return self._asked.get("skipped_steps")
-
-    def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {name: value for name, value in self._asked.items() if value}
 
 
 @guarding_inputs()
@@ -150,7 +138,8 @@ def headroom(
             notes=[*year.notes, *(Operation.of(setup).network if as_operated else network).notes],
             base=year.base,
             buses=entries,
-            _asked={"shape": shape, "skipped_steps": year.skipped},
+            shape=shape,
+            skipped_steps=year.skipped,
             _finding=Finding(network, "unresolved"),  # it only lends its network to the page
             resumed=resumed,
         )
@@ -181,7 +170,8 @@ def headroom(
         notes=request.noted(notes) if request else notes,
         base=base,
         buses=entries,
-        _asked={"together": at_once, "skipped": survivors.skipped if survivors else None},
+        together=at_once,
+        skipped=survivors.skipped if survivors else None,
         _finding=finding,
         resumed=sweep.resumed,
     )

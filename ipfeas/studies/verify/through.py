@@ -62,7 +62,7 @@ def verify_through(
     conditions = [f"through {plural(len(listed) - len(skipped), 'outage')}"]
     conditions += [f"with {len(skipped):,} more skipped"] * bool(skipped)
     conditions += [f"at rating {through.rating} after an outage"] * (through.rating != through.setup.options.rating)
-    summary = so_far.summary + " So does the point after each outage." * bool(held)
+    summary = so_far.summary + " The same holds for the point after each outage." * bool(held)
     return replace(so_far, summary=summary, conditions=so_far.conditions + conditions)
 
 
@@ -86,7 +86,10 @@ def _fault(through: Through, claims: Claims, outage: Outage, entry: Claims) -> s
 
 
 def _outages(through: Through, section: Claims, name: str) -> list[Outage]:
-    return [outage_of(entry, name, through.elements)._replace(label="") for entry in section.rows(name)]
+    outages = [outage_of(entry, name, through.elements)._replace(label="") for entry in section.rows(name)]
+    for entry in section.rows(name):
+        entry.take("elements")
+    return outages
 
 
 def _key(outage: Outage) -> frozenset[object]:

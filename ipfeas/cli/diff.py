@@ -27,7 +27,7 @@ def command(a: str, b: str, json_path: str | None, csv_path: str | None, html_pa
       ipfeas diff before.json after.json
       ipfeas diff before.json after.json --html project.html
     """
-    from ipfeas.report.diff import diff_csv, listings, print_diff, side_in_words
+    from ipfeas.report.diff import diff_csv, listings, outcome, print_diff, side_in_words
     from ipfeas.studies.diff.study import diff
 
     outputs = Outputs(json=json_path, csv=csv_path, html=html_path)
@@ -39,7 +39,7 @@ def command(a: str, b: str, json_path: str | None, csv_path: str | None, html_pa
         # A page is passed on, and a path tells of the machine.
         old, new = (side_in_words(side | {"file": Path(file).name}) for side, file in ((result.a, a), (result.b, b)))
         return render(
-            "diff.html", status=result.status, summary=result.summary, a=old, b=new, listings=listings(result)
+            "diff.html", outcome=outcome(result), summary=result.summary, a=old, b=new, listings=listings(result)
         )
 
     outputs.deliver(

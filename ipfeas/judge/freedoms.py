@@ -15,7 +15,7 @@ from ipfeas.formats.state import rows_in
 from ipfeas.judge.operated import power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
-from ipfeas.network.records import LimitEntry
+from ipfeas.network.records import NamedLimit
 from ipfeas.question.operation import Operation
 from ipfeas.question.setup import Setup, assumptions_of
 from ipfeas.records.result import Status
@@ -91,7 +91,7 @@ def regulates_with(judge: Judge, setup: Setup) -> str | None:
     return freedom.flags if flow and flow.evaluation.feasible else None
 
 
-def about_units_off(setup: Setup, limits: Sequence[LimitEntry]) -> list[str]:
+def about_units_off(setup: Setup, limits: Sequence[NamedLimit]) -> list[str]:
     """A note, if generation is short by the first of these limits and the case has units that are switched off."""
     if not any(each["limit"] == "p_max" for each in limits[:MOST_QUOTED]) or not (off := units_off(setup)):
         return []

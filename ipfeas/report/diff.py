@@ -46,8 +46,16 @@ def side_in_words(side: Side) -> str:
     return ", ".join(filter(None, [side["file"], side["name"], *side["conditions"]]))
 
 
+def outcome(result: "DiffResult") -> tuple[str, str]:
+    """A status for its colour, and the words. That none is newly failing is no pass while some are worse."""
+    if result.newly_failing:
+        return "failed", "failed"
+    return "unresolved" if result.worse or result.undecided else "passed", "none newly failing"
+
+
 def print_diff(console: Console, result: "DiffResult") -> None:
-    headline(console, result.status, result.summary)
+    tone, words = outcome(result)
+    headline(console, tone, result.summary, words)
     say(console, side_in_words(result.a), prefix="A: ")
     say(console, side_in_words(result.b), prefix="B: ")
     for listing in listings(result):
@@ -96,4 +104,6 @@ def _what(entry: Compared) -> str:
         for words, limits in changes.items()
         if limits
     ]
-    return " ".join(told) or (entry.get("after") or entry["before"])["summary"]
+    return " ".join(told) or (
+        f"In B: {entry['after']['summary']}" if "after" in entry else f"In A: {entry['before']['summary']}"
+    )

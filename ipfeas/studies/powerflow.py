@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Unpack
 from ipfeas.errors import InputError
 from ipfeas.explain.breaches import totals_of
 from ipfeas.files import FilePath, check_output, guarding_inputs
-from ipfeas.judge.freedoms import passes_with, regulates_with
+from ipfeas.judge.freedoms import about_units_off, passes_with, regulates_with
 from ipfeas.judge.operated import Flow, power_flow
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.records import Element, SuspectEntry
@@ -176,7 +176,7 @@ def result_of(
         iterations={"outer": effort.outer, "inner": effort.inner, "factorisations": effort.factorisations},
         seconds={"read": setup.read_seconds, "solve": seconds},
         load=load_totals(network),
-        notes=list(network.notes),
+        notes=[*about_units_off(setup, entry["violations"]), *network.notes],
         _setup=setup,
         _operation=operation,
         _flow=flow,

@@ -39,6 +39,16 @@ def test_each_entry_falls_into_its_class():
     assert "1 only has no verdict" in result.summary and "Of those added, 1 fails" in result.summary
 
 
+def test_a_further_broken_limit_is_worse_whatever_is_eased():
+    def violated(**severities):
+        found = [{"element": "bus", "id": bus, "limit": "vm_min", "severity": each} for bus, each in severities.items()]
+        return study(outage([1], "violated", violations=found))
+
+    (entry,) = ipfeas.diff(violated(a=0.5), violated(a=0.1, b=0.1)).worse
+    assert [each["id"] for each in entry["newly_broken"]] == ["b"]
+    assert ipfeas.diff(violated(a=0.5, b=0.1), violated(a=0.1, b=0.2)).better
+
+
 def test_steps_go_by_their_times_cases_by_their_paths_and_less_room_is_worse():
     def listing(kind, field, key, *rows):
         return {"format": f"ipfeas.{kind}/1", field: [{key: own, "status": status} for own, status in rows]}

@@ -53,7 +53,9 @@ def diff(a: Source, b: Source) -> DiffResult:
     for key, after in new.entries.items():
         if (before := old.entries.get(key)) is None:
             lists["added"].append(_entry(after, after=after.standing))
-        elif name := _class_of(before.standing, after.standing):
+        elif name := _class_of(
+            before.standing, after.standing, breaks_more=bool(after.broken.keys() - before.broken.keys())
+        ):
             lists[name].append(_compared(before, after))
     lists["removed"] = [
         _entry(each, before=each.standing) for key, each in old.entries.items() if key not in new.entries
@@ -67,7 +69,8 @@ def diff(a: Source, b: Source) -> DiffResult:
     return DiffResult(status, summary, new.format, old.side, new.side, counts, *lists.values())
 
 
-def _class_of(before: Standing, after: Standing) -> str | None:
+def _class_of(before: Standing, after: Standing, *, breaks_more: bool) -> str | None:
+    """An entry that breaks a further limit is worse, whatever else is eased."""
     passed, passes = before["status"] in PASSING, after["status"] in PASSING
     if passed != passes:
         return "cured" if passes else "newly_failing"
@@ -76,7 +79,7 @@ def _class_of(before: Standing, after: Standing) -> str | None:
     if (before["figures"].get("cut_mw", 0) is None) != (after["figures"].get("cut_mw", 0) is None):
         return "undecided"  # a repair was found for only one of them
     harm = next(filter(None, _harms(before, after)), 0.0)
-    return "worse" if harm > 0 else "better" if harm < 0 else None
+    return "worse" if harm > 0 or breaks_more else "better" if harm < 0 else None
 
 
 def _harms(before: Standing | None, after: Standing | None) -> list[float]:

@@ -1,7 +1,7 @@
 """`repair`: the smallest change found that makes a case feasible."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal, Unpack
 
@@ -10,6 +10,7 @@ from ipfeas.files import guarding_inputs
 from ipfeas.formats.reading import format_of
 from ipfeas.formats.state import rows_in
 from ipfeas.judge.finding import Finding
+from ipfeas.judge.freedoms import about_units_off
 from ipfeas.judge.repairs.compensating import compensate
 from ipfeas.judge.repairs.curtailing import curtail
 from ipfeas.judge.repairs.outcome import Repaired
@@ -17,11 +18,14 @@ from ipfeas.judge.repairs.relaxing import relax_limits, relax_ratings
 from ipfeas.judge.repairs.shedding import shed_load
 from ipfeas.judge.verdict import Judge
 from ipfeas.network.model import Network
+from ipfeas.network.records import NamedLimit
 from ipfeas.question.options import LoadOptions, Options
 from ipfeas.question.remainder import in_operation, island_count
 from ipfeas.question.setup import CaseSource, Setup
 from ipfeas.records.result import RepairSection, Way
 from ipfeas.results.result import Result
+from ipfeas.search.optimisation.weights import binding_limits
+from ipfeas.words import MOST_QUOTED
 
 WAYS: dict[Way, Callable[[Judge, Network], Repaired | None]] = {
     "load": shed_load,
@@ -80,7 +84,18 @@ def repair(
     finding = _as_read_again(repaired.finding)
     result = Result(setup, finding, seconds, {"repair": section}, summary=summary, to_write=repaired.to_write)
     result.options = setup.options.built_in().as_fields()
+    result.notes[:0] = about_units_off(setup, _holding_back(repaired))
     return result
+
+
+def _holding_back(repaired: Repaired) -> Sequence[NamedLimit]:
+    """The limits that a repair moves, or those that make it shed load."""
+    if not (repaired.shed_mw and (optimum := repaired.optimum)):
+        return repaired.changes
+    network = optimum.state.problem.network
+    return [
+        limit.describe(network) for limit, _ in binding_limits(optimum.descent.engine, len(network.loads) + MOST_QUOTED)
+    ]
 
 
 def _storable(setup: Setup, judge: Judge, repaired: Repaired) -> Repaired:

@@ -116,6 +116,7 @@ def test_units_that_are_off_are_mentioned_when_generation_is_short():
     case["gen"][0, 8], case["gen"][1, 7] = 20, 0
     (note,) = (note for note in ipfeas.solve(case, loading_percent=900, remedy=False).notes if "off" in note)
     assert "1 unit with 80 MW" in note
+    assert note in ipfeas.repair(case, loading_percent=900).notes and note in ipfeas.powerflow(case, remedy=False).notes
     assert ipfeas.solve(case, loading_percent=900, set=note.split("'")[1]).status == "feasible"
 
 

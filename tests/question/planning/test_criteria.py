@@ -2,6 +2,7 @@
 
 import json
 from copy import deepcopy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from pytest import approx
 import ipfeas
 from ipfeas.cli.main import main
 from ipfeas.errors import InputError
+from ipfeas.results.entries import worst_first
 from tests.formats.psse.files import HARBOUR
 from tests.question.grids import PD, PG, PMAX, PMIN, QD, RATE_A, STATUS, TYPE, VMAX, VMIN, edited, grid
 
@@ -28,6 +30,10 @@ def written(tmp_path, monkeypatch):
     return write
 
 
+def kept_of(entry):
+    return json.loads(Path(entry["result"]).read_text())
+
+
 def statuses(result):
     return [each["status"] for each in result.outages]
 
@@ -42,9 +48,7 @@ def voltages(result):
 
 def test_other_limits_hold_after_an_outage_only():
     case, after = grid(), {"loading_percent": 60, "voltage_band": (0.99, 1.01)}
-    result = ipfeas.contingency(
-        case, outages=RING, outage_loading=60, outage_voltage=(0.99, 1.01), keep=None, **OPERATED
-    )
+    result = ipfeas.contingency(case, outages=RING, outage_loading=60, outage_voltage=(0.99, 1.01), **OPERATED)
     assert broken(result.base) == broken(ipfeas.powerflow(case, remedy=False).to_dict())
     by_hand = ipfeas.contingency(edited(case, **after), outages=RING, **OPERATED)
     assert [*map(broken, result.outages)] == [*map(broken, by_hand.outages)] != [{}] * 5
@@ -69,7 +73,7 @@ def test_what_trips_is_lost_and_the_rest_is_judged(tmp_path):
     )
     assert (judged["status"], judged["cut_off"]) == ("infeasible", lost)
     assert (tripped["status"], tripped["lost"]) == ("feasible", lost)
-    kept = json.loads((tmp_path / tripped["result"]).read_text())
+    kept = kept_of(tripped)
     assert ipfeas.verify(case, kept) and kept["lost"] == lost
     assert not ipfeas.verify(case, kept | {"lost": {"load_mw": 0, "generation_mw": 2}})
     by_hand = deepcopy(case)
@@ -88,7 +92,7 @@ def test_a_failure_that_needs_curtailment_ranks_by_it_and_before_any_island():
     case["gen"][:, [PG, PMAX]] = [[5, 12], [12, 80], [85, 90]]
     case["branch"][:, RATE_A] = [300, 300, 75, 75, 300, 300, 300, 300]
     result = ipfeas.contingency(case, outages="branch:8,3", redispatch_percent=0)
-    overload, island = ipfeas.results.entries.worst_first(result.outages)
+    overload, island = worst_first(result.outages)
     assert overload["id"] == 3 and overload["curtailed_mw"] > 1 and "cut_off" in island
     assert "1 of those that fail only cuts off an island" in result.summary
 
@@ -173,7 +177,7 @@ def test_deviations_as_operated_are_those_of_two_power_flows(written):
     assert any(
         "deviations were not judged" in note for note in ipfeas.solve(case, monitor=monitor, outage="branch:5").notes
     )
-    kept = json.load(open(result.outages[4]["result"]))  # noqa: SIM115
+    kept = kept_of(result.outages[4])
     kept["before"]["buses"][4]["vm_pu"] -= 0.01
     assert not ipfeas.verify(case, kept)
 
@@ -184,7 +188,7 @@ def test_secure_holds_the_voltages_of_its_base_point(written):
     monitor = written("a.mon", "VOLTAGE LIMIT ALL BUSES\nVOLTAGE DEVIATION BUS 3 0.0005 0.0005")
     for options, buses, most in (({"hold_voltages": True}, [0, 1, 3], 1e-6), ({"monitor": monitor}, [2], 0.000501)):
         result = ipfeas.secure(case, outages=RING, keep="kept", **options)
-        after = [voltages(json.load(open(each["result"]))) for each in result.secure["outages"]]  # noqa: SIM115
+        after = [voltages(kept_of(each)) for each in result.secure["outages"]]
         assert np.abs(after - voltages(result.to_dict()))[:, buses].max() <= most
         assert ipfeas.verify(case, result)
     free = ipfeas.secure(case, outages=RING, keep="kept")
@@ -231,12 +235,12 @@ def test_the_events_of_a_list_equal_the_edited_case(written):
     by_hand["bus"][2, [PD, QD]] *= 1.1
     by_hand["bus"][4, [PD, QD]] *= 1 - 15 / 4 / case["bus"][4, PD]
     by_hand["gen"][1:, PG] = 30 + 15 * 3 / 4, 10
-    kept = json.load(open(result.outages[0]["result"]))  # noqa: SIM115
+    kept = kept_of(result.outages[0])
     assert voltages(kept) == approx(voltages(ipfeas.powerflow(by_hand, remedy=False).to_dict()))
     assert kept["generators"][0]["p_mw"] == approx(ipfeas.powerflow(by_hand, remedy=False).generators[0]["p_mw"])
     assert ipfeas.verify(case, kept)
     (free,) = ipfeas.contingency(case, outage_file="a.con", skip_missing=True, loading_percent=300, keep="kept").outages
-    assert json.load(open(free["result"]))["generators"][2]["p_mw"] == approx(10)  # noqa: SIM115
+    assert kept_of(free)["generators"][2]["p_mw"] == approx(10)
     with pytest.raises(InputError, match="MOVE sets generation"):
         ipfeas.secure(case, outage_file="a.con", skip_missing=True)
 

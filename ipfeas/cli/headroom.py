@@ -75,7 +75,7 @@ def command(case: str, bus: tuple[str, ...], **arguments: Any) -> int:
       ipfeas headroom example:ieee30 --of generation --power-factor -0.95
       ipfeas headroom example:ieee118 --bus 44 --bus 45 --together
       ipfeas headroom example:ieee30 --bus 7 --through branches
-      ipfeas headroom net.json --bus 5 --of generation --profile year.csv --shape pv
+      ipfeas headroom net.json --of generation --profile year.csv --shape pv
     """
     from ipfeas.report.csv_table import headroom_csv
     from ipfeas.studies.headroom.study import headroom

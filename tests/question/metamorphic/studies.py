@@ -87,6 +87,13 @@ def operated_steps(case, **options):
     return {step["step"]: operated(step) for step in ipfeas.series(case, profile(case), **OPERATED, **options).steps}
 
 
+def sized(case, **options):
+    Path("shaped.csv").write_text("time,scale_load,pv\ndawn,0.8,0.3\nnoon,0.9,1\n")
+    own = {"bus": row_of(case, "buses 4")["id"], "of": "generation", "profile": "shaped.csv", "shape": "pv", "jobs": 1}
+    (bus,) = ipfeas.headroom(case, **own, **options).buses
+    return {"mw": bus["feasible_mw"], "step": bus["limiting_step"]}
+
+
 def batch(case, **options):
     Path("case.json").write_text(json.dumps(case))
     return {"status": ipfeas.batch("case.json", jobs=1, **options).cases[0]["status"]}
@@ -114,6 +121,7 @@ def check(case, **options):
 STUDIES = {each: each.__name__ for each in (solve, margin, headroom, repair, contingency, secure, series, batch)}
 STUDIES |= {compare: "compare", cheapest_step: "solve", verify: "solve", convert: "convert", check: "check"}
 STUDIES |= {powerflow: "powerflow", operated_outages: "contingency", operated_steps: "series", transfer: "transfer"}
+STUDIES |= {sized: "headroom"}
 # The studies' own keywords: those that the functions above use, and those that say only where and how to run.
 USED = {"nearest", "cheapest", "profile", "step", "bus", "buses", "of", "power_factor", "by", "methods", "schemes"}
 USED |= {
@@ -126,6 +134,6 @@ USED |= {
     "within",
     "skip_missing",
 }
-USED |= {"sink", "through", "through_file", "together"}
+USED |= {"sink", "through", "through_file", "together", "shape"}
 NO_BEARING = {"remedy", "keep", "resume", "entries_only", "jobs", "scheduler", "progress", "expect", "update"}
 NO_BEARING |= {"values", "step_hours"}

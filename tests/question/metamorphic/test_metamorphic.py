@@ -70,7 +70,8 @@ def roughly(answer):
 def test_every_study_and_option_has_an_entry():
     public = [name for name in ipfeas.__all__ if inspect.isfunction(getattr(ipfeas, name))]
     on_cases = {name for name in public if parameters(name).keys() & {"case", "paths"}}
-    assert on_cases == {study.__name__ for study in STUDIES} - {"cheapest_step", "operated_outages", "operated_steps"}
+    variants = {"cheapest_step", "operated_outages", "operated_steps", "sized"}
+    assert on_cases == {study.__name__ for study in STUDIES} - variants
     own = {key for name in on_cases for key, each in parameters(name).items() if each.kind is each.KEYWORD_ONLY}
     assert own == USED | NO_BEARING
     assert {spec.name for spec in fields(Options)} - {"given"} == OPTIONS.keys() | EFFORT.keys() | RULES | QUALIFIERS

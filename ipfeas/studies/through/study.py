@@ -126,7 +126,8 @@ class Survivors:
         flow = variants.near if amount > variants.floor else base if first else None
         grounds = None if holding.stopped else holding.ranking[0][1].grounds
         why = (grounds.binding, grounds.stopped) if grounds else ([], holding.stopped or "cut_off")
-        binding = {name: reach.grounds.binding[:1] for name, reach in holding.ranking[: ranked + 1] if reach.grounds}
+        lowest = holding.ranking[: ranked + 1]
+        binding = {name: reach.grounds.binding[:1] if reach.grounds else [] for name, reach in lowest}
         told = self._told(holding, growth, whole.amount, amount if flow else None, binding)
         return Lowered(Reached(amount, flow, *why) if flow else None, *told)
 
@@ -190,7 +191,7 @@ class Survivors:
         limiting = self.outages[names.pop(0)] if names else None
         following: list[Any] = [
             fields(self.outages[name])
-            | {f"feasible_{growth.UNIT}": holding.limits[name].amount, "binding": binding.get(name, [])}
+            | {f"feasible_{growth.UNIT}": holding.limits[name].amount, "binding": binding[name]}
             for name in names[: max(len(binding) - 1, 0)]
         ]
         told: Any = {

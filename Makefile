@@ -1,7 +1,7 @@
 # Every target makes the environment that it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening secure headroom series operated abreast
+MAIN_BENCHMARKS := feasibility speed process waits proofs remedies screening secure headroom series operated abreast amounts
 OTHER_BENCHMARKS := cost light_load soundness suspects stored_states powerflow_pandapower methods schemes published pipes reading psse_reading uniqueness \
 	matpower_corpus pandapower_corpus pandapower_random psse_random powsybl_examples powsybl_random unpacking
 

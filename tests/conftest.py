@@ -74,4 +74,4 @@ def no_batch_workers(monkeypatch):
 @pytest.fixture
 def no_uniqueness(monkeypatch):
     """The smallest cases of what a relaxation leaves open are ones in which nothing can move."""
-    monkeypatch.setattr("ipfeas.proof.find.prover.may_be_unique", lambda network: False)
+    monkeypatch.setattr("ipfeas.proof.find.cheap.may_be_unique", lambda network: False)

@@ -24,6 +24,7 @@ WRITING_STUDIES = {
     "series": lambda: ipfeas.series("harbour.raw", "day.csv", jobs=1),
     "headroom": lambda: ipfeas.headroom("harbour.raw", bus=201, jobs=1),
     "batch": lambda: ipfeas.batch("harbour.raw", jobs=1),
+    "diff": lambda: ipfeas.solve("harbour.raw").write_json("before.json") or ipfeas.diff("before.json", "before.json"),
 }
 SIDECARS = dict.fromkeys(["solve", "series"], ("day.csv",))
 SIDECARS |= dict.fromkeys(["contingency", "secure"], ("harbour.con", "harbour.sub"))
@@ -53,7 +54,7 @@ def test_every_study_whose_result_can_be_written_is_tried_below():
 def test_a_result_is_not_written_over_what_its_study_read(study, tmp_path, monkeypatch):
     result = WRITING_STUDIES[study]()
     monkeypatch.chdir(tmp_path.parent)
-    for name in ("harbour.raw", *SIDECARS.get(study, ())):
+    for name in ["before.json"] if study == "diff" else ("harbour.raw", *SIDECARS.get(study, ())):
         (tmp_path / f"soft-{name}").symlink_to(name)
         (tmp_path / f"hard-{name}").hardlink_to(tmp_path / name)
         for write in [result.write_json, *([result.write_case] if hasattr(result, "write_case") else [])]:

@@ -91,7 +91,6 @@ def run() -> NoReturn:
         os.environ.update(dict.fromkeys(THREAD_SETTINGS, "1"))
     for stream in (sys.stdout, sys.stderr):
         tolerate_any_text(stream)
-    gc.set_threshold(20_000)  # a study makes many entries and hardly a cycle
     code = main(sys.argv[1:])
     _drop_unwritable_output()
     gc.freeze()  # or the exit searches the libraries' objects for cycles

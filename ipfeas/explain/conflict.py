@@ -79,6 +79,8 @@ def _behind_fixed_outputs(network: Network, found: list[Blame], first: Limit) ->
     """If the proof rests most on a unit that cannot move at all, the units that could have given more come first."""
     if not (first.quantity == "p" and first.upper and first.is_fixed(network)):
         return {}
+    if network.generators.windowed[1, first.row]:  # it is the study that holds it
+        return {}
     movable = network.generators.p_min < network.generators.p_max
     on_p = (blame for blame in found if blame.quantity == "p")
     return _shares(blame._replace(weight=blame.weight * blame.upper * movable[blame.row]) for blame in on_p)

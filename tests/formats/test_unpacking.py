@@ -16,11 +16,16 @@ from ipfeas.errors import InputError
 from ipfeas.formats import archives
 from ipfeas.formats.containers import sheets, workbook
 from ipfeas.formats.matpower import mat
-from ipfeas.formats.profiles.sheet import sheet_in
+from ipfeas.formats.profiles.headers import Headers
+from ipfeas.formats.profiles.sheet import sheets_of
 from ipfeas.formats.reading import parse_case
 
 SHEET, ROWS_END = "xl/worksheets/sheet1.xml", b"</sheetData>"
-READERS = pytest.mark.parametrize("read", [lambda data: parse_case(data, "x"), sheet_in], ids=["case", "profile"])
+READERS = pytest.mark.parametrize(
+    "read",
+    [lambda data: parse_case(data, "x"), lambda data: sheets_of(data, Headers({}, lambda _: {}))],
+    ids=["case", "profile"],
+)
 
 
 def parts_with(name, before, content):

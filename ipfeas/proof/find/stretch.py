@@ -12,8 +12,8 @@ from ipfeas.proof.find.unique import by_uniqueness
 FIRST_SHARE = 2e-4  # of the known amount: how far above it the first proof is tried
 BISECTIONS = 3
 SPARE = 1.05  # with no gap to spare at its start, a range could have no width
-MOST_RANGES = 16  # each stores a power flow
-LEAST_GAIN = 0.05  # a range must add this share to the distance from the known amount
+MOST_RANGES = 24  # each stores a power flow
+LEAST_GAIN = 0.005  # a range must add this share to the distance from the known amount
 MOST_POSITIONS = 40  # of the taps and shunts together; every range has a proof for each
 
 

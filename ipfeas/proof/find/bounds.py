@@ -63,7 +63,7 @@ class _Search:
         self._stretch = Stretch(goal, deadline) if is_rigid else None
 
     def _enough(self, share: float) -> float:
-        """The relaxations need come no lower than where the proofs by uniqueness end."""
+        """Lemmas need bring the level no lower than where the proofs by uniqueness end."""
         return max(self.goal.within(share), self._stretch.end if self._stretch else -np.inf)
 
     def bridge(self, reach: Reach) -> None:
@@ -81,10 +81,11 @@ class _Search:
             for inside in self._regions(hint):
                 if semidefinite or inside.sum() > MOST_QUICK_BUSES:
                     self.bridge(reach)
-                if self.level <= self._enough(CLOSE_ENOUGH[reach]) or time.monotonic() >= self.deadline:
+                if self.level <= self.goal.within(CLOSE_ENOUGH[reach]) or time.monotonic() >= self.deadline:
                     return
                 if not semidefinite or self._worth_blocks(inside, reach):
-                    self._relax(inside, hint if semidefinite else None)
+                    focused = reach == "wide" and isinstance(self.goal, Ceiling) and inside.sum() > MOST_QUICK_BUSES
+                    self._relax(inside, hint if semidefinite else None, focused=bool(focused))
 
     def _worth_blocks(self, inside: Mask, reach: Reach) -> bool:
         """Blocks on a large region take seconds. By default they get one try, on all buses, and only on a wide gap."""
@@ -121,14 +122,14 @@ class _Search:
         """Every bus bears on the cost."""
         return priced_regions(self.goal.network, hint if isinstance(self.goal, Ceiling) else np.zeros(len(hint)))
 
-    def _relax(self, inside: Mask, importance: Floats | None) -> None:
+    def _relax(self, inside: Mask, importance: Floats | None, *, focused: bool) -> None:
         """Loads that depend on voltage are exact only at the amount where the relaxation is built, so it is rebuilt."""
         goal = self.goal
         exact = not isinstance(goal, Ceiling) or not (goal.added.current.any() or goal.added.impedance.any())
         start, lowest = goal.reached or 1.0, np.inf
         for _ in range(MOST_RELAXATIONS):
             domain = goal.domain(start)
-            relaxation = Relaxation(domain, inside, importance=importance)
+            relaxation = Relaxation(domain, inside, importance=importance, focused=focused)
             if (solution := relaxation.solved(self.deadline, accurate)) is None:
                 break
             promised = start - solution.bound * growth_unit(domain) if isinstance(goal, Ceiling) else -np.inf

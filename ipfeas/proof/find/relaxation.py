@@ -14,7 +14,7 @@ from ipfeas.proof.check.envelopes import STEP_FAMILIES, beyond
 from ipfeas.proof.check.families import BY_PRESENT_LOAD, FAMILIES
 from ipfeas.proof.check.rows import Rows
 from ipfeas.proof.check.weighted import WeightedSum, prices
-from ipfeas.proof.find.cliques import affordable, cliques
+from ipfeas.proof.find.cliques import affordable, cliques, strained
 from ipfeas.proof.find.conic import Affine, Programme, Progress, Solution
 from ipfeas.proof.find.cost_model import CostModel
 from ipfeas.proof.find.lifting import RESERVE, Lifting
@@ -50,7 +50,8 @@ class Relaxation:
     With none it follows the domain's claim: the most of the added
     loads, the least cost, or else the least power missing from the balances. Loads that depend on voltage are taken
     at their present size, and any growth as constant power. With `importance`, one number for each bus, it has every
-    family and semidefinite blocks; without, it has cones.
+    family and semidefinite blocks; without, it has cones. With `focused`, if not all blocks can be afforded, they go
+    on a few loops across which the importance differs most.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Relaxation:
         *,
         importance: Floats | None = None,
         aim: Bound | Literal["least_current"] | None = None,
+        focused: bool = False,
     ) -> None:
         self.domain, self.programme, self._has_aim = domain, Programme(), aim is not None
         self._assumed = aim if isinstance(aim, Bound) else None
@@ -70,7 +72,7 @@ class Relaxation:
         limits = dict(_limits(domain, near, [name for name in names if not (grows and name in BY_PRESENT_LOAD)]))
         pairs = [terms.at for _, rows in limits.values() for terms in rows.products]
         edges = np.hstack([domain.node[near["terminal"]].reshape(-1, 2).T, *pairs])
-        self.cliques = [] if importance is None else affordable(cliques(edges), importance[domain.bus_of_node])
+        self.cliques = [] if importance is None else self._cliques(edges, importance[domain.bus_of_node], focused)
         within = np.array([pair for nodes in self.cliques for pair in combinations(nodes, 2)], np.intp).reshape(-1, 2).T
         self.lifting = lifting = Lifting(
             self.programme, domain, np.union1d(edges, near["bus"]), np.hstack([edges, within])
@@ -87,6 +89,18 @@ class Relaxation:
         self._tilts = lifting.add_cones(np.setdiff1d(np.arange(lifting.pairs.shape[1]), lifting.pair_of(*within)))
         if self.cliques:
             lifting.add_blocks(self.cliques)
+
+    def _cliques(self, edges: Indices, importance: Floats, focused: bool) -> list[list[int]]:
+        kept = affordable(found := cliques(edges), importance)
+        if not focused or len(kept) == len(found):
+            return kept
+        # Prices differ across the branches that share a binding flow. A part of the whole graph's cliques would be
+        # dearer, and would leave the loops of those branches open.
+        domain, starts = self.domain, self.near["terminal"][::2]
+        ends, ratios = domain.node[[starts, starts ^ 1]], np.array([domain.bus, domain.node])[:, domain.tapped]
+        strain = np.abs(domain.mutual[starts]) * np.diff(importance[ends], axis=0)[0] ** 2
+        pairs = strained(np.hstack([ratios, ends]), np.r_[np.full(len(domain.tapped), np.inf), strain])
+        return affordable(cliques(pairs), importance)
 
     def _add_balances(self, buses: Indices) -> None:
         network, added = self.domain.network, self.domain.claim.added

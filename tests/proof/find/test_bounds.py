@@ -1,6 +1,7 @@
 """Ceilings on added load and floors under the cost, against closed forms."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from ipfeas.network.check import demand
 from ipfeas.network.model import Costs, Loads, ShuntControls
 from ipfeas.proof.check.certificate import CHAIN_FORMAT, FORMAT, Certificate
 from ipfeas.proof.check.checker import check, check_ceiling, check_cost_floor
+from ipfeas.proof.find import bounds, cliques
 from ipfeas.proof.find.prover import prove, prove_ceiling, prove_cost_floor
 from tests.networks import random_network, small_network
 from tests.proof.find.test_prover import changed, line
@@ -81,3 +83,27 @@ def test_a_free_shunt_is_not_frozen(effort, most, proved):
     network = replace(network, shunt_controls=bank)
     assert check(network, frozen).valid == proved
     assert (prove(network, deadline=np.inf, effort=effort) is not None) == proved
+
+
+def test_the_most_strained_pairs_are_kept_until_they_close_enough_loops(monkeypatch):
+    """Two triangles on a common side, one branch doubled, and a spur."""
+    pairs = np.array([(0, 1), (1, 0), (1, 2), (0, 2), (3, 4), (2, 3), (1, 3)]).T
+    monkeypatch.setattr(cliques, "FEW_LOOPS", 1)
+    kept = cliques.strained(pairs[:, ::-1], np.arange(7.0))
+    assert kept.T.tolist() == [[0, 1], [1, 2], [0, 2], [3, 4], [2, 3]]
+
+
+def test_blocks_on_the_strained_loop_find_what_its_weak_branch_allows(monkeypatch):
+    """Of a load at bus 2, two thirds take the direct branch, rated 0.2. A dense cluster would use up the budget."""
+    cluster = [(1, 4), *combinations((4, 5, 6, 7), 2)]
+    network = small_network([(1, 2), (2, 3), (3, 1), *cluster], {2: 0.0}, {1: 9.0}, impedance=0.05 + 0.1j)
+    s_max = np.tile(np.r_[0.2, np.full(len(cluster) + 2, 9.0)], (2, 1))
+    network = replace(network, branches=replace(network.branches, s_max=s_max))
+    added, hint = Loads.of(1, element="load", id=0, bus=1, power=1.0), np.array([3.0, 1, 2, 4, 4, 4, 4])
+    monkeypatch.setattr(cliques, "MOST_WORK", 1500)
+    monkeypatch.setattr(cliques, "FEW_LOOPS", 1)
+    ceilings = []
+    for quick in (400, 0):
+        monkeypatch.setattr(bounds, "MOST_QUICK_BUSES", quick)
+        ceilings.append(prove_ceiling(network, added, feasible=0.29, deadline=np.inf, hint=hint, reach="wide").value)
+    assert 0.29 < ceilings[1] < 0.31 < 0.55 < ceilings[0]

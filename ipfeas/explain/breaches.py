@@ -43,18 +43,18 @@ class Breaches:
             if kind.columns and len((found := evaluation.exceeded(quantity)).row):
                 copy, row = np.divmod(found.row, len(getattr(self._network, kind.table)))
                 kept = slice(None) if wanted is None else wanted[copy]
-                keys, which = np.unique((4 * row + 2 * found.upper + found.end)[kept], return_inverse=True)
+                keys = np.flatnonzero(np.bincount(each := (4 * row + 2 * found.upper + found.end)[kept]))
+                which = np.searchsorted(keys, each)
                 parts.append(np.array([copy[kept], len(known) + which, found.actual[kept], found.excess[kept]]))
                 known += [self._known.get((quantity, key)) or self._described(quantity, key) for key in keys.tolist()]
         copy, which, actual, excess = np.hstack(parts)
         which = which.astype(int)
         factor, size = np.array([each[1:] for each in known]).reshape(-1, 2)[which].T
         order = np.lexsort([which, -np.round(excess / size, 5), copy])  # units that share a bus tie, but for rounding
-        columns = which[order].tolist(), _tidied(actual * factor)[order].tolist(), (excess / size)[order].tolist()
-        entries: list[Any] = [
-            {**known[k].entry, "actual": value, "severity": measured}
-            for k, value, measured in zip(*columns, strict=True)
-        ]
+        entries: list[Any] = [known[k].entry.copy() for k in which[order].tolist()]
+        amounts = _tidied(actual * factor)[order].tolist(), (excess / size)[order].tolist()
+        for entry, value, measured in zip(entries, *amounts, strict=True):
+            entry["actual"], entry["severity"] = value, measured
         return [
             entries[start:stop] for start, stop in pairwise(np.searchsorted(copy[order], range(count + 1)).tolist())
         ]

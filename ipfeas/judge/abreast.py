@@ -14,15 +14,15 @@ from ipfeas.question.abreast.copies import controls_abreast, out_abreast, point_
 from ipfeas.search.lanes import Lanes
 
 # In all the copies together. Fewer leave the time to Python, and more to the memory beyond the cache.
-BUSES_ABREAST = 24_000
+BUSES_ABREAST = 48_000
 LANES, MOST_ABREAST = 8, 256
 MOST_BUSES = 30_000
 
 
-def count_abreast(network: Network) -> int:
+def count_abreast(network: Network, buses: int = BUSES_ABREAST) -> int:
     """0 where there are no lanes, or the copies would take much more memory than the search does."""
     fits = is_compiled(network.core) and len(network.buses) <= MOST_BUSES
-    return min(max(BUSES_ABREAST // len(network.buses) // LANES, 1) * LANES, MOST_ABREAST) * fits
+    return min(max(buses // len(network.buses) // LANES, 1) * LANES, MOST_ABREAST) * fits
 
 
 class Abreast:

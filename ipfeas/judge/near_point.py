@@ -5,7 +5,6 @@ Every unit holds its voltage as far as it can, and all make up for what is lost 
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ipfeas.arrays import Floats, Mask
 from ipfeas.judge.abreast import Abreast
 from ipfeas.network.check import Evaluation, Out
 from ipfeas.network.controls import NO_BUS, Controls, Members, controls_of
-from ipfeas.network.model import STATE, TOLERANCE, Network, Point, Remotes, ShuntRules, TapRules, UnitRules
+from ipfeas.network.model import TOLERANCE, Network, Point, Remotes, ShuntRules, TapRules, UnitRules
 from ipfeas.question.abreast.copies import abreast
 from ipfeas.question.abreast.marks import Marks
 from ipfeas.search.lanes import NO_ROWS, fits_lanes
@@ -23,7 +22,8 @@ class NearPoint:
     """The point is the one that `network` stores."""
 
     def __init__(self, network: Network, controls: Controls, count: int) -> None:
-        self._flows, self._copies = Abreast(controls, network.stored_point, count), abreast(network, count)
+        self._flows = Abreast(controls, network.stored_point, count)
+        self._copies = replace(abreast(network, count), branches=self._flows.controls.network.branches)  # held once
         self.marks = Marks(network, controls.network.fixed_angle, np.ones(len(network.generators), bool))
         held, reference = np.flatnonzero(self._copies.fixed_angle), np.zeros(len(self._copies.buses), np.intp)
         reference[self._copies.island[held]] = held
@@ -57,15 +57,12 @@ class NearPoint:
         controls = replace(controls, network=replace(plain, buses=replace(plain.buses, reference=reference)))
         return cls(network, controls, count) if fits_lanes(controls) else None
 
-    def after(self, outs: Sequence[Out | None]) -> list[Point | None]:
-        """Each has every row of the network, and says nothing of those that are out."""
-        point, solved = self._checked(self._copies, *self._flows.after([out for out in outs if out is not None]))
-        state: dict[str, Any] = {name: getattr(point, name).reshape(len(solved), -1) for name in STATE}
-        found = (Point(**{name: state[name][k] for name in STATE}) if solved[k] else None for k in range(len(solved)))
-        return [None if out is None else next(found) for out in outs]
+    def after(self, outs: Sequence[Out]) -> tuple[Point, Mask]:
+        """For one outage in each of the first copies: the point of all, and for which it is feasible."""
+        return self._checked(self._copies, *self._flows.after(outs))
 
     def of_copies(self, copies: Network, wanted: Mask) -> tuple[Point, Mask]:
-        """For copies with the same rows and other injections: the point of all, and for which it is feasible."""
+        """Likewise for copies with the same rows and other injections."""
         controls = self._flows.controls
         loaded = replace(controls, network=replace(controls.network, loads=copies.loads))
         return self._checked(copies, loaded, {}, wanted)

@@ -45,7 +45,9 @@ def branch_flows(network: Network, point: Point) -> Complexes:
     """The power entering each end of each branch."""
     branches, prepared, ratio = network.branches, _Prepared.of(network.branches), network.ratio_at(point.taps)
     voltage = np.empty(len(point.vm), complex)
-    voltage.real, voltage.imag = point.vm * np.cos(point.va), point.vm * np.sin(point.va)
+    tangent = np.tan(point.va / 2)  # it gives the cosine and the sine in the time of one
+    size = point.vm / (1 + (square := tangent * tangent))
+    voltage.real, voltage.imag = size * (1 - square), size * (2 * tangent)
     inner = voltage.take(branches.bus)
     transforming = np.flatnonzero(ratio != 1) if len(network.taps) else prepared.transforming
     inner.reshape(-1)[transforming] /= ratio.flat[transforming]
@@ -93,7 +95,7 @@ def _across_ties(
 def demand(network: Network, vm: Floats) -> Complexes:
     """What each load draws at these bus voltages."""
     loads = network.loads
-    at_load = vm[loads.bus]
+    at_load = vm.take(loads.bus)
     return loads.power + at_load * (loads.current + at_load * loads.impedance)
 
 
@@ -133,7 +135,7 @@ def _measures(network: Network, point: Point, out: Out) -> dict[str, Callable[[]
         "p_balance": lambda: missing.real,
         "q_balance": lambda: missing.imag,
         "reference_angle": lambda: point.va,
-        "vm": lambda: point.vm[network.bands.bus],
+        "vm": lambda: point.vm.take(network.bands.bus),
         "p": lambda: p,
         "q": lambda: q,
         "coupling": lambda: (couplings.weight * np.concatenate([p, q])[couplings.outputs(len(p))]).sum(axis=0),
@@ -186,7 +188,7 @@ class Evaluation:
     """How a point stands against every balance and limit. A quantity is worked out when it is first needed."""
 
     def __init__(self, network: Network, point: Point, out: Out | None = None) -> None:
-        self.network, self._point, self._out = network, point, out or {}
+        self.network, self.point, self._out = network, point, out or {}
         self._bounds, self._known = bounds(network), dict[str, Floats]()
         with np.errstate(all="ignore"):
             self._measures = _measures(network, point, self._out)
@@ -196,7 +198,7 @@ class Evaluation:
             }
 
     def __reduce__(self) -> tuple[type, tuple[Network, Point, Out]]:
-        return Evaluation, (self.network, self._point, self._out)
+        return Evaluation, (self.network, self.point, self._out)
 
     @cached_property
     def worst(self) -> float:
@@ -205,7 +207,7 @@ class Evaluation:
     def worst_of_each(self, count: int, *, limits: bool = True) -> Floats:
         """For a network that is `count` copies of one, end to end. Without `limits` only the equations count."""
         counted = [each for each in self._bounds if (limits or not KINDS[each].columns) and self._is_limited(each)]
-        misses = [*map(self.excess, counted), *self._between_steps.values(), *[-self._point.vm] * limits]
+        misses = [*map(self.excess, counted), *self._between_steps.values(), *[-self.point.vm] * limits]
         by_copy = [each.reshape(-1, count, each.shape[-1] // count).max(axis=(0, 2)) for each in misses if each.size]
         return np.nan_to_num(np.max(by_copy, axis=0, initial=0.0), nan=np.inf, posinf=np.inf)
 
@@ -230,7 +232,9 @@ class Evaluation:
     def excess(self, quantity: str) -> Floats:
         actual, (lower, upper) = self._actual(quantity), self._bounds[quantity]
         with np.errstate(all="ignore"):
-            excess = actual - upper if KINDS[quantity].is_size else np.maximum(lower - actual, actual - upper)
+            excess = actual - upper
+            if not KINDS[quantity].is_size:
+                np.maximum(lower - actual, excess, out=excess)
         excess[..., self._out.get(KINDS[quantity].table, [])] = -np.inf
         return excess
 
@@ -257,7 +261,9 @@ class Evaluation:
         if not self._is_limited(quantity):
             return _NONE_EXCEEDED
         excess = np.atleast_2d(self.excess(quantity))
-        rows = np.flatnonzero(~(excess <= above).all(axis=0))
+        is_within = excess <= above
+        if not len(rows := np.flatnonzero(~(is_within[0] & is_within[-1]))):
+            return _NONE_EXCEEDED
         excess = np.where(np.isnan(excess[:, rows]), np.inf, excess[:, rows])
         worst = excess.max(axis=0)
         # A line with no charging has one current at both ends, and rounding must not choose between them.

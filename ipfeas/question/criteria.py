@@ -109,6 +109,8 @@ def link_ends(network: Network) -> Mask:
     That is an equation by which one bus gets what another gives up, less any losses. Any other is a limit on units.
     """
     couplings, units = network.couplings, network.generators
+    if not len(couplings):
+        return np.zeros(len(units), bool)
     pair, weight = couplings.generator, couplings.weight
     joining = (pair[0] != pair[1]) & ~couplings.reactive.any(axis=0)
     declared = (units.element[pair] == "dcline").all(axis=0) & np.equal(*units.id[pair])

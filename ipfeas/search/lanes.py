@@ -4,12 +4,9 @@ It takes the plain road of `operation.py`: whole Newton steps, and all who want 
 that needs more gets no solution here. Nothing that it returns has been checked.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
-from ipfeas.arrays import Complexes, Floats, Indices, Mask, totals
+from ipfeas.arrays import Floats, Indices, Mask, totals
 from ipfeas.core import is_compiled, kernels
 from ipfeas.network.check import Out
 from ipfeas.network.controls import NO_BUS, Controls, settings, with_settings
@@ -43,10 +40,10 @@ class Lanes:
     """`network` is `count` copies, end to end, of one that fits the lanes. Only its injections may change later."""
 
     def __init__(self, network: Network, count: int) -> None:
-        branches, self._count, self._size = network.branches, count, len(network.buses) // count
-        first = slice(len(branches) // count)
-        self._kernel = kernels.newton(self._size, np.ascontiguousarray(branches.bus[:, first]))
-        self._typical = typical_admittance(np.abs(branches.series[0, first]))
+        self._count, self._size = count, len(network.buses) // count
+        branches = network.branches.take(np.arange(len(network.branches) // count)) if count > 1 else network.branches
+        self._kernel = kernels.newton(self._size, np.ascontiguousarray(branches.bus))
+        self._typical = typical_admittance(np.abs(branches.series[0]))
         self._coefficients = coefficients(branches, branches.ratio)
         self._demand = np.empty((3, len(network.buses)), complex)
         self._lacking = np.zeros(len(network.buses), complex)
@@ -94,33 +91,21 @@ class Lanes:
         held[out.get("buses", NO_ROWS)] = ANGLE | MAGNITUDE
         self._take_up(controls.network, point)
         mismatch, aim = np.zeros(self._count), min(precision_at(self._typical), HAIR)
-        with _zeroed(self._coefficients, out.get("branches", NO_ROWS)):
-            given = np.flatnonzero(chosen), *self._coefficients, self._demand, held
-            self.steps += kernels.power_flows(self._kernel, *given, point.vm, point.va, self._lacking, mismatch, aim)
+        closed = np.ones(len(controls.network.branches))
+        closed[out.get("branches", NO_ROWS)] = 0
+        given = np.flatnonzero(chosen), *self._coefficients, closed, self._demand, held
+        self.steps += kernels.power_flows(self._kernel, *given, point.vm, point.va, self._lacking, mismatch, aim)
         share = members.weight / totals(members.group, members.weight * free, 0)[members.group]
         values[members.place] += np.where(free, share * self._lacking.view(float)[2 * bus + holds], 0)
         return mismatch[chosen] <= TOLERANCE / 2  # rounding may keep it above the aim
 
     def _take_up(self, network: Network, point: Point) -> None:
         """The demand of each bus and the constants of each branch, at the settings of `point`."""
-        if (loads := network.loads) is not self._loads:
-            self._loads, self._demand[1] = loads, network.at_buses(loads.bus, loads.current)
-            self._constant, self._quadratic = (network.at_buses(loads.bus, x) for x in (loads.power, loads.impedance))
-        np.add(self._quadratic, np.conj(network.shunt_at(point.shunts)), out=self._demand[2])
+        if (loads := network.loads) is not self._loads or len(network.shunt_controls):
+            self._loads, self._constant = loads, network.at_buses(loads.bus, loads.power)
+            self._demand[1] = network.at_buses(loads.bus, loads.current)
+            self._demand[2] = network.at_buses(loads.bus, loads.impedance) + np.conj(network.shunt_at(point.shunts))
         self._demand[0] = self._constant
         np.subtract.at(self._demand[0], network.generators.bus, point.p + 1j * point.q)
         if len(network.taps):
             self._coefficients = coefficients(network.branches, network.ratio_at(point.taps))
-
-
-@contextmanager
-def _zeroed(arrays: tuple[Complexes, ...], columns: Indices) -> Iterator[None]:
-    """For a while, since a copy would cost as much as a step of Newton's method."""
-    kept = [each[:, columns] for each in arrays]
-    try:
-        for each in arrays:
-            each[:, columns] = 0
-        yield
-    finally:
-        for each, values in zip(arrays, kept, strict=True):
-            each[:, columns] = values

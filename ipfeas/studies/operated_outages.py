@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ipfeas.explain.breaches import Breaches
 from ipfeas.judge.abreast import Abreast, count_abreast
 from ipfeas.network.check import Out
 from ipfeas.network.controls import NO_BUS
-from ipfeas.network.model import STATE, Point
+from ipfeas.network.model import Point
+from ipfeas.question.abreast.copies import point_of_copy
 from ipfeas.question.abreast.marks import Marks, has_rows_of
 from ipfeas.question.operation import Operation
 from ipfeas.question.remainder import balancing, drawn_at_buses, lost_on, tripped_notes
@@ -50,7 +51,7 @@ class OperateOutages(OperateOutage):
             if solved[copy] and (
                 (entry := self._entry(out, violations))["status"] == "within_limits" or not self.remedy
             ):
-                answers[place] = self._answer(entry, partial(_remaining, evaluation._point, copy, len(solved), out))
+                answers[place] = self._answer(entry, partial(point_of_copy, evaluation.point, copy, len(solved), out))
         return answers
 
     def _answer(self, entry: Entry, point: Callable[[], Point]) -> Answer:
@@ -110,11 +111,3 @@ class OperateOutages(OperateOutage):
             Marks(network, network.fixed_angle, controls.plain_units()),
             Breaches(network, before.evaluation),
         )
-
-
-def _remaining(of_all: Point, copy: int, count: int, out: Out) -> Point:
-    state: dict[str, Any] = {
-        name: np.delete(np.split(getattr(of_all, name), count)[copy], out.get(table, []))
-        for name, table in STATE.items()
-    }
-    return Point(**state)

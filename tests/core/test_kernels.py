@@ -108,13 +108,13 @@ class Circuits:
 
     def arguments(self, kernels, chosen):
         vm, va = np.where(self.held & MAGNITUDE, self.vm, 1.0), np.where(self.held & ANGLE, self.va, 7.0)
-        given = ints(chosen), self.own, self.mutual, self.demand, self.held
+        given = ints(chosen), self.own, self.mutual, np.ones(self.own.shape[1:]), self.demand, self.held
         outputs = vm, va, np.zeros(vm.shape, complex), np.full(self.count, -1.0)
         return [kernels.newton(self.size, self.ends), *given, *outputs, 1e-10]
 
     def solved(self, kernels, chosen):
         kernels.power_flows(*(arguments := self.arguments(kernels, chosen)))
-        return arguments[6:10]
+        return arguments[7:11]
 
 
 def power_arguments(circuits):
@@ -143,6 +143,16 @@ def test_newton_finds_the_planted_voltages_and_what_the_open_balances_lack(kerne
     assert mismatch[0] == -1 and (mismatch[1:] <= 1e-10).all()
     assert np.array([vm, va])[:, 1:] == pytest.approx(np.array([circuits.vm, circuits.va])[:, 1:], abs=1e-9)
     assert lacking[1:] == pytest.approx(circuits.lacking(vm, va)[1:], abs=1e-11)
+
+
+def test_variants_may_share_their_constants_and_open_some_branches(kernels):
+    circuits = Circuits(3)
+    closed, shared = 1.0 * (circuits.own[1] != 0), [each[:, 0].copy() for each in (circuits.own, circuits.mutual)]
+    circuits.own, circuits.mutual = (each[:, None] * closed for each in shared)
+    circuits.demand[0] -= circuits.lacking(circuits.vm, circuits.va)
+    arguments = circuits.arguments(kernels, range(circuits.count))
+    kernels.power_flows(*arguments[:2], *shared, closed, *arguments[5:])
+    assert arguments[7] == pytest.approx(circuits.vm, abs=1e-9) and not closed.all()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -183,7 +193,7 @@ def test_wrong_sizes_types_and_indices_are_refused(kernels):
     assert_guarded(kernels.branch_powers, power_arguments(circuits))
     assert_guarded(kernels.magnitudes, [np.ones(3, complex), ints(0, 2), np.empty(2)])
     assert_guarded(kernels.newton, [circuits.size, circuits.ends])
-    assert_guarded(kernels.power_flows, circuits.arguments(kernels, [0, 1, 2]), skipped=[(1, 0)], any_value=[5])
+    assert_guarded(kernels.power_flows, circuits.arguments(kernels, [0, 1, 2]), skipped=[(1, 0)], any_value=[6])
     making = [4, 1, ints(0, 1), ints(2, 1, 1), ints(0, 1), ints(0, 1, 0, 1, 1)]
     assert_guarded(kernels.symmetric, making, any_value=[5])
     matrix = listed(kernels, 4, 1, ints(0, 1), [0], [1])

@@ -9,7 +9,16 @@ typedef float Rough __attribute__((vector_size(4 * LANES)));
 
 // Compilers make slow code of a vector that is wider than the registers.
 struct Lanes {
-    Vector<4> low, high;
+    Vector<4> low{}, high{};
+
+    Lanes() = default;
+    Lanes(const Vector<4>& first, const Vector<4>& second) : low(first), high(second) {}
+    // As for the blocks of symmetric.hpp, GCC's own copy is slow.
+    Lanes(const Lanes& other) : low(other.low), high(other.high) {}
+    Lanes& operator=(const Lanes& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+        low = other.low, high = other.high;
+        return *this;
+    }
 
     static Lanes all(double value) { return {Vector<4>{} + value, Vector<4>{} + value}; }
     template <class Value>

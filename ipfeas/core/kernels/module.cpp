@@ -29,9 +29,9 @@ void solve(Symmetric& matrix, Floats right_side, Output answer) { matrix.solve(r
 
 std::unique_ptr<Newton> newton(Index buses, Indices ends) { return std::make_unique<Newton>(buses, ends); }
 
-Index power_flows(Newton& method, Indices chosen, Floats own, Floats mutual, Floats demand, Indices held, Output vm,
-                  Output va, Output leaving, Output mismatch, double tolerance) {
-    return method.solve({chosen, own, mutual, demand, held, vm, va, leaving, mismatch}, tolerance);
+Index power_flows(Newton& method, Indices chosen, Floats own, Floats mutual, Floats closed, Floats demand, Indices held,
+                  Output vm, Output va, Output leaving, Output mismatch, double tolerance) {
+    return method.solve({chosen, own, mutual, closed, demand, held, vm, va, leaving, mismatch}, tolerance);
 }
 
 }  // namespace

@@ -13,7 +13,8 @@ public:
     // Each array has the variants end to end, inside the axes that are named here.
     struct Variants {
         Indices chosen;      // the ones to solve
-        Floats own, mutual;  // by end, as in branch_powers
+        Floats own, mutual;  // by end, as in branch_powers: of each variant, or of one for all
+        Floats closed;       // 1 for a branch in service, and else 0
         Floats demand;       // by the power of |V| that it goes with: 0, 1 and 2
         Indices held;
         Output vm, va;    // the start, and then the solution
@@ -34,12 +35,14 @@ public:
         Ints link_at(order_->row.size(), UNUSED);
         for (Index k = 0; k < count; ++k) link_at[order_->place(rank(k), rank(count + k))] = USED;
         for (int column = 0; column < buses; ++column)
-            for (int p = order_->start[column]; p < order_->start[column + 1]; ++p)
+            for (int p = order_->start[column] + 1; p < order_->start[column + 1]; ++p)
                 if (link_at[p] == USED) link_at[p] = count_of(links_), links_.push_back({column, order_->row[p], p});
         for (Index k = 0; k < count; ++k) {
             const int first = rank(k), second = rank(count + k);
-            branches_.push_back({{first, second}, link_at[order_->place(first, second)]});
+            branches_.push_back({{first, second}, link_at[order_->place(first, second)], k});
         }
+        std::stable_sort(branches_.begin(), branches_.end(),
+                         [](const Branch& a, const Branch& b) { return a.link < b.link; });
         for (auto* each : {&polar_, &voltage_, &mutual_, &constant_, &linear_, &quadratic_}) each->resize(buses);
         counted_.resize(buses), steps_.resize(buses), inverses_.resize(buses), place_of_.resize(buses);
         admittance_.resize(links_.size()), factor_.resize(order_->row.size() - buses);
@@ -48,7 +51,8 @@ public:
     // Returns how many steps it took, counting those of all lanes as one.
     Index solve(const Variants& given, double tolerance) {
         const Index count = given.mismatch.size, buses = count * order_->count, ends = 2 * count * count_of(branches_);
-        require(count < MOST && given.own.size == 2 * ends && given.mutual.size == 2 * ends &&
+        require(count < MOST && (given.own.size == 2 * ends || given.own.size == 4 * count_of(branches_)) &&
+                    given.mutual.size == given.own.size && 2 * given.closed.size == ends &&
                     given.demand.size == 6 * buses && given.held.size == buses && given.vm.size == buses &&
                     given.va.size == buses && given.leaving.size == 2 * buses,
                 "the sizes do not agree");
@@ -92,11 +96,12 @@ private:
         int column, row, place;
     };
     struct Branch {
-        int node[2], link;
+        int node[2], link;  // no link if it joins a bus to itself
+        Index row;
     };
 
     std::shared_ptr<const Elimination> order_;
-    std::vector<Branch> branches_;
+    std::vector<Branch> branches_;  // in the order of their links
     std::vector<Link> links_;
     std::vector<Mirrored<Pair>> admittance_;  // by link
     // By node, in the order of elimination.
@@ -129,19 +134,26 @@ private:
             linear_[k] = pairs(given.demand, variant, buses, count * buses + bus);
             quadratic_[k] = pairs(given.demand, variant, buses, 2 * count * buses + bus);
         }
-        std::fill(admittance_.begin(), admittance_.end(), Mirrored<Pair>());
-        for (Index b = 0; b < branches; ++b)
-            for (int end = 0; end < 2; ++end) {
-                const auto& [node, link] = branches_[b];
-                Pair &own = quadratic_[node[end]],
-                     &mutual = node[end] > node[1 - end] ? admittance_[link].lower : admittance_[link].upper;
-                own = own + pairs(given.own, variant, branches, end * count * branches + b);
-                mutual = mutual + pairs(given.mutual, variant, branches, end * count * branches + b);
+        const Index given_count = given.own.size == 4 * branches ? 1 : count;
+        for (Index at = 0; at < branches; ++at) {
+            const auto [node, link, b] = branches_[at];
+            const Lanes closed = Lanes::each(variant, [&](Index v) { return given.closed[v * branches + b]; });
+            const auto constant = [&, b = b](Floats from, int end) {
+                if (given_count > 1) return pairs(from, variant, branches, end * count * branches + b) * closed;
+                const Complex<double> common = load(from, end * branches + b);
+                return Pair{Lanes::all(common.re), Lanes::all(common.im)} * closed;
+            };
+            for (int end = 0; end < 2; ++end) quadratic_[node[end]] = quadratic_[node[end]] + constant(given.own, end);
+            const int high = node[1] > node[0];
+            Pair lower = constant(given.mutual, high), upper = constant(given.mutual, 1 - high);
+            if (node[0] == node[1]) {  // from a bus to itself, these go with |V| squared too
+                quadratic_[node[0]] = quadratic_[node[0]] + lower + upper;
+                continue;
             }
-        // On a branch from a bus to itself, the mutual terms go with |V| squared too.
-        for (int k = 0; k < count_of(links_); ++k)
-            if (Pair& own = quadratic_[links_[k].row]; links_[k].row == links_[k].column)
-                own = own + std::exchange(admittance_[k].upper, Pair());
+            if (at && branches_[at - 1].link == link)
+                lower = lower + admittance_[link].lower, upper = upper + admittance_[link].upper;
+            admittance_[link].lower = lower, admittance_[link].upper = upper;
+        }
     }
 
     void write(const Variants& given, const Index* variant, const Rough& mismatch) const {
@@ -171,7 +183,7 @@ private:
             for (int lane = 0; lane < LANES; ++lane) any |= moving[lane] != 0;
             if (step == MOST_STEPS || !any) return astray ? Rough{} + NAN : worst;
             // Near the solution, an old factor gives a step nearly as good at half the cost.
-            if (step % 2 == 0 || step > 5) factorise();
+            if (step == 0 || step == 2 || step > 4) factorise();
             substitute();
             RoughPair longest = RoughPair();
             for (int k = 0; k < order_->count; ++k) {
@@ -222,10 +234,13 @@ private:
         Mirrored<Block>* const factor = factor_.data();
         for (int j = 0, link = 0; j < order.count; ++j) {
             const int first = order.start[j] - j, last = order.start[j + 1] - j - 1;
-            for (int p = first; p < last; ++p) place_of_[order.row[p + j + 1]] = p, factor[p] = Mirrored<Block>();
+            const Rough zero = counted_[j].re * 0;  // GCC would clear a constant with a slow string instruction
+            for (int p = first; p < last; ++p) {
+                place_of_[order.row[p + j + 1]] = p;
+                factor[p].lower = {zero, zero, zero, zero}, factor[p].upper = {zero, zero, zero, zero};
+            }
             for (; link < count_of(links_) && links_[link].column == j; ++link) {
                 const auto [column, row, place] = links_[link];
-                if (row == column) continue;
                 const Pair product = voltage_[j] * voltage_[row].conjugate();
                 factor[place - j - 1] = {slopes(rough(admittance_[link].lower * product.conjugate()), counted_[row]),
                                          slopes(rough(admittance_[link].upper * product), counted_[j])};
@@ -237,7 +252,7 @@ private:
                         1 - counted.im + by_level.im * counted.im};
             for (int s = order.source_start[j]; s < order.source_start[j + 1]; ++s) {
                 const auto [place, k] = order.sources[s];
-                const Mirrored<Block> here = factor[place - k - 1];
+                const Mirrored<Block>& here = factor[place - k - 1];
                 pivot.subtract(here.lower, here.upper);
                 for (int p = place + 1, end = order.start[k + 1]; p < end; ++p) {
                     Mirrored<Block>& target = factor[place_of_[order.row[p]]];
@@ -246,7 +261,8 @@ private:
                 }
             }
             const Rough scale = 1 / (pivot.a * pivot.d - pivot.b * pivot.c);
-            const Block inverse = inverses_[j] = {pivot.d * scale, -pivot.b * scale, -pivot.c * scale, pivot.a * scale};
+            const Block& inverse =
+                inverses_[j] = {pivot.d * scale, -pivot.b * scale, -pivot.c * scale, pivot.a * scale};
             for (int p = first; p < last; ++p) factor[p].upper = inverse * factor[p].upper;
         }
     }

@@ -68,7 +68,7 @@ public:
 
     void fill(Floats values) override {
         require(values.size == value_count_, "the matrix takes another number of values");
-        std::fill(blocks_.begin(), blocks_.end(), Block{});
+        std::fill(blocks_.begin(), blocks_.end(), Block());
         double* entries = &blocks_[0].at(0, 0);
         const int* position = positions_.data();
         for (const Kind& kind : kinds_)
@@ -140,7 +140,7 @@ public:
             x[k] = y * pivots_[k].inverse;
         }
         for (int k = count_ - 1; k >= 0; --k) {
-            Block terms{};
+            Block terms = Block();
             for (int p = order.start[k] + 1; p < order.start[k + 1]; ++p)
                 for (int c = 0; c < Width; ++c) terms.column[c] += factor_[p].column[c] * x[order.row[p]];
             const Block& unit = factor_[order.start[k]];
@@ -171,6 +171,14 @@ private:
 
     struct Block {
         Column column[Width];
+
+        Block() = default;
+        // GCC's own copy goes in halves of a vector, and the next load of the whole has to wait for them.
+        Block(const Block& other) { *this = other; }
+        Block& operator=(const Block& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+            for (int c = 0; c < Width; ++c) column[c] = other.column[c];
+            return *this;
+        }
 
         double& at(int row, int c) { return reinterpret_cast<double*>(column)[c * Width + row]; }
         Column times(const Column& x) const {
@@ -262,7 +270,7 @@ private:
             for (int later = c + 1; later < Width; ++later) unit.column[later] -= unit.column[c] * whole[later];
         }
         const Column inverse = 1 / value;
-        *diagonal = unit, pivots = {value, inverse};
+        *diagonal = unit, pivots.value = value, pivots.inverse = inverse;
         for (Block* block = diagonal + 1; block < last; ++block) {
             Block whole = *block;
             for (int c = 0; c < Width; ++c) {

@@ -40,6 +40,15 @@ def point_abreast(point: Point, count: int) -> Point:
     return Point(**tiled)
 
 
+def point_of_copy(of_all: Point, copy: int, count: int, out: Out) -> Point:
+    """On the rows that its own outage, `out`, leaves."""
+    state: dict[str, Any] = {
+        name: np.delete(getattr(of_all, name).reshape(count, -1)[copy], out.get(table, []))
+        for name, table in STATE.items()
+    }
+    return Point(**state)
+
+
 def controls_abreast(controls: Controls, count: int) -> Controls:
     network, members, steppers = controls.network, controls.members, controls.steppers
     sizes = np.array([len(network.generators)] * 2 + [len(network.taps), len(network.shunt_controls)])

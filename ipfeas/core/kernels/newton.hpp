@@ -41,8 +41,8 @@ public:
             const int first = rank(k), second = rank(count + k);
             branches_.push_back({{first, second}, link_at[order_->place(first, second)], k});
         }
-        std::stable_sort(branches_.begin(), branches_.end(),
-                         [](const Branch& a, const Branch& b) { return a.link < b.link; });
+        std::sort(branches_.begin(), branches_.end(),
+                  [](const Branch& a, const Branch& b) { return std::pair(a.link, a.row) < std::pair(b.link, b.row); });
         for (auto* each : {&polar_, &voltage_, &mutual_, &constant_, &linear_, &quadratic_}) each->resize(buses);
         counted_.resize(buses), steps_.resize(buses), inverses_.resize(buses), place_of_.resize(buses);
         admittance_.resize(links_.size()), factor_.resize(order_->row.size() - buses);
@@ -136,9 +136,10 @@ private:
         }
         const Index given_count = given.own.size == 4 * branches ? 1 : count;
         for (Index at = 0; at < branches; ++at) {
-            const auto [node, link, b] = branches_[at];
+            const int *node = branches_[at].node, link = branches_[at].link;
+            const Index b = branches_[at].row;
             const Lanes closed = Lanes::each(variant, [&](Index v) { return given.closed[v * branches + b]; });
-            const auto constant = [&, b = b](Floats from, int end) {
+            const auto constant = [&](Floats from, int end) {
                 if (given_count > 1) return pairs(from, variant, branches, end * count * branches + b) * closed;
                 const Complex<double> common = load(from, end * branches + b);
                 return Pair{Lanes::all(common.re), Lanes::all(common.im)} * closed;

@@ -49,7 +49,7 @@ class Breaches:
                 known += [self._known.get((quantity, key)) or self._described(quantity, key) for key in keys.tolist()]
         copy, which, actual, excess = np.hstack(parts)
         which = which.astype(int)
-        factor, size = np.array([each[1:] for each in known]).reshape(-1, 2)[which].T
+        factor, size = np.array([[each.factor for each in known], [each.size for each in known]]).take(which, axis=1)
         order = np.lexsort([which, -np.round(excess / size, 5), copy])  # units that share a bus tie, but for rounding
         entries: list[Any] = [known[k].entry.copy() for k in which[order].tolist()]
         amounts = _tidied(actual * factor)[order].tolist(), (excess / size)[order].tolist()

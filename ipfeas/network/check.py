@@ -31,6 +31,7 @@ class _Prepared:
     def __init__(self, branches: Branches) -> None:
         self.ties = np.abs(branches.series[0]) > 1 / LEAST_IMPEDANCE
         self.transforming = np.flatnonzero(branches.ratio != 1)
+        self.has_shunts = bool(branches.shunt.any())
         self.limited: dict[str, bool] = {}
         self.shift: Floats | None = None
 
@@ -65,9 +66,11 @@ def branch_flows(network: Network, point: Point) -> Complexes:
 
 
 def _entering(network: Network, inner: Complexes, drop: Complexes) -> Complexes:
-    current = network.branches.shunt * inner
-    current[0] += network.branches.series[0] * drop
-    current[1] -= network.branches.series[1] * drop
+    branches = network.branches
+    current = branches.series * drop
+    np.negative(current[1], out=current[1])
+    if _Prepared.of(branches).has_shunts:
+        current += branches.shunt * inner
     return np.multiply(inner, np.conj(current, out=current), out=current)
 
 

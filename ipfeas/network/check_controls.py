@@ -52,8 +52,8 @@ def _members_obey(controls: Controls, point: Point) -> Mask:
         island, held = controls.network.island, (members.bus != NO_BUS) & (np.abs(short) <= TOLERANCE)
         alone = np.bincount(island[np.unique(members.bus[held])], minlength=len(island))[island[members.bus]] == 1
         may_overrun |= held & alone
-    overrun = may_overrun & (in_all(at_least) | in_all(at_most))
-    within = (np.minimum(above, below) >= -TOLERANCE) | overrun
+    if not (within := np.minimum(above, below) >= -TOLERANCE).all():
+        within |= may_overrun & (in_all(at_least) | in_all(at_most))
     t, doubt = (value - members.offset) / members.weight, TOLERANCE / np.abs(members.weight)
     reached = np.full(len(group), -np.inf)
     np.maximum.at(reached, group[~at_least], (t - doubt)[~at_least])

@@ -72,9 +72,10 @@ public:
         double* entries = &blocks_[0].at(0, 0);
         const int* position = positions_.data();
         for (const Kind& kind : kinds_)
-            for (Index e = 0; e < kind.count; ++e)
-                for (const Source& term : kind.terms)
-                    entries[*position++] += term.sign * values[term.start + term.stride * e];
+            for (Index first = 0; first < kind.count; first += CHUNK)
+                for (const auto [start, stride, sign] : kind.terms)
+                    for (Index e = first, end = std::min(first + CHUNK, kind.count); e < end; ++e)
+                        entries[*position++] += sign * values[start + stride * e];
         for (const auto& [at, term] : repeated_) entries[at] += term.sign * values[term.start];
         for (int row : idle_) blocks_[row / Width].at(row % Width, row % Width) = 1;
     }
@@ -156,6 +157,7 @@ public:
 
 private:
     using Column = Vector<Width>;
+    static constexpr Index CHUNK = 32;  // elements that are filled in term by term, while their blocks are in the cache
 
     static double sum(const Column& terms) {
         double total = terms[0];
@@ -354,7 +356,7 @@ private:
         Index total = 0;
         for (const Elements& kind : kinds) total += kind.count * count_of(kind.terms);
         positions_.resize(total);
-        int* next = positions_.data();
+        Index done = 0;
         for (const Elements& kind : kinds) {
             Kind& kept = kinds_.emplace_back(Kind{kind.count, {}});
             for (const auto& term : kind.terms) {
@@ -364,13 +366,17 @@ private:
             rows.resize(kind.rows);
             for (Index e = 0; e < kind.count; ++e) {
                 for (Index r = 0; r < kind.rows; ++r) rows[r] = kind.unknown(r, e) < 0 ? -1 : row_[kind.unknown(r, e)];
+                const Index first = e - e % CHUNK, length = std::min(CHUNK, kind.count - first);
+                Index at = done + first * count_of(kind.terms) + e - first;
                 for (const auto& term : kind.terms) {
                     const int one = rows[term.first], other = rows[term.second];
-                    *next++ = position(std::max(one, other), std::min(one, other));
+                    positions_[at] = position(std::max(one, other), std::min(one, other));
                     if (one == other && one >= 0 && term.first != term.second)
-                        repeated_.push_back({next[-1], {term.start + term.stride * e, 0, 1.0 * term.sign}});
+                        repeated_.push_back({positions_[at], {term.start + term.stride * e, 0, 1.0 * term.sign}});
+                    at += length;
                 }
             }
+            done += kind.count * count_of(kind.terms);
         }
         blocks_.resize(first_link() + links_.size());
     }

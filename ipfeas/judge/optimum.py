@@ -138,21 +138,23 @@ def _from_any_start(
 
 
 def _descend(judge: Judge, study: Study, start: State) -> Optimum | None:
-    descent, best, last = study.descent(start), None, None
+    descent, best, barely, last = study.descent(start), None, None, None
     if time.monotonic() >= judge.deadline:
         return None
     stall = Stall()
     for step in islice(until_breakdown(descent.steps()), MOST_ITERATIONS):
         judge.effort.add("optimise", step)
         last = step.state
-        if (last.mismatch if study.elastic else last.violation) <= TOLERANCE / 2:
-            value = descent.objective.value
+        missed, value = last.mismatch if study.elastic else last.violation, descent.objective.value
+        if missed <= TOLERANCE / 2:
             best = last if best is None or value(last.x) <= value(best.x) else best
+        elif missed < TOLERANCE:  # a descent may hover here for good, and the check may yet pass it
+            barely = last if barely is None or value(last.x) <= value(barely.x) else barely
         if time.monotonic() >= judge.deadline or (best is None and stall.after(last.violation) > study.patience):
             break
     if descent.finished and last is not None:
         return Optimum(last, descent, True)
-    return None if best is None else Optimum(best, descent, False)
+    return Optimum(found, descent, False) if (found := best or barely) else None
 
 
 def sharpened(judge: Judge, optimum: Optimum) -> Iterator[Optimum]:

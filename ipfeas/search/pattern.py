@@ -1,13 +1,18 @@
 """A symmetric sparse matrix whose pattern, index map and ordering are found once and then refilled."""
 
+from importlib import import_module
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipfeas.arrays import Floats, Indices
-from ipfeas.core import is_compiled
+from ipfeas.core import DEFAULT_CORE, is_compiled
 from ipfeas.core.symmetric import Blocked, Elements
+
+if DEFAULT_CORE == "python":  # now, or the first search would be timed with them
+    import_module("qdldl")
+    import_module("scipy.sparse")
 
 # Narrow where they are long: touching fresh memory costs more than the arithmetic here.
 Integers = NDArray[np.signedinteger[Any]]

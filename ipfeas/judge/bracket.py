@@ -21,6 +21,8 @@ from ipfeas.search.formulation.variables import LoadShares
 from ipfeas.search.optimisation.descent import Descent, Objective
 from ipfeas.search.optimisation.weights import binding_limits
 
+MOST_BINDING = 10
+
 
 class Extent(NamedTuple):
     """`point` has passed the check at `amount`."""
@@ -100,7 +102,7 @@ class Bracket:
         hint, reach = self.optimum.hint if self.optimum else None, "thorough" if judge.options.thorough else reach
         return replace(self, ceiling=self.direction.ceiling(self.feasible or 0.0, judge.deadline, hint, reach))
 
-    def binding(self, most: int) -> list[LimitEntry]:
+    def binding(self, most: int = MOST_BINDING) -> list[LimitEntry]:
         limits = binding_limits(self.optimum.descent.engine, most) if self.optimum else []
         entries = (limit.describe(self.direction.network) | {"share": share} for limit, share in limits)
         return [entry for entry in entries if entry["element"] != HUB]

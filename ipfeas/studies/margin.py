@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from ipfeas.studies.powerflow import PowerFlowResult
 
 LARGEST_SCALE = 1e6  # a descent needs a bound, even where no limit gives one
-MOST_BINDING = 10
 _CAUSES = {"time_limit": "The time limit ran out", "interrupted": "The run was interrupted"}
 
 
@@ -114,7 +113,7 @@ def margin(
         "feasible_scale": bracket.feasible,
         "infeasible_scale": bracket.infeasible,
         "stopped": stopped or (None if bracket.optimum and bracket.optimum.converged else "stalled"),
-        **bracket.grounds(bracket.binding(MOST_BINDING)),
+        **bracket.grounds(bracket.binding()),
         **(lowered.fields if lowered else Survived()),
     }
     summary = " ".join([*_sentences(bracket, finding, _CAUSES.get(stopped or "")), lowered.words if lowered else ""])

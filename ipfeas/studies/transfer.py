@@ -26,8 +26,6 @@ from ipfeas.words import ceiling_words, down, up
 if TYPE_CHECKING:
     from ipfeas.studies.powerflow import PowerFlowResult
 
-MOST_BINDING = 10
-
 
 @overload
 def transfer(
@@ -121,7 +119,7 @@ def _optimised(setup: Setup, growth: Transferring, request: Request | None) -> R
         "feasible_mw": bracket.feasible,
         "infeasible_mw": bracket.infeasible,
         "stopped": "time_limit" if time.monotonic() >= judge.deadline else lowered and lowered.stopped,
-        **bracket.grounds(bracket.binding(MOST_BINDING)),
+        **bracket.grounds(bracket.binding()),
     }
     section |= lowered.fields if lowered else {}
     sentences = [_opening(growth, bracket, base), lowered.words if lowered else ""]

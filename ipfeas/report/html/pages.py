@@ -173,8 +173,14 @@ def _environment() -> Environment:
         "loading_steps": diagram.LOADING_STEPS,
         "badge_radius": diagram.BADGE_RADIUS,
     }
-    environment.filters |= {"number": number, "duration": duration, "plural": plural, "stated": _stated}
-    environment.filters |= {"down": down, "up": up}
+    environment.filters |= {
+        "number": number,
+        "duration": duration,
+        "plural": plural,
+        "stated": _stated,
+        "down": down,
+        "up": up,
+    }
     environment.tests |= {
         "figure": lambda cell: isinstance(cell, Figure),
         "verdict": lambda cell: isinstance(cell, screening.Verdict),

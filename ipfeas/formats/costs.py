@@ -55,7 +55,7 @@ class CostCurves:
             return found
         parts = zip(*(np.broadcast_arrays(*term) for term in self._terms), strict=True)
         rows, reactive, coefficient, degree, knee = map(np.concatenate, parts)
-        labels = {name: self._generators.columns[name][rows] for name in ("element", "id", "name", "part")}
+        labels = self._generators.label_columns(rows)
         terms = {"reactive": reactive, "coefficient": coefficient, "degree": degree, "knee": knee}
         return found | {"costs": Costs.of(len(rows), **labels, generator=rows, **terms)}
 

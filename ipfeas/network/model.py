@@ -182,7 +182,7 @@ class Members(Table):
 
     @classmethod
     def among(cls, branches: Branches, rows: Indices, interface: Indices, end: Indices) -> Self:
-        labels = {name: branches.columns[name][rows] for name in ("element", "id", "name", "part")}
+        labels = branches.label_columns(rows)
         return cls.of(len(rows), **labels, branch=rows, interface=interface, end=end)
 
 

@@ -105,6 +105,10 @@ class Table:
     def label(self, row: int | np.integer[Any]) -> Label:
         return Label(self.element[row], self.id[row], self.name[row], self.part[row])
 
+    def label_columns(self, rows: Mask | Indices | list[Any] | slice = slice(None)) -> dict[str, Any]:
+        """For a table whose rows go by the labels of these."""
+        return {name: self.columns[name][rows] for name in Label._fields}
+
 
 @lru_cache(1024, typed=True)
 def repeated(value: Hashable, dtype: Any, shape: tuple[int, ...]) -> Any:

@@ -14,7 +14,7 @@ from ipfeas.formats.powsybl.nodes import Nodes
 from ipfeas.formats.powsybl.sources import LINK_ENDS, holds_voltage
 from ipfeas.formats.powsybl.taps import Changer
 from ipfeas.network.model import FROM, TO, Network, Remotes, ShuntRules, TapRules
-from ipfeas.network.table import Label, Table
+from ipfeas.network.table import Label
 from ipfeas.words import few
 
 # The load flow's defaults.
@@ -39,10 +39,6 @@ def with_controls(nodes: Nodes, network: Network, changers: tuple[Changer, ...])
     units = replace(network.generators, vm=vm, regulating=regulating, slack_weight=weight, slack_range=slack_range)
     network = replace(network, generators=units, remotes=remotes, tap_rules=rules.taps(changers))
     return replace(network, shunt_rules=ShuntRules.joined([rules.banks(), rules.svcs()]), control_notes=rules.notes())
-
-
-def _label(table: Table, rows: Indices) -> dict[str, Any]:
-    return {name: table.columns[name][rows] for name in ("element", "id", "name", "part")}
 
 
 class _Rules:
@@ -108,7 +104,7 @@ class _Rules:
         rows = np.flatnonzero(holding & np.isin(bus, bus[holding & (bus != units.bus)]))
         shares = self._shares(rows, bus[rows])
         remotes = Remotes.of(
-            len(rows), **_label(units, rows), generator=rows, bus=bus[rows], vm=target[rows], share=shares
+            len(rows), **units.label_columns(rows), generator=rows, bus=bus[rows], vm=target[rows], share=shares
         )
         return np.where(units.element == "battery", target, units.vm), regulating, remotes
 
@@ -162,7 +158,9 @@ class _Rules:
         side = np.where((bus == ends[FROM]) | ((bus != ends[TO]) & by_level), FROM, TO)
         raising = np.sign(taps.step[rows].real) * np.where(side == taps.end[rows], 1, -1)
         band = self._band(frame, bus, vm)
-        return TapRules.of(len(rows), **_label(taps, rows), tap=rows, bus=bus, vm=band, raising=raising).take(usable)
+        return TapRules.of(len(rows), **taps.label_columns(rows), tap=rows, bus=bus, vm=band, raising=raising).take(
+            usable
+        )
 
     def _controls(self, element: str, frame: Frame) -> tuple[Indices, Frame]:
         controls = self._network.shunt_controls
@@ -178,7 +176,7 @@ class _Rules:
         self._note(text, "shunt", wanted.index.difference(frame.index))
         bus, vm, usable = self._targets("shunt", frame, "regulating_bus_id", controls.bus[rows])
         band = self._band(frame, bus, vm)
-        return ShuntRules.of(len(rows), **_label(controls, rows), shunt=rows, bus=bus, vm=band).take(usable)
+        return ShuntRules.of(len(rows), **controls.label_columns(rows), shunt=rows, bus=bus, vm=band).take(usable)
 
     def svcs(self) -> ShuntRules:
         controls, frame = self._network.shunt_controls, self._frames.connected("svc")
@@ -191,9 +189,9 @@ class _Rules:
         self._note("Its slope is not modelled", "svc", frame.index[np.abs(frame.get("slope", frame.b_min * 0)) > 0])
         rows, frame = self._controls("svc", frame[~on_q & ~waiting])
         bus, vm, usable = self._targets("svc", frame, "regulated_bus_id", controls.bus[rows])
-        return ShuntRules.of(len(rows), **_label(controls, rows), shunt=rows, bus=bus, vm=[vm, vm], always=True).take(
-            usable
-        )
+        return ShuntRules.of(
+            len(rows), **controls.label_columns(rows), shunt=rows, bus=bus, vm=[vm, vm], always=True
+        ).take(usable)
 
     def notes(self) -> tuple[str, ...]:
         """With those on every other control of the file."""

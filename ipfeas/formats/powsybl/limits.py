@@ -108,7 +108,7 @@ def rated(nodes: Nodes, branches: Branches) -> tuple[Branches, Ratings]:
             )
             branches = Branches(**{**branches.columns, **columns})
         else:
-            label = {name: branches.columns[name] for name in ("element", "id", "name", "part")}
+            label = branches.label_columns()
             whole = Ratings.of(len(branches), **label, **columns, branch=np.arange(len(branches)), rank=rank)
             ratings.append(whole.take(np.unique(limits.branch[limits.acceptable_duration != PERMANENT])))
     return _with_angle_limits(nodes, branches), Ratings.joined(ratings)

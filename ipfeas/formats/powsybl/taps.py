@@ -44,7 +44,7 @@ def taps_of(nodes: Nodes, branches: Branches, *, free: bool) -> tuple[Taps, tupl
         nodes.note("A tap changer is held, as its steps are uneven or change the impedance", branches, held)
     if not rows:
         return Taps.of(0), ()
-    label = {name: branches.columns[name][rows] for name in ("element", "id", "name", "part")}
+    label = branches.label_columns(rows)
     columns = {name: [law[name] for law in laws] for name in laws[0]}
     return Taps.of(len(rows), **label, **columns, branch=rows, discrete=True), tuple(changers)
 

@@ -30,7 +30,7 @@ def rated(branches: Branches, rates: Floats, by_current: Mask | bool, ends: Mask
         {"i_max" if is_current else "s_max": np.where(ends & np.tile(rate > 0, (2, 1)), rate, np.inf)}
         for rate, is_current in zip(rates, np.broadcast_to(by_current, len(rates)), strict=True)
     ]
-    labels = {name: branches.columns[name] for name in ("element", "id", "name", "part")}
+    labels = branches.label_columns()
     count = len(branches)
     emergency = [
         Ratings.of(count, **labels, branch=np.arange(count), rank=rank, **limits[rank]).take(rates[rank] > 0)

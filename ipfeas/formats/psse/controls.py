@@ -43,12 +43,8 @@ def rows_of(table: Table, records: Records, part: Any = "") -> Indices:
     return np.array([row_of.get(label, -1) for label in labels], np.intp)
 
 
-def _labels(table: Table, rows: Indices) -> dict[str, Any]:
-    return {name: table.columns[name][rows] for name in ("element", "id", "name", "part")}
-
-
 def _remotes(network: Network, rows: Indices, bus: Indices, vm: Floats, percent: Floats, chosen: Mask) -> Remotes:
-    labels = _labels(network.generators, rows)
+    labels = network.generators.label_columns(rows)
     return Remotes.of(len(rows), **labels, generator=rows, bus=bus, vm=vm, share=percent.clip(0) / 100).take(chosen)
 
 
@@ -99,7 +95,7 @@ def _tap_rules(network: Network, sheet: Sheet, notes: list[str]) -> TapRules:
             (bus == records["node"]).any(axis=0), bus == records["node"][k - 1], records[f"cont{k}"] < 0
         )
         columns = {"tap": tap[works], "bus": bus[works], "vm": band[:, works], "raising": 2 * on_own_side[works] - 1}
-        rules.append(TapRules.of(len(tap[works]), **_labels(network.taps, tap[works]), **columns))
+        rules.append(TapRules.of(len(tap[works]), **network.taps.label_columns(tap[works]), **columns))
     text = (
         "Taps that control a voltage (COD 1) stay where the file has them if they lack a range, a band or a bus (CONT)"
     )
@@ -117,7 +113,7 @@ def _shunt_rules(network: Network, sheet: Sheet, notes: list[str]) -> ShuntRules
     notes += shunt.remark("Switched shunts whose VSWLO is above VSWHI stay at BINIT", holds & (band[0] > band[1]))
     works = holds & (rows >= 0) & (band[0] <= band[1])
     bus = held_nodes(sheet, shunt["node"][0], shunt["swreg"])[works]
-    labels = _labels(network.shunt_controls, rows[works])
+    labels = network.shunt_controls.label_columns(rows[works])
     return ShuntRules.of(len(bus), **labels, shunt=rows[works], bus=bus, vm=band[:, works])
 
 

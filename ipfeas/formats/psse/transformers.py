@@ -87,7 +87,7 @@ def _taps(sheet: Sheet, windings: Windings, winding: Indices, row: Indices, ever
     position = 1 + (np.where(shifts, windings.angle, windings.windv) - lowest) / size
     taps = Taps.of(
         len(row),
-        **{name: every.columns[name] for name in ("element", "id", "name", "part")},
+        **every.label_columns(),
         branch=np.arange(len(row)),
         position=np.where(abs(position - position.round()) < 1e-9, position.round(), position)[winding, row],
         lower=1,
